@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+PINNED := --constraint constraints.txt
+
+.PHONY: demo test lint bench docs constraints
+
+demo: .venv/installed
+	$(BIN)/longevity run
+
+test: lint
+	$(BIN)/python -m pytest -n auto --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python tools/check_source.py
+
+# pystmomo is only timed, so its own pins are not installed.
+bench: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet --no-deps pystmomo==0.1.1
+	@set -e; for script in benchmarks/bench_*.py; do $(BIN)/python $$script; done
+
+docs: .venv/installed-dev
+	$(BIN)/python tools/write_tables_page.py
+
+constraints:
+	uv pip compile pyproject.toml --extra dev --universal --no-header --no-annotate \
+		--python-version 3.11 --output-file constraints.txt
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet $(PINNED) --editable .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet $(PINNED) --editable ".[dev]"
+	@touch $@ .venv/installed

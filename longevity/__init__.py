@@ -1,0 +1,49 @@
+"""Longevity risk: mortality tables, annuities, and who pays when the table changes.
+
+The names here are the library's public interface. It needs no Dagster, files or network.
+"""
+
+from longevity.annuities import Valuation, annuity
+from longevity.basis import Basis
+from longevity.data import MortalityData, Population
+from longevity.errors import InputError
+from longevity.estimates import BestEstimate, best_estimate
+from longevity.interest import YieldCurve
+from longevity.liabilities import liability, value_update
+from longevity.members import Members, benchmark_fund
+from longevity.micro import cohort_micro_risks, fund_micro_risk
+from longevity.models.base import Shock
+from longevity.observed import cohort_life_expectancy, period_life_expectancy
+from longevity.scenarios import Scenario, realised_scenario, revalue, shock_scenario
+from longevity.sharing import CannotShareError, share
+from longevity.synthetic import synthetic_population
+from longevity.tables import MortalityTable
+
+__all__ = [
+    "Basis",
+    "BestEstimate",
+    "CannotShareError",
+    "InputError",
+    "Members",
+    "MortalityData",
+    "MortalityTable",
+    "Population",
+    "Scenario",
+    "Shock",
+    "Valuation",
+    "YieldCurve",
+    "annuity",
+    "benchmark_fund",
+    "best_estimate",
+    "cohort_life_expectancy",
+    "cohort_micro_risks",
+    "fund_micro_risk",
+    "liability",
+    "period_life_expectancy",
+    "realised_scenario",
+    "revalue",
+    "share",
+    "shock_scenario",
+    "synthetic_population",
+    "value_update",
+]

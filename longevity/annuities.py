@@ -1,0 +1,78 @@
+"""Life annuities."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from longevity.errors import require
+from longevity.interest import YieldCurve, discount
+from longevity.tables import MortalityTable
+from longevity.types import Floats, Ints
+
+Timing = Literal["advance", "arrears"]
+Frequency = Literal["yearly", "monthly"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Valuation:
+    """How a pension of 1 a year is paid and discounted."""
+
+    interest: float | YieldCurve = 0.02
+    retirement_age: int = 67
+    timing: Timing = "advance"
+    frequency: Frequency = "yearly"
+    indexation: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(self.timing in ("advance", "arrears"), "timing must be advance or arrears.")
+        require(self.frequency in ("yearly", "monthly"), "frequency must be yearly or monthly.")
+        require(0 <= self.retirement_age <= 100, "retirement_age must be from 0 to 100.")
+        for name in ("interest", "indexation"):
+            rate = getattr(self, name)
+            require(
+                isinstance(rate, YieldCurve) or -0.1 <= rate <= 0.25,
+                f"{name} = {rate} is outside -0.1 to 0.25. Rates are fractions: write 2% as 0.02.",
+            )
+
+    def weights(self, size: int) -> Floats:
+        """W[d, τ] such that Σ_τ S(τ) W[d, τ] is the annuity deferred d years.
+
+        τ runs to size - 1, past which S is 0, and d to `size`, which is worth nothing.
+        Monthly payments interpolate S linearly within each year.
+        """
+        per_year = 12 if self.frequency == "monthly" else 1
+        payment = np.arange(size * per_year)
+        times = payment / per_year
+        value = discount(self.interest, times) * (1 + self.indexation) ** times / per_year
+        first = np.arange(size + 1)[:, None] * per_year + (self.timing == "arrears")
+        paid = np.where(payment >= first, value, 0.0).reshape(size + 1, size, per_year)
+        elapsed = np.arange(per_year) / per_year
+        weights: Floats = paid @ (1 - elapsed)
+        weights[:, 1:] += (paid @ elapsed)[:, :-1]
+        return weights
+
+    def deferral(self, ages: Ints) -> Ints:
+        return np.maximum(self.retirement_age - ages, 0)
+
+
+def annuity(
+    table: MortalityTable,
+    year: int,
+    valuation: Valuation,
+    ages: Ints | None = None,
+    deferral: Ints | int | None = None,
+) -> Floats:
+    """Σ S(τ) P(τ) over τ ≥ deferral, for `ages` (by default all) on 1 January of `year`.
+
+    By default the pension starts at the valuation's retirement age; `deferral=0` is one in payment.
+    """
+    ages = table.ages if ages is None else np.asarray(ages)
+    wait = valuation.deferral(ages) if deferral is None else np.asarray(deferral)
+    require(np.all(wait >= 0), "a deferral cannot be negative.")
+    rows = table.positions(ages)
+    # Discount no further than the youngest can live, so that a shorter curve will do.
+    size = len(table.ages) - int(rows.min(initial=len(table.ages) - 1))
+    weights = valuation.weights(size)[np.minimum(wait, size)]
+    values: Floats = (table.survival(year)[rows, :size] * weights).sum(axis=-1)
+    return values

@@ -1,0 +1,124 @@
+"""Observed deaths and exposures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from longevity.errors import InputError, require, spans
+from longevity.types import Bools, Floats, Ints, Sex
+
+NO_OPEN_AGE = 999
+# Stands in for zero deaths wherever a logarithm is taken.
+ZERO_DEATHS = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class MortalityData:
+    """Deaths and central exposures of one sex as [age, year] arrays; NaN is missing.
+
+    Ages and years are consecutive. `open_ages` gives for each year the age that includes
+    everyone older, or NO_OPEN_AGE; cells above it are NaN.
+    """
+
+    ages: Ints
+    years: Ints
+    deaths: Floats
+    exposure: Floats
+    open_ages: Ints | None = None
+
+    def __post_init__(self) -> None:
+        shape = (len(self.ages), len(self.years))
+        require(
+            self.deaths.shape == self.exposure.shape == shape and min(shape) > 0,
+            f"deaths and exposure must both have {shape[0]} ages by {shape[1]} years.",
+        )
+        for name, values in (("ages", self.ages), ("years", self.years)):
+            require(np.all(np.diff(values) == 1), f"{name} must rise by one, without gaps.")
+
+    @property
+    def open_age_by_year(self) -> Ints:
+        return np.full(len(self.years), NO_OPEN_AGE) if self.open_ages is None else self.open_ages
+
+    @property
+    def observed(self) -> Bools:
+        """The cells that can carry weight in a fit."""
+        return np.isfinite(self.deaths) & (self.exposure > 0)
+
+    @property
+    def rates(self) -> Floats:
+        """m = deaths / exposure; NaN where nothing was observed."""
+        return self.deaths / np.where(self.observed, self.exposure, np.nan)
+
+    @property
+    def positive_rates(self) -> Floats:
+        """As `rates`, with half a death in cells that have none."""
+        deaths = np.where(self.deaths == 0, ZERO_DEATHS, self.deaths)
+        rates: Floats = deaths / np.where(self.observed, self.exposure, np.nan)
+        return rates
+
+    def select_years(self, first: int, last: int) -> "MortalityData":
+        require(
+            self.years[0] <= first <= last <= self.years[-1],
+            f"the years {first}-{last} are needed, but the data cover {spans(self.years)}. "
+            "Shorten the window or choose another data year.",
+        )
+        kept = slice(first - self.years[0], last - self.years[0] + 1)
+        return MortalityData(
+            self.ages,
+            self.years[kept],
+            self.deaths[:, kept],
+            self.exposure[:, kept],
+            self.open_age_by_year[kept],
+        )
+
+    def select_ages(self, low: int, high: int, *, open_age: bool) -> "MortalityData":
+        """Ages `low` to `high`; with `open_age` the last includes everyone older."""
+        require(
+            self.ages[0] <= low <= high <= self.ages[-1],
+            f"the ages {low}-{high} are needed, but the data cover {spans(self.ages)}. "
+            "Narrow `ages`.",
+        )
+        source_open = self.open_age_by_year
+        if not open_age and np.all(source_open == high):
+            raise InputError(
+                f"age {high} includes everyone older in these data. "
+                "Set open_age = true, or end `ages` lower."
+            )
+        ages = np.arange(low, high + 1)
+        # A source's open group says nothing about the single ages inside it.
+        hidden = ages[:, None] >= source_open
+        if open_age:
+            hidden[-1] = high > source_open
+
+        def select(values: Floats) -> Floats:
+            selected = values[ages - self.ages[0]].astype(float)
+            if open_age:
+                counted = (self.ages[:, None] >= high) & (self.ages[:, None] <= source_open)
+                # A running sum adds in one order whatever the layout, so fingerprints are stable.
+                selected[-1] = np.where(counted, values, 0.0).cumsum(axis=0)[-1]
+            selected[hidden] = np.nan
+            return selected
+
+        open_ages = np.full(len(self.years), high if open_age else NO_OPEN_AGE)
+        return MortalityData(
+            ages, self.years, select(self.deaths), select(self.exposure), open_ages
+        )
+
+    def with_next_year(self, rates: Floats) -> "MortalityData":
+        """One more year, in which `rates` apply to the last year's exposures."""
+        exposure = self.exposure[:, -1]
+        return MortalityData(
+            self.ages,
+            np.append(self.years, self.years[-1] + 1),
+            np.column_stack([self.deaths, rates * exposure]),
+            np.column_stack([self.exposure, exposure]),
+            np.append(self.open_age_by_year, self.open_age_by_year[-1]),
+        )
+
+    def describe_cells(self, cells: Bools) -> str:
+        ages, years = self.ages[cells.any(axis=1)], self.years[cells.any(axis=0)]
+        return f"{int(cells.sum())} cell(s), at ages {spans(ages)} in {spans(years)}"
+
+
+Population = Mapping[Sex, MortalityData]

@@ -1,0 +1,1 @@
+"""Funding ratio, buffers, capital and hedges."""

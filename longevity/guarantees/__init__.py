@@ -1,0 +1,1 @@
+"""Guaranteed and unguaranteed pensions."""

@@ -1,0 +1,46 @@
+"""Discounting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from longevity.errors import require
+from longevity.types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class YieldCurve:
+    """Annually compounded spot rates, as fractions, at rising maturities in years."""
+
+    maturities: Floats
+    rates: Floats
+
+    def __post_init__(self) -> None:
+        require(len(self.maturities) == len(self.rates) > 0, "a curve needs a rate per maturity.")
+        require(
+            self.maturities[0] > 0 and np.all(np.diff(self.maturities) > 0),
+            "a curve's maturities must be positive and rising.",
+        )
+        require(
+            np.all(np.abs(self.rates) < 1),
+            "a curve's rates must be fractions: write 2% as 0.02.",
+        )
+
+    def discount(self, times: Floats) -> Floats:
+        """P(τ), with a constant forward rate between maturities. It never extrapolates."""
+        longest = float(np.max(times, initial=0))
+        require(
+            longest <= self.maturities[-1],
+            f"the curve ends at {self.maturities[-1]:g} years, but payments run to {longest:g}. "
+            "Use a longer curve.",
+        )
+        log_prices = np.append(0.0, -self.maturities * np.log1p(self.rates))
+        prices: Floats = np.exp(np.interp(times, np.append(0.0, self.maturities), log_prices))
+        return prices
+
+
+def discount(interest: float | YieldCurve, times: Floats) -> Floats:
+    """P(τ) at a flat rate, (1+r)^-τ, or on a curve."""
+    if isinstance(interest, YieldCurve):
+        return interest.discount(times)
+    return np.exp(-times * float(np.log1p(interest)))

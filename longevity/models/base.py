@@ -1,0 +1,129 @@
+"""What every mortality model offers to the rest of the library."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Literal
+
+import numpy as np
+
+from longevity.basis import Basis
+from longevity.data import Population
+from longevity.errors import require
+from longevity.types import Bools, Floats, Ints, Sex
+
+Direction = Literal["mortality-down", "mortality-up"]
+DIRECTIONS: tuple[Direction, ...] = ("mortality-down", "mortality-up")
+
+
+@dataclass(frozen=True)
+class FitStatistics:
+    loglik: float
+    deviance: float
+    n_parameters: int
+    n_cells: int
+    converged: bool
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.loglik + self.n_parameters * float(np.log(self.n_cells))
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """Values by position: an age, a year, a year of birth, or 0 for a single number."""
+
+    positions: Ints
+    values: Floats
+
+    @classmethod
+    def scalar(cls, value: float) -> "Parameter":
+        return cls(np.array([0]), np.array([value], dtype=float))
+
+
+@dataclass(frozen=True)
+class Shock:
+    """A surprise in next year's trend, at one end of a two-sided confidence interval."""
+
+    direction: Direction
+    confidence: float = 0.95
+
+    def __post_init__(self) -> None:
+        require(self.direction in DIRECTIONS, f"a shock is one of {', '.join(DIRECTIONS)}.")
+        require(0 < self.confidence < 1, "confidence must be between 0 and 1, such as 0.95.")
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.direction == "mortality-down" else 1
+
+    @property
+    def z(self) -> float:
+        return self.sign * NormalDist().inv_cdf((1 + self.confidence) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel(ABC):
+    """A model fitted to every sex on one window.
+
+    All rates are central death rates m on the fitted ages, before closure, whatever the link.
+    """
+
+    basis: Basis
+    data: Population
+
+    @property
+    def ages(self) -> Ints:
+        return next(iter(self.data.values())).ages
+
+    @property
+    def years(self) -> Ints:
+        """The window, excluded years too."""
+        return next(iter(self.data.values())).years
+
+    @property
+    def data_year(self) -> int:
+        return int(self.years[-1])
+
+    def weighted_cells(self, sex: Sex) -> Bools:
+        """The [age, year] cells that the fit used."""
+        return self.data[sex].observed & ~np.isin(self.years, self.basis.exclude_years)
+
+    @abstractmethod
+    def fitted_rates(self, sex: Sex) -> Floats:
+        """m[age, year] over the window; the trend's value in excluded years."""
+
+    @abstractmethod
+    def projected_rates(self, sex: Sex, horizon: int) -> Floats:
+        """The best estimate m[age, year] for the `horizon` years after the data year."""
+
+    @abstractmethod
+    def statistics(self, sex: Sex) -> FitStatistics: ...
+
+    @abstractmethod
+    def parameters(self, sex: Sex) -> Mapping[str, Parameter]: ...
+
+    @abstractmethod
+    def refit(self, data: Population) -> "FittedModel":
+        """The same model and time series on other deaths, or on a window with later years added."""
+
+    @abstractmethod
+    def shocked(self, shock: Shock) -> tuple[Mapping[Sex, Floats], "FittedModel"]:
+        """Next year's shocked rates by age, and the model once it has seen that year."""
+
+    @property
+    @abstractmethod
+    def innovation_size(self) -> int:
+        """How many independent random numbers one year takes, for all sexes together."""
+
+    @abstractmethod
+    def simulated_rates(
+        self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None
+    ) -> Floats:
+        """m[path, age, year] from the year after the data year, with the parameters held fixed.
+
+        `innovations` is standard normal [path, year, innovation_size]; pass the same array for
+        each sex to get their correlation. Zeros give the best estimate, so zeros after year T
+        give the best estimate as known at T. `drift_errors`, standard normal
+        [path, innovation_size], adds the sampling error of the estimated drifts.
+        """

@@ -1,0 +1,67 @@
+"""Lee-Carter parameters by singular value decomposition."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from longevity.errors import require
+from longevity.types import Floats, Ints, Sex
+
+BETA_KNOTS = (9.5, 20.5, 50.5, 60.5, 80.5)
+# Coale and Demeny's share of the first year lived by infants who die: a + b m(0), up to a cap.
+INFANT_SHARE = {"male": (0.045, 2.684, 0.33), "female": (0.053, 2.8, 0.35)}
+
+
+def decompose(log_rates: Floats) -> tuple[Floats, Floats, Floats]:
+    """α, β and κ of ln m[age, year], with Σβ = 1 and Σκ = 0."""
+    alpha = log_rates.mean(axis=1)
+    left, values, right = np.linalg.svd(log_rates - alpha[:, None], full_matrices=False)
+    scale = left[:, 0].sum()
+    require(
+        abs(scale) > 1e-8,
+        "these rates have no common trend over the ages, so β cannot be scaled. "
+        "Lengthen the window or narrow `ages`.",
+    )
+    return alpha, left[:, 0] / scale, values[0] * right[0] * scale
+
+
+def smooth(ages: Ints, beta: Floats) -> Floats:
+    """The least-squares cubic spline through β[age, ...], on the knots inside the age range."""
+    middle, half = (ages[0] + ages[-1]) / 2, (ages[-1] - ages[0]) / 2
+    scaled = (ages - middle) / half
+    knots = [(knot - middle) / half for knot in BETA_KNOTS if ages[0] < knot < ages[-1]]
+    design = np.column_stack(
+        [scaled**power for power in range(4)] + [np.maximum(scaled - k, 0) ** 3 for k in knots]
+    )
+    smoothed: Floats = design @ np.linalg.lstsq(design, beta)[0]
+    return smoothed
+
+
+def period_life_expectancy(rates: Floats, sex: Sex, first_age: int) -> Floats:
+    """Complete life expectancy at the first age for each column of m, the last age being open."""
+    lived = np.full_like(rates, 0.5)
+    if first_age == 0:
+        level, slope, cap = INFANT_SHARE[sex]
+        lived[0] = np.where(rates[0] < 0.107, level + slope * rates[0], cap)
+    q = np.minimum(rates / (1 + (1 - lived) * rates), 1.0)
+    alive = np.vstack([np.ones(rates.shape[1]), np.cumprod(1 - q[:-1], axis=0)])
+    years_lived = alive * (1 - (1 - lived) * q)
+    years_lived[-1] = alive[-1] / rates[-1]
+    total: Floats = years_lived.sum(axis=0)
+    return total
+
+
+def match_kappa(
+    kappa: Floats, measure: Callable[[Floats], Floats], target: Floats
+) -> tuple[Floats, bool]:
+    """Re-solve each κ(t) so that measure(κ) = target; says whether every year has a solution."""
+    solved, step = kappa.copy(), 1e-4
+    with np.errstate(all="ignore"):
+        for _ in range(50):
+            error = np.log(measure(solved) / target)
+            if np.all(np.abs(error) < 1e-12):
+                break
+            slope = np.log(measure(solved + step) / measure(solved - step)) / (2 * step)
+            solved = solved - error / slope
+        found = np.abs(np.log(measure(solved) / target)) < 1e-9
+    return np.where(found, solved, kappa), bool(found.all())

@@ -1,0 +1,1 @@
+"""Partner pensions and plan design."""

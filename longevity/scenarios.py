@@ -1,0 +1,78 @@
+"""Table updates: the one that happened, and the ones that next year could bring."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from longevity.annuities import Valuation, annuity
+from longevity.estimates import BestEstimate
+from longevity.models.base import Shock
+from longevity.tables import Tables
+from longevity.types import Floats, Ints, Sex
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """An update during `year`, from one table to another on the same ages.
+
+    `survival` is the true one-year survival p in that year, by age on 1 January.
+    """
+
+    name: str
+    year: int
+    before: Tables
+    after: Tables
+    survival: Mapping[Sex, Floats]
+
+
+def realised_survival(estimate: BestEstimate) -> Mapping[Sex, Floats]:
+    """p in the data year, observed or fitted as the basis says, and closed like the table."""
+    model, basis = estimate.model, estimate.model.basis
+    survival = {}
+    for sex, data in model.data.items():
+        rates = model.fitted_rates(sex)[:, -1]
+        if basis.realised_survival == "observed":
+            rates = np.where(data.observed[:, -1], data.rates[:, -1], rates)
+        survival[sex] = 1 - estimate.complete(sex, rates[:, None], estimate.data_year)[:, 0]
+    return survival
+
+
+def realised_scenario(previous: BestEstimate, current: BestEstimate) -> Scenario:
+    """The update from last data year's table to this one's."""
+    survival = realised_survival(current)
+    return Scenario("realised", current.data_year, previous.tables, current.tables, survival)
+
+
+def shock_scenario(estimate: BestEstimate, shock: Shock) -> Scenario:
+    """One more year of data, off the trend by `shock`, and a refit.
+
+    This shocks the trend alone: real updates also move the level and the age pattern.
+    """
+    rates, model = estimate.model.shocked(shock)
+    year = estimate.data_year + 1
+    survival = {sex: 1 - estimate.complete(sex, rates[sex][:, None], year)[:, 0] for sex in rates}
+    after = replace(estimate, model=model).tables
+    return Scenario(shock.direction, year, estimate.tables, after, survival)
+
+
+@dataclass(frozen=True, eq=False)
+class Revaluation:
+    """Curtate life expectancy and annuities by age on 1 January after the update."""
+
+    age: Ints
+    life_expectancy_before: Floats
+    life_expectancy_after: Floats
+    annuity_before: Floats
+    annuity_after: Floats
+
+
+def revalue(scenario: Scenario, sex: Sex, valuation: Valuation) -> Revaluation:
+    before, after, year = scenario.before[sex], scenario.after[sex], scenario.year + 1
+    return Revaluation(
+        before.ages,
+        before.life_expectancy(year),
+        after.life_expectancy(year),
+        annuity(before, year, valuation),
+        annuity(after, year, valuation),
+    )

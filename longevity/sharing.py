@@ -1,0 +1,227 @@
+"""Who pays for a table update: γ factors, biometric returns and wealth transfers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from longevity.errors import InputError, require, suggestion
+from longevity.liabilities import CellValues
+from longevity.types import Bools, Floats, Ints, Strings
+
+
+class CannotShareError(InputError):
+    """No adjustment under this rule keeps the fund's value without making a pension negative."""
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Cells gathered by equal keys: `of` is each cell's group, `first` each group's first cell."""
+
+    of: Ints
+    first: Ints
+
+    @classmethod
+    def by(cls, *keys: Ints | Bools) -> "Groups":
+        _, first, of = np.unique(
+            np.column_stack(keys), axis=0, return_index=True, return_inverse=True
+        )
+        return cls(of.reshape(-1), first)
+
+    def sum(self, values: Floats) -> Floats:
+        return np.bincount(self.of, values, len(self.first)).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """V and V' per age and status. The sexes are pooled, since rights may not be cut by sex."""
+
+    age: Ints
+    retired: Bools
+    before: Floats
+    after: Floats
+
+    def pooled(self, among: Bools) -> float:
+        """ΣV / ΣV' over some cohorts."""
+        return _ratio(float(self.before[among].sum()), float(self.after[among].sum()))
+
+    def own(self, among: Bools) -> Floats:
+        """V / V' of some cohorts, each by itself."""
+        pairs = zip(self.before[among], self.after[among], strict=True)
+        return np.array([_ratio(before, after) for before, after in pairs])
+
+
+def _ratio(before: float, after: float) -> float:
+    if before > 0 and after <= 0:
+        raise CannotShareError("the new table leaves nobody alive to take over a cohort's value.")
+    return before / after if before > 0 else 1.0
+
+
+def _within_cohort(cohorts: Cohorts, pool: Bools) -> Floats:
+    return cohorts.own(np.ones_like(pool))
+
+
+def _full(cohorts: Cohorts, pool: Bools) -> Floats:
+    return np.full(len(pool), cohorts.pooled(np.ones_like(pool)))
+
+
+def _retirees_pooled(cohorts: Cohorts, pool: Bools) -> Floats:
+    factor = np.full(len(pool), cohorts.pooled(pool))
+    factor[~pool] = cohorts.own(~pool)
+    return factor
+
+
+def _actives_only(cohorts: Cohorts, pool: Bools) -> Floats:
+    active = ~cohorts.retired
+    burden = (cohorts.after - cohorts.before)[cohorts.retired].sum()
+    capacity = cohorts.before[active].sum()
+    factor = np.ones(len(active))
+    if capacity == 0:
+        if burden != 0:
+            raise CannotShareError("the fund has no actives with rights to bear the change.")
+        return factor
+    if burden >= capacity:
+        raise CannotShareError(
+            f"the retired members' value rises by {burden / capacity:.0%} of what the actives' "
+            "rights are worth, which is more than they can bear."
+        )
+    factor[active] = cohorts.own(active) * (1 - burden / capacity)
+    return factor
+
+
+RULES: Mapping[str, Callable[[Cohorts, Bools], Floats]] = {
+    "within-cohort": _within_cohort,
+    "full": _full,
+    "retirees-pooled": _retirees_pooled,
+    "actives-only": _actives_only,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class BiometricReturns:
+    """Per sex, age and status. One plus the survivor's return is the product of one plus each of
+    `adjustment`, `survival_credit` and `revaluation`."""
+
+    sex: Strings
+    age: Ints
+    retired: Bools
+    cohort_return: Floats
+    survivor_return: Floats
+    adjustment: Floats
+    survival_credit: Floats
+    revaluation: Floats
+    death_return: Floats
+    value_before: Floats
+    value_after: Floats
+    wealth_transfer: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Sharing:
+    """An update shared under one rule. `factor` is 1 + γ_macro of each cell in `values`."""
+
+    values: CellValues
+    factor: Floats
+
+    @cached_property
+    def _cohorts(self) -> Groups:
+        return Groups.by(self.values.members.age, self.values.members.retired)
+
+    @property
+    def _cells_shown(self) -> Ints:
+        return self._cohorts.first[self._cohorts.sum(self.values.before) > 0]
+
+    @property
+    def age(self) -> Ints:
+        """The age of each cohort that has value; `retired` and `gamma_macro` match it."""
+        return self.values.members.age[self._cells_shown]
+
+    @property
+    def retired(self) -> Bools:
+        return self.values.members.retired[self._cells_shown]
+
+    @property
+    def gamma_macro(self) -> Floats:
+        return self.factor[self._cells_shown] - 1
+
+    @cached_property
+    def gamma_micro(self) -> float:
+        """Expected over actual value of the survivors, less 1; 0 where survivors are not given."""
+        values = self.values
+        share = values.members.surviving_share
+        if np.isnan(share).all():
+            return 0.0
+        share = np.where(np.isnan(share), values.survival, share)
+        actual = share * values.if_alive_after + (1 - share) * values.if_dead_after
+        return _ratio(float(self.factor @ values.after), float(self.factor @ actual)) - 1
+
+    @property
+    def imbalance(self) -> float:
+        """The relative change in the fund's value, which sharing must leave at zero."""
+        total = self.values.before.sum()
+        return float(self.factor @ self.values.after / total - 1) if total else 0.0
+
+    def returns(self) -> BiometricReturns:
+        values, members = self.values, self.values.members
+        groups = Groups.by(members.sex == "female", members.age, members.retired)
+        valued = groups.sum(values.before) > 0
+        first = groups.first[valued]
+
+        def total(cells: Floats) -> Floats:
+            return groups.sum(cells)[valued]
+
+        before, after, factor = total(values.before), total(values.after), self.factor[first]
+        adjusted = (1 + self.gamma_micro) * factor
+        alive_before, alive_after = total(values.if_alive_before), total(values.if_alive_after)
+        revalued = np.divide(
+            alive_after, alive_before, out=np.ones_like(before), where=alive_before > 0
+        )
+        cohort_return = factor * after / before - 1
+        return BiometricReturns(
+            sex=members.sex[first],
+            age=members.age[first],
+            retired=members.retired[first],
+            cohort_return=cohort_return,
+            survivor_return=adjusted * alive_after / before - 1,
+            adjustment=adjusted - 1,
+            survival_credit=alive_before / before - 1,
+            revaluation=revalued - 1,
+            death_return=adjusted * total(values.if_dead_after) / before - 1,
+            value_before=before,
+            value_after=after,
+            wealth_transfer=before * cohort_return,
+        )
+
+    def funding_ratios(self, years: int) -> Floats:
+        """ΣV / ΣV' after 0..`years` yearly steps of (1+γ_macro)^(1/years).
+
+        Values stay those of the update: pensions paid in the meantime are not taken out.
+        """
+        require(years >= 1, "an adjustment is spread over at least one year.")
+        steps = np.arange(years + 1)[:, None] / years
+        liabilities = self.factor**steps @ self.values.after
+        return np.array([_ratio(float(self.values.before.sum()), value) for value in liabilities])
+
+
+def share(values: CellValues, rule: str, *, pool_from_age: int | None = None) -> Sharing:
+    """Adjust rights under `rule` so that the fund's value is unchanged.
+
+    `retirees-pooled` pools the retired or, with `pool_from_age`, everyone from that age.
+    """
+    if rule not in RULES:
+        raise InputError(f"there is no sharing rule '{rule}'. {suggestion(rule, RULES)}")
+    members = values.members
+    groups = Groups.by(members.age, members.retired)
+    cohorts = Cohorts(
+        members.age[groups.first],
+        members.retired[groups.first],
+        groups.sum(values.before),
+        groups.sum(values.after),
+    )
+    pool = cohorts.retired if pool_from_age is None else cohorts.age >= pool_from_age
+    sharing = Sharing(values, RULES[rule](cohorts, pool)[groups.of])
+    # A cohort that the old table wrote off and the new one keeps alive has no V to adjust.
+    if abs(sharing.imbalance) > 1e-6:
+        raise CannotShareError("the new table gives value to a cohort that had none.")
+    return sharing

@@ -1,0 +1,1 @@
+"""Process, parameter and model risk."""

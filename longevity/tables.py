@@ -1,0 +1,100 @@
+"""Generation tables of death probabilities, and what follows from them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from longevity.errors import require, spans
+from longevity.types import Floats, Ints, Sex
+
+
+def death_probability(rates: Floats) -> Floats:
+    """q = 1 - exp(-m)."""
+    return -np.expm1(-rates)
+
+
+def survival_curves(q: Floats) -> Floats:
+    """S[..., x, τ] for τ = 0..n-1, from q[..., age, year] whose first year is the valuation year.
+
+    S(τ) = p(x,s) p(x+1,s+1) ... over τ years. Nobody survives the last age.
+    """
+    size = q.shape[-2]
+    curves = np.zeros((*q.shape[:-2], size, size))
+    curves[..., 0] = 1.0
+    for term in range(1, size):
+        alive = size - term
+        curves[..., :alive, term] = curves[..., :alive, term - 1] * (
+            1 - q[..., term - 1 : -1, term - 1]
+        )
+    return curves
+
+
+@dataclass(frozen=True, eq=False)
+class MortalityTable:
+    """q[age, year] of one sex, on consecutive ages and years. q is 1 at the last age."""
+
+    ages: Ints
+    years: Ints
+    q: Floats
+
+    def __post_init__(self) -> None:
+        require(self.q.shape == (len(self.ages), len(self.years)), "q must be ages by years.")
+        require(
+            np.all(np.diff(self.ages) == 1) and np.all(np.diff(self.years) == 1),
+            "a table's ages and years must rise by one, without gaps.",
+        )
+        require(np.all((self.q >= 0) & (self.q <= 1)), "every q must lie between 0 and 1.")
+        require(np.all(self.q[-1] == 1), "q must be 1 at a table's last age.")
+
+    @classmethod
+    def from_rates(cls, ages: Ints, years: Ints, rates: Floats) -> "MortalityTable":
+        q = death_probability(rates)
+        q[-1] = 1.0
+        return cls(ages, years, q)
+
+    @property
+    def max_age(self) -> int:
+        return int(self.ages[-1])
+
+    def positions(self, ages: Ints | int) -> Ints:
+        """The rows of `ages`."""
+        wanted = np.asarray(ages, dtype=np.int64)
+        outside = wanted[(wanted < self.ages[0]) | (wanted > self.ages[-1])]
+        require(
+            outside.size == 0,
+            f"age {spans(outside)} is outside the table's ages, {spans(self.ages)}.",
+        )
+        return wanted - int(self.ages[0])
+
+    def from_year(self, year: int, count: int) -> Floats:
+        """q in the `count` years from `year`."""
+        require(
+            self.years[0] <= year and year + count - 1 <= self.years[-1],
+            f"the years {year}-{year + count - 1} are needed, but the table covers "
+            f"{spans(self.years)}.",
+        )
+        start = year - int(self.years[0])
+        return self.q[:, start : start + count]
+
+    def one_year_survival(self, year: int) -> Floats:
+        """p by age in `year`."""
+        return 1 - self.from_year(year, 1)[:, 0]
+
+    def survival(self, year: int) -> Floats:
+        """S[age, τ] for the ages on 1 January of `year`."""
+        return survival_curves(self.from_year(year, len(self.ages) - 1))
+
+    def life_expectancy(self, year: int, *, complete: bool = False) -> Floats:
+        """Cohort life expectancy by age: curtate, Σ S(τ) over τ ≥ 1; `complete` adds ½."""
+        curtate: Floats = self.survival(year)[:, 1:].sum(axis=1)
+        return curtate + 0.5 * complete
+
+    def period(self, year: int) -> "MortalityTable":
+        """The table in which the rates of `year` hold for ever."""
+        size = len(self.ages) + 1
+        frozen = np.repeat(self.from_year(year, 1), size, axis=1)
+        return MortalityTable(self.ages, np.arange(year, year + size), frozen)
+
+
+Tables = Mapping[Sex, MortalityTable]
