@@ -1,0 +1,1 @@
+"""The pipeline's steps: load, call the library, return tables."""

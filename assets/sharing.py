@@ -1,0 +1,129 @@
+"""Who pays for each update."""
+
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from longevity.assets.revaluations import scenario_label
+from longevity.assets.step import Check, Outcome, step
+from longevity.assets.units.fund import SharedUnit
+from longevity.micro import MicroRisk, cohort_micro_risks, fund_micro_risk
+from longevity.warehouse.frames import stack
+from longevity.warehouse.records import Headline
+from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS
+from longevity.warehouse.tables.sharing import (
+    ADJUSTMENT_FACTORS,
+    ADJUSTMENT_PATHS,
+    BIOMETRIC_RETURNS,
+    COHORT_MICRO_DISTRIBUTIONS,
+    MICRO_DISTRIBUTIONS,
+)
+
+TOLERANCE = 1e-10
+QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
+
+CONSERVED = Check("value_conserved", "Under every rule, the fund's value is unchanged.")
+APPLICABLE = Check("all_rules_apply", "The fund has rights, and no rule was left out.", "warning")
+BALANCED = Check("transfers_sum_to_zero", "What some members gain, others lose.")
+
+
+def _left_out(unit: SharedUnit) -> list[str]:
+    scenarios = defaultdict(list)
+    for (scenario, rule), why in unit.left_out.items():
+        scenarios[rule, why].append(scenario)
+    if unit.values and not any(values.before.any() for values in unit.values.values()):
+        return ["The fund has no rights, so there is nothing to share."]
+    return [
+        f"{rule} is left out of {', '.join(names)}: {why}"
+        for (rule, why), names in scenarios.items()
+    ]
+
+
+@step(
+    serves=SharedUnit,
+    tables=[ADJUSTMENT_FACTORS, ADJUSTMENT_PATHS],
+    deps=[ANNUITY_REVALUATIONS],
+    group="sharing",
+    version="1",
+    checks=[CONSERVED, APPLICABLE],
+)
+def adjustment_factors(unit: SharedUnit) -> Outcome:
+    """Finds the change in rights that absorbs each update, under all four sharing rules."""
+    years = unit.options.spread_years
+    factors, paths, headlines = [], [], []
+    for (scenario, rule), sharing in unit.sharings.items():
+        labels = {"scenario": scenario, "rule": rule}
+        factors.append(
+            labels
+            | {
+                "age": sharing.age,
+                "retired": sharing.retired,
+                "gamma_macro": sharing.gamma_macro,
+                "gamma_micro": sharing.gamma_micro,
+                "gamma_macro_yearly": (1 + sharing.gamma_macro) ** (1 / years) - 1,
+            }
+        )
+        steps = {"step": np.arange(years + 1), "funding_ratio": sharing.funding_ratios(years)}
+        paths.append(labels | steps)
+        if rule == "full":
+            label = f"Change in all rights if shared in full, {scenario_label(scenario)}"
+            headlines.append(Headline(label, sharing.gamma_macro[0], "+.2%"))
+    worst = max((abs(sharing.imbalance) for sharing in unit.sharings.values()), default=0.0)
+    findings = [
+        CONSERVED.result(worst < TOLERANCE, f"The fund's value moves by at most {worst:.1e}."),
+        APPLICABLE.unless(_left_out(unit), "All four rules apply."),
+    ]
+    tables = {ADJUSTMENT_FACTORS: stack(factors), ADJUSTMENT_PATHS: stack(paths)}
+    return Outcome(tables, findings, headlines)
+
+
+@step(
+    serves=SharedUnit,
+    tables=[BIOMETRIC_RETURNS],
+    deps=[ADJUSTMENT_FACTORS],
+    group="sharing",
+    version="1",
+    checks=[BALANCED],
+)
+def biometric_returns(unit: SharedUnit) -> Outcome:
+    """Gives each group's return from an update and its adjustment, and the wealth transferred."""
+    parts, headlines, worst = [], [], 0.0
+    for (scenario, rule), sharing in unit.sharings.items():
+        returns = sharing.returns()
+        parts.append({"scenario": scenario, "rule": rule, **vars(returns)})
+        worst = max(worst, abs(returns.wealth_transfer.sum()) / returns.value_before.sum())
+        if scenario == "realised" and rule in ("full", "actives-only"):
+            label = f"Transfer from actives to retired, realised, {rule}"
+            headlines.append(
+                Headline(label, returns.wealth_transfer[returns.retired].sum(), "+,.0f")
+            )
+    finding = BALANCED.result(worst < TOLERANCE, f"Transfers net to {worst:.1e} of the value.")
+    return Outcome({BIOMETRIC_RETURNS: stack(parts)}, [finding], headlines)
+
+
+def _spread(risk: MicroRisk) -> dict[str, float]:
+    finite = np.where(np.isfinite(risk.quantiles), risk.quantiles, np.nan)
+    return {"sd": risk.sd, **dict(zip(QUANTILES, finite, strict=True))}
+
+
+@step(
+    serves=SharedUnit,
+    tables=[MICRO_DISTRIBUTIONS, COHORT_MICRO_DISTRIBUTIONS],
+    deps=[ADJUSTMENT_FACTORS],
+    group="sharing",
+    version="1",
+)
+def micro_distributions(unit: SharedUnit) -> Outcome:
+    """Gives the spread of γ_micro from binomial survivors, widened for unequal pensions."""
+    levels = np.array(list(QUANTILES.values()))
+    fund = pd.DataFrame(
+        {"scenario": scenario, "rule": rule, **_spread(fund_micro_risk(sharing, levels))}
+        for (scenario, rule), sharing in unit.sharings.items()
+    )
+    cohorts = pd.DataFrame(
+        {"scenario": scenario, "age": age, "retired": retired, **_spread(risk)}
+        for scenario, values in unit.values.items()
+        for age, retired, risk in zip(*cohort_micro_risks(values, levels), strict=True)
+    )
+    return Outcome({MICRO_DISTRIBUTIONS: fund, COHORT_MICRO_DISTRIBUTIONS: cohorts})

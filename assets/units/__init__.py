@@ -1,0 +1,1 @@
+"""What is stored and revised whole, one module per kind."""

@@ -1,0 +1,1 @@
+"""Dagster definitions, the schedule and the command line."""

@@ -1,0 +1,73 @@
+"""longevity run and longevity backfill"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from longevity.errors import require
+from longevity.pipelines.commands.options import BasesOption, StrictOption, WorkspaceOption
+from longevity.pipelines.console import err, out, show_failed_checks, show_unit
+
+if TYPE_CHECKING:
+    from longevity.pipelines.update import UpdateResult, YearResult
+    from longevity.resources.workspace import Workspace
+
+MAX_YEARS = 400
+
+
+def run(
+    year: Annotated[int | None, typer.Option(help="Default: each basis's newest.")] = None,
+    basis: BasesOption = None,
+    strict: StrictOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """The annual update: compute or restate one data year, and publish it."""
+    from longevity.pipelines.update import run_update
+    from longevity.resources.workspace import Workspace
+
+    opened = Workspace.open(workspace)
+    with err.status("Updating"):
+        result = run_update(opened, None if year is None else [year], basis or ())
+    changed = {unit for each in result.years for unit in each.changed}
+    for unit in dict.fromkeys(unit for each in result.years for unit in each.units):
+        show_unit(opened.store.manifest(unit), changed=unit in changed)
+    _conclude(opened, result, strict)
+
+
+def backfill(
+    first: Annotated[int, typer.Option("--from", help="The first data year.")],
+    last: Annotated[int, typer.Option("--to", help="The last data year.")],
+    basis: BasesOption = None,
+    strict: StrictOption = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Compute or restate a range of data years. Those that are up to date are skipped."""
+    from longevity.pipelines.update import run_update
+    from longevity.resources.workspace import Workspace
+
+    require(first <= last, f"--from {first} is after --to {last}. Swap them.")
+    require(last - first < MAX_YEARS, f"a backfill covers at most {MAX_YEARS} years.")
+    opened = Workspace.open(workspace)
+
+    def report(result: "YearResult") -> None:
+        done = ", ".join(f"{unit.kind} {unit.name}" for unit in result.changed)
+        state = f"stored {done}" if done else "up to date"
+        out.print(f"[{result.year - first + 1}/{last - first + 1}] {result.year}: {state}")
+
+    _conclude(opened, run_update(opened, range(first, last + 1), basis or (), report), strict)
+
+
+def _conclude(workspace: "Workspace", result: "UpdateResult", strict: bool) -> None:
+    units = dict.fromkeys(unit for each in result.years for unit in each.units)
+    manifests = [workspace.store.manifest(unit) for unit in units]
+    out.print()
+    for name, last_year in result.ended.items():
+        out.print(f"Basis {name} has no data after {last_year}, so later years were skipped.")
+    show_failed_checks(manifests)
+    if synthetic := sorted({manifest.id.name for manifest in manifests if manifest.synthetic}):
+        out.print(f"These rest on synthetic data: {', '.join(synthetic)}.")
+    if result.warehouse != workspace.warehouse_path:
+        out.print(f"{workspace.warehouse_path} is in use. Close it and run again to update it.")
+    out.print(f"Warehouse: {result.warehouse}")
+    if strict and not all(manifest.sound for manifest in manifests):
+        raise typer.Exit(1)

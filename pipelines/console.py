@@ -1,0 +1,51 @@
+"""What the commands print."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from rich.console import Console
+from rich.table import Table
+
+from longevity.types import SEXES
+from longevity.warehouse.records import Manifest
+
+# Markup is off because names and messages hold users' text, and [bases.nl] looks like a tag.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+
+def _title(manifest: Manifest) -> str:
+    unit = manifest.id
+    return f"{unit.kind} {unit.name}, data year {unit.data_year}"
+
+
+def show_unit(manifest: Manifest, *, changed: bool) -> None:
+    marks = [f"revision {manifest.id.revision}", *([] if changed else ["up to date"])]
+    marks += ["synthetic data"] * manifest.synthetic + ["NOT SOUND"] * (not manifest.sound)
+    out.print(f"\n{_title(manifest)} ({', '.join(marks)})", style="bold")
+    rows: dict[str, list[str]] = defaultdict(list)
+    for headline in manifest.headlines:
+        label, _, sex = headline.label.rpartition(", ")
+        if sex in SEXES:
+            rows[label].append(f"{sex} {headline.text:>6}")
+        else:
+            rows[headline.label].append(headline.text)
+    grid = Table.grid(padding=(0, 2))
+    for label, values in rows.items():
+        grid.add_row("", label, *values)
+    if rows:
+        out.print(grid, soft_wrap=False, width=max(out.width, 110))
+    for note in manifest.notes:
+        out.print(f"  Note: {note}")
+
+
+def show_failed_checks(manifests: Iterable[Manifest]) -> None:
+    for manifest in manifests:
+        for finding in manifest.findings:
+            if not finding.passed:
+                grave = finding.severity == "error"
+                out.print(
+                    f"{'FAILED CHECK' if grave else 'Warning: failed check'} {finding.check} "
+                    f"({_title(manifest)}): {finding.message}",
+                    style="bold red" if grave else "yellow",
+                )

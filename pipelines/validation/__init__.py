@@ -1,0 +1,1 @@
+"""Recomputes published figures from real data, one module per paper."""

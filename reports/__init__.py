@@ -1,0 +1,1 @@
+"""HTML and Excel output, read from the warehouse."""

@@ -1,0 +1,1 @@
+"""The outside world: settings, data sources, users' files and compute."""

@@ -1,0 +1,57 @@
+"""Reading a text file, however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from longevity.errors import InputError, require
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_size(path: Path, max_bytes: int) -> None:
+    require(path.is_file(), f"{path}: there is no such file. Check the path.")
+    require(
+        path.stat().st_size <= max_bytes,
+        f"{path} is larger than the limit of {max_bytes / 1e6:,.0f} MB. "
+        "Check that it is the right file.",
+    )
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    check_size(path, max_bytes)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}). Close it elsewhere, or check its rights."
+        ) from None
+
+
+def encoding_of(content: bytes) -> str:
+    """By its byte-order mark or its zero bytes; else UTF-8 if valid, else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:200]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes) -> str:
+    text = content.decode(encoding_of(content), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    return decode(read_bytes(path, max_bytes))

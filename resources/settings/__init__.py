@@ -1,0 +1,1 @@
+"""The settings in longevity.toml, one module per section."""

@@ -1,0 +1,106 @@
+"""What all sections of the settings share: strict parsing, with errors that name the key."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import is_dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar, get_args, get_type_hints
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from longevity.errors import InputError, require, suggestion
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
+    from longevity.resources.settings.root import Settings
+
+_T = TypeVar("_T")
+_NAME = re.compile(r"[^\W_][\w-]{0,39}")
+_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+
+
+class Section:
+    """Base of the frozen dataclasses that hold settings. `__post_init__` checks one by itself."""
+
+    __pydantic_config__ = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    def check(self, settings: "Settings") -> None:
+        """Raise InputError if this section does not agree with the others."""
+
+
+def check_name(name: str) -> None:
+    """Names become folders and file names, on any system."""
+    require(
+        _NAME.fullmatch(name) and not _DEVICE.fullmatch(name),
+        f"{name!r} cannot be a name. Use up to 40 letters, digits, - and _, "
+        "starting with a letter or digit.",
+    )
+
+
+def check_reference(key: str, name: str, known: Mapping[str, object]) -> None:
+    if name not in known:
+        raise InputError(f"{key} '{name}' is not defined. {suggestion(name, known)}")
+
+
+@cache
+def _adapter(cls: type) -> TypeAdapter[Any]:
+    return TypeAdapter(cls)
+
+
+def as_json(section: object) -> dict[str, Any]:
+    """A section with its defaults filled in, as it is fingerprinted and stored."""
+    cls: type = type(section)
+    content: dict[str, Any] = _adapter(cls).dump_python(section, mode="json")
+    return content
+
+
+def from_json(cls: type[_T], content: Mapping[str, Any]) -> _T:
+    section_type: type = cls
+    text = json.dumps(content, default=str)
+    try:
+        section: _T = _adapter(section_type).validate_json(text, strict=True)
+    except ValidationError as error:
+        raise InputError(_explain(cls, content, error.errors())) from None
+    return section
+
+
+def sections_in(hint: Any) -> Iterator[type]:
+    if isinstance(hint, type) and is_dataclass(hint):
+        yield hint
+    for argument in get_args(hint):
+        yield from sections_in(argument)
+
+
+def _known_keys(cls: type, path: list[str]) -> set[str]:
+    hints = get_type_hints(cls)
+    for part in path:
+        if inner := list(sections_in(hints.get(part))):
+            hints = {key: hint for each in inner for key, hint in get_type_hints(each).items()}
+    return set(hints)
+
+
+def _explain(cls: type, content: Any, errors: "list[ErrorDetails]") -> str:
+    # A misspelt key also leaves the right one missing; the misspelling is the cause.
+    rank = {"unexpected_keyword_argument": 0, "extra_forbidden": 0, "value_error": 1}
+    error = min(errors, key=lambda error: rank.get(error["type"], 2))
+    path = []
+    for part in error["loc"]:
+        if isinstance(content, Mapping) and part in content:
+            path.append(str(part))
+            content = content[part]
+
+    def at(parts: list[str], message: str) -> str:
+        return f"[{'.'.join(parts)}]: {message}" if parts else message
+
+    if error["type"] == "value_error":
+        return at(path, str(error["ctx"]["error"]))
+    if error["type"] == "missing" and isinstance(error["loc"][-1], str):
+        return at(path, f"'{error['loc'][-1]}' is missing. Add it.")
+    *section, key = path or [""]
+    if rank.get(error["type"]) == 0:
+        return at(section, f"unknown key '{key}'. {suggestion(key, _known_keys(cls, section))}")
+    wanted = error["msg"].replace("Input should", "it should").replace("an object", "a table")
+    shown = "" if isinstance(content, Mapping) else f" = {json.dumps(content, default=str)}"
+    return at(section, f"{key}{shown} is not valid: {wanted}.")

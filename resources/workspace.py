@@ -1,0 +1,82 @@
+"""The folder that holds the settings, the store and the outputs."""
+
+import os
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+
+from longevity.errors import InputError, require, suggestion
+from longevity.resources.settings.root import Settings, read_settings
+from longevity.warehouse.files import replacing
+from longevity.warehouse.store import Store
+
+SETTINGS_FILE = "longevity.toml"
+WORKSPACE_VARIABLE = "LONGEVITY_WORKSPACE"
+_PRESETS = files("longevity.resources") / "presets"
+
+
+@dataclass(frozen=True, eq=False)
+class Workspace:
+    folder: Path
+    settings: Settings
+    store: Store
+
+    @classmethod
+    def open(cls, folder: Path | str | None = None) -> "Workspace":
+        """`folder`, LONGEVITY_WORKSPACE, the current folder, or ./workspace made as the demo."""
+        root = locate(folder).resolve()
+        require(
+            (root / SETTINGS_FILE).is_file(),
+            f"{root} has no {SETTINGS_FILE}. Check --workspace, or make one with 'longevity init'.",
+        )
+        return cls(root, read_settings(root / SETTINGS_FILE), Store(root / "store"))
+
+    @property
+    def settings_path(self) -> Path:
+        return self.folder / SETTINGS_FILE
+
+    @property
+    def warehouse_path(self) -> Path:
+        return self.folder / "warehouse.duckdb"
+
+    def path(self, setting: str) -> Path:
+        """A path from the settings, which may have been written on another system."""
+        return self.folder / Path(setting.replace("\\", "/")).expanduser()
+
+
+def locate(folder: Path | str | None) -> Path:
+    if chosen := folder or os.environ.get(WORKSPACE_VARIABLE):
+        return Path(chosen)
+    if Path(SETTINGS_FILE).is_file():
+        return Path()
+    default = Path("workspace")
+    if not (default / SETTINGS_FILE).exists():
+        _write_preset(default, "demo")
+    return default
+
+
+def presets() -> list[str]:
+    names = (entry.name for entry in _PRESETS.iterdir())
+    return sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
+
+
+def create_workspace(folder: Path, preset: str) -> None:
+    if preset not in presets():
+        raise InputError(f"there is no preset '{preset}'. {suggestion(preset, presets())}")
+    require(not folder.is_file(), f"{folder} is a file. Choose a folder.")
+    require(
+        not (folder / SETTINGS_FILE).exists(),
+        f"{folder / SETTINGS_FILE} exists already. Edit it, or choose another folder.",
+    )
+    _write_preset(folder, preset)
+
+
+def _write_preset(folder: Path, preset: str) -> None:
+    examples = {e.name: e for e in _PRESETS.iterdir() if e.name.endswith(".csv")}
+    settings = _PRESETS / f"{preset}.toml"
+    used = {name: e for name, e in examples.items() if f'"{name}"' in settings.read_text("utf-8")}
+    # The settings go last, since they mark the workspace as made. A user's files are kept.
+    for name, source in {**used, SETTINGS_FILE: settings}.items():
+        if not (folder / name).exists():
+            with replacing(folder / name) as scratch:
+                scratch.write_bytes(source.read_bytes())

@@ -1,0 +1,81 @@
+"""Helpers for tests that need a workspace."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from textwrap import dedent
+
+import duckdb
+
+from longevity.assets.planner import Planner
+from longevity.assets.step import all_steps
+from longevity.resources.workspace import Workspace
+from longevity.warehouse.publish import publish
+
+ROOT = Path(__file__).resolve().parents[1]
+COMMAND = [sys.executable, "-m", "longevity.pipelines"]
+
+DEMO = """
+[populations.demo]
+source = "demo"
+
+[bases.demo]
+population = "demo"
+"""
+FUND = """
+[funds.main]
+basis = "demo"
+members = "members.csv"
+"""
+MEMBERS = """sex,age,count,pension
+male,30,100,2000
+female,30,80,1800
+male,55,120,12000
+female,70,90,15000
+male,70,70,18000
+female,88,20,11000
+"""
+
+
+def make_workspace(folder, settings, files=None):
+    """Write longevity.toml and other files, by default a small members.csv."""
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "longevity.toml").write_text(dedent(settings), encoding="utf-8")
+    for name, content in ({"members.csv": MEMBERS} if files is None else files).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder
+
+
+def compute(folder, *years, bases=(), restate=True):
+    """An update's steps without Dagster's bookkeeping, for tests of results. Returns the units."""
+    workspace = Workspace.open(folder)
+    planner = Planner(workspace, years=years, bases=bases, restate=restate)
+    for year in years or sorted({planner.last_year(basis) for basis in planner.bases}):
+        units = planner.plan(year)
+        for step in all_steps():
+            for unit in units:
+                if isinstance(unit, step.serves):
+                    step.run(unit)
+        planner.commit(year)
+    publish(workspace.store, workspace.warehouse_path)
+    return units
+
+
+def query(folder, sql, *parameters):
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as database:
+        return database.execute(sql, parameters).df()
+
+
+def longevity(*arguments, cwd=None, env=None, timeout=600):
+    """The real command, as its own process."""
+    environment = {k: v for k, v in os.environ.items() if k != "LONGEVITY_WORKSPACE"}
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        cwd=cwd,
+        env=environment | (env or {}),
+        capture_output=True,
+        encoding="utf-8",
+        timeout=timeout,
+    )

@@ -1,0 +1,1 @@
+"""Table schemas, the store of revisions, and publishing to DuckDB."""

@@ -1,0 +1,33 @@
+"""Columns that many tables share."""
+
+from longevity.sharing import RULES
+from longevity.types import SEXES
+from longevity.warehouse.schema import Column
+
+POPULATION = Column("population", "VARCHAR", "The population's name in the settings.")
+BASIS = Column("basis", "VARCHAR", "The basis's name in the settings.")
+FUND = Column("fund", "VARCHAR", "The fund's name in the settings.")
+DATA_YEAR = Column("data_year", "INTEGER", "The last year of data in the fit.")
+SEX = Column("sex", "VARCHAR", "male or female.", choices=SEXES)
+AGE = Column("age", "INTEGER", "Age in completed years.", minimum=0)
+YEAR = Column("year", "INTEGER", "Calendar year.")
+SCENARIO = Column(
+    "scenario",
+    "VARCHAR",
+    "realised, booked, mortality-down, mortality-up, or a named stress or table change.",
+)
+RULE = Column("rule", "VARCHAR", f"The sharing rule: {', '.join(RULES)}.", choices=tuple(RULES))
+MEMBER_AGE = Column("age", "INTEGER", "Age on 1 January of the update's year.", minimum=0)
+RETIRED = Column("retired", "BOOLEAN", "Whether the pension is in payment.")
+Q = Column("q", "DOUBLE", "Probability of dying within the year.", minimum=0, maximum=1)
+
+
+def number(
+    name: str,
+    description: str,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    *,
+    nullable: bool = False,
+) -> Column:
+    return Column(name, "DOUBLE", description, nullable, minimum, maximum)

@@ -1,0 +1,87 @@
+"""The library's values as rows, and back."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longevity.data import NO_OPEN_AGE, MortalityData, Population
+from longevity.members import Members
+from longevity.tables import MortalityTable, Tables
+from longevity.types import SEXES, Floats, Ints, Sex
+
+
+def stack(parts: Iterable[pd.DataFrame | Mapping[str, Any]]) -> pd.DataFrame:
+    """Frames, or mappings of columns in which single values are repeated, one below another."""
+    frames = [part if isinstance(part, pd.DataFrame) else pd.DataFrame(part) for part in parts]
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def grid_rows(ages: Ints, years: Ints, **grids: Any) -> dict[str, Any]:
+    """[age, year] arrays as columns beside `age` and `year`."""
+    axes = {"age": np.repeat(ages, len(years)), "year": np.tile(years, len(ages))}
+    return axes | {name: grid.ravel() for name, grid in grids.items()}
+
+
+def rows_grid(rows: pd.DataFrame, column: str) -> tuple[Ints, Ints, Floats]:
+    """Ages, years and the [age, year] array of `column`; NaN where there is no row."""
+    age, year = rows["age"].to_numpy(np.int64), rows["year"].to_numpy(np.int64)
+    ages, years = np.arange(age.min(), age.max() + 1), np.arange(year.min(), year.max() + 1)
+    grid = np.full((len(ages), len(years)), np.nan)
+    grid[age - ages[0], year - years[0]] = rows[column].to_numpy(float, na_value=np.nan)
+    return ages, years, grid
+
+
+def by_sex(frame: pd.DataFrame) -> dict[Sex, pd.DataFrame]:
+    parts = {sex: frame[frame["sex"] == sex] for sex in SEXES}
+    return {sex: rows for sex, rows in parts.items() if len(rows)}
+
+
+def tables_frame(tables: Tables, **labels: Any) -> pd.DataFrame:
+    return stack(
+        {**labels, "sex": sex, **grid_rows(table.ages, table.years, q=table.q)}
+        for sex, table in tables.items()
+    )
+
+
+def frame_tables(frame: pd.DataFrame) -> Tables:
+    return {sex: MortalityTable(*rows_grid(rows, "q")) for sex, rows in by_sex(frame).items()}
+
+
+def population_frame(population: Population) -> pd.DataFrame:
+    """Columns sex, age, year, deaths, exposure and open_age; no rows above an open age."""
+    parts = []
+    for sex, data in population.items():
+        top = data.ages[:, None] - data.open_age_by_year
+        cells = grid_rows(
+            data.ages, data.years, deaths=data.deaths, exposure=data.exposure, open_age=top == 0
+        )
+        parts.append(pd.DataFrame({"sex": sex, **cells})[top.ravel() <= 0])
+    return stack(parts)
+
+
+def frame_population(frame: pd.DataFrame) -> Population:
+    population = {}
+    for sex, rows in by_sex(frame).items():
+        ages, years, deaths = rows_grid(rows, "deaths")
+        is_open = rows_grid(rows, "open_age")[2] == 1
+        open_ages = np.where(is_open.any(axis=0), ages[is_open.argmax(axis=0)], NO_OPEN_AGE)
+        exposure = rows_grid(rows, "exposure")[2]
+        population[sex] = MortalityData(ages, years, deaths, exposure, open_ages)
+    return population
+
+
+def members_frame(members: Members) -> pd.DataFrame:
+    return pd.DataFrame({field.name: getattr(members, field.name) for field in fields(members)})
+
+
+def frame_members(frame: pd.DataFrame) -> Members:
+    columns = {field.name: frame[field.name].to_numpy() for field in fields(Members)}
+    return Members(
+        **{
+            name: values.astype(str) if values.dtype == object else values
+            for name, values in columns.items()
+        }
+    )

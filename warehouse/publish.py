@@ -1,0 +1,168 @@
+"""Building warehouse.duckdb from the store.
+
+The file is never written in place: a copy takes the changes and is renamed over it. So
+analysts may keep it open, and a killed run leaves the last one whole.
+"""
+
+import json
+import shutil
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from longevity.warehouse.files import flush, read_json, read_parquet, write_json
+from longevity.warehouse.records import Manifest, Revision, fingerprint
+from longevity.warehouse.schema import Column, Table, all_tables
+from longevity.warehouse.store import Catalog, Store
+from longevity.warehouse.tables.provenance import REVISIONS
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection
+
+_REVISION = Column("revision", "VARCHAR", "The revision that this row belongs to.")
+
+
+def publish(store: Store, target: Path) -> Path:
+    """Bring the DuckDB file up to date with the store, and return where it is.
+
+    That is `target`, or a file beside it where the system will not replace one that is open.
+    """
+    with store.lock("publish"):
+        catalog = store.catalog()
+        spare = target.with_suffix(".new.duckdb")
+        published = _published(store, target)
+        if published == catalog:
+            return target
+        # One name will do, under the lock, and a killed run's leftover is then overwritten.
+        scratch = target.with_name(f".{target.name}.tmp")
+        for leftover in (scratch, _log(scratch)):
+            leftover.unlink(missing_ok=True)
+        if published is not None:
+            shutil.copyfile(target, scratch)
+        _update(scratch, store, published, catalog)
+        flush(scratch)
+        try:
+            # An analyst's unsaved changes belong to the old file and would corrupt the new.
+            _log(target).unlink(missing_ok=True)
+            scratch.replace(target)
+        except PermissionError:
+            return scratch.replace(spare)
+        state = {"file": _stamp(target), "catalog": catalog.as_json()}
+        write_json(store.folder / "published.json", state)
+        with suppress(PermissionError):
+            spare.unlink(missing_ok=True)
+        return target
+
+
+def _log(database: Path) -> Path:
+    return database.with_name(f"{database.name}.wal")
+
+
+def _stamp(target: Path) -> list[Any]:
+    status = target.stat()
+    schemas = fingerprint([asdict(table) for table in all_tables().values()])
+    return [status.st_size, status.st_mtime_ns, schemas]
+
+
+def _published(store: Store, target: Path) -> Catalog | None:
+    """What the file holds, unless it or the schemas have changed since it was published."""
+    record = store.folder / "published.json"
+    if not (record.exists() and target.exists()) or _log(target).exists():
+        return None
+    state = read_json(record)
+    catalog = Catalog.from_json(state["catalog"])
+    intact = state["file"] == _stamp(target) and catalog.stored <= store.catalog().stored
+    return catalog if intact else None
+
+
+def _update(path: Path, store: Store, old: Catalog | None, new: Catalog) -> None:
+    import duckdb
+
+    manifests = {revision: store.manifest(revision) for revision in sorted(new.stored)}
+    with duckdb.connect(path, config={"autoinstall_known_extensions": False}) as database:
+        database.execute("SET enable_progress_bar = false; BEGIN")
+        if old is None:
+            _create(database)
+        for table in all_tables().values():
+            if table is not REVISIONS:
+                _update_table(database, table, store, manifests, old or Catalog(), new)
+        database.register("new_revisions", _revision_rows(manifests.values(), new))
+        for schema in ("main", "history"):
+            database.execute(f"DELETE FROM {schema}.revisions")
+            database.execute(f"INSERT INTO {schema}.revisions BY NAME FROM new_revisions")
+        database.execute("COMMIT")
+
+
+def _text(value: str) -> str:
+    return "'" + value.replace("'", "''") + "'"
+
+
+def _create(database: "DuckDBPyConnection") -> None:
+    statements = ["CREATE SCHEMA history"]
+    for table in all_tables().values():
+        extra = () if table is REVISIONS else (_REVISION,)
+        for schema, columns in (("main", table.columns), ("history", table.columns + extra)):
+            layout = ", ".join(f'"{column.name}" {column.type}' for column in columns)
+            statements.append(f"CREATE TABLE {schema}.{table.name} ({layout})")
+        statements.append(f"COMMENT ON TABLE main.{table.name} IS {_text(table.description)}")
+        statements += [
+            f'COMMENT ON COLUMN main.{table.name}."{column.name}" IS {_text(column.description)}'
+            for column in table.columns
+        ]
+    database.execute(";".join(statements))
+
+
+def _update_table(
+    database: "DuckDBPyConnection",
+    table: Table,
+    store: Store,
+    manifests: Mapping[Revision, Manifest],
+    old: Catalog,
+    new: Catalog,
+) -> None:
+    def run(revisions: frozenset[Revision], statement: str, *, label: bool = False) -> None:
+        # Arrow reads the files because DuckDB would take [ or * in a folder's name as a pattern.
+        holding = sorted(r for r in revisions if table.name in manifests[r].tables)
+        for start in range(0, len(holding), 16):
+            parts = []
+            for revision in holding[start : start + 16]:
+                rows = read_parquet(store.table_path(revision, table.name))
+                marks = pa.repeat(revision.revision, len(rows))
+                parts.append(rows.append_column("revision", marks) if label else rows)
+            database.register("unit_rows", pa.concat_tables(parts, promote_options="permissive"))
+            database.execute(statement)
+            database.unregister("unit_rows")
+
+    same_key = " AND ".join(f'shown."{c.name}" = unit_rows."{c.name}"' for c in table.key)
+    name = table.name
+    run(
+        old.current - new.current, f"DELETE FROM main.{name} shown USING unit_rows WHERE {same_key}"
+    )
+    run(new.current - old.current, f"INSERT INTO main.{name} BY NAME FROM unit_rows")
+    run(new.stored - old.stored, f"INSERT INTO history.{name} BY NAME FROM unit_rows", label=True)
+
+
+def _revision_rows(manifests: Iterable[Manifest], catalog: Catalog) -> pd.DataFrame:
+    rows = [
+        {
+            **vars(manifest.id),
+            "created_at": pd.Timestamp(manifest.created_at).tz_convert(None),
+            "settings": json.dumps(manifest.settings),
+            "checksums": json.dumps(manifest.checksums),
+            "package_version": manifest.package_version,
+            "is_current": manifest.id in catalog.current,
+            "upstream": json.dumps([vars(revision) for revision in manifest.upstream]),
+            "sources": json.dumps([vars(source) for source in manifest.sources]),
+            "method_version": json.dumps(manifest.method_version),
+            "synthetic": manifest.synthetic,
+            "sound": manifest.sound,
+            "notes": "\n".join(manifest.notes),
+        }
+        for manifest in manifests
+    ]
+    return REVISIONS.validate(pd.DataFrame(rows))

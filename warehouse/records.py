@@ -1,0 +1,102 @@
+"""What the store remembers about a revision, and how a revision is named."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+Severity = Literal["warning", "error"]
+
+
+@dataclass(frozen=True, order=True)
+class Revision:
+    """One version of one unit."""
+
+    kind: str
+    name: str
+    data_year: int
+    revision: str
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    name: str
+    sha256: str
+    citation: str = ""
+    date: str = ""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The result of one check on one unit."""
+
+    check: str
+    passed: bool
+    severity: Severity
+    message: str
+
+
+@dataclass(frozen=True)
+class Headline:
+    """A figure for the command line and the UI. `format` is a Python format specification."""
+
+    label: str
+    value: float
+    format: str = ".2f"
+
+    @property
+    def text(self) -> str:
+        return format(self.value, self.format)
+
+
+@dataclass(frozen=True)
+class StepRecord:
+    """Written after a step's tables, so that it vouches for them."""
+
+    rows: Mapping[str, int]
+    findings: tuple[Finding, ...]
+    headlines: tuple[Headline, ...]
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """Written after all of a unit's steps, so that it vouches for the whole."""
+
+    id: Revision
+    variant: str
+    created_at: str
+    package_version: str
+    method_version: Mapping[str, str]
+    settings: Mapping[str, Any]
+    checksums: Mapping[str, str]
+    upstream: tuple[Revision, ...]
+    sources: tuple[SourceFile, ...]
+    notes: tuple[str, ...]
+    synthetic: bool
+    sound: bool
+    tables: tuple[str, ...]
+    findings: tuple[Finding, ...]
+    headlines: tuple[Headline, ...]
+
+
+def checksum(frame: pd.DataFrame) -> str:
+    """SHA-256 of the cells, whatever their storage types or the library's version."""
+    digest = hashlib.sha256()
+    for name in sorted(frame.columns):
+        column = frame[name]
+        digest.update(json.dumps([name, len(column)]).encode())
+        if pd.api.types.is_numeric_dtype(column):
+            # Adding zero turns -0.0 into 0.0; NaN has many bit patterns.
+            values = column.to_numpy(dtype="<f8", na_value=np.nan) + 0.0
+            digest.update(np.where(np.isnan(values), np.nan, values).tobytes())
+        else:
+            digest.update(json.dumps(column.tolist(), default=str).encode())
+    return digest.hexdigest()
+
+
+def fingerprint(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,0 +1,101 @@
+"""One description per table, which drives validation, DuckDB, Dagster and the docs."""
+
+import importlib
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+SqlType = Literal["VARCHAR", "INTEGER", "DOUBLE", "BOOLEAN", "TIMESTAMP"]
+_DTYPES: Mapping[SqlType, str] = {
+    "VARCHAR": "str",
+    "INTEGER": "Int64",
+    "DOUBLE": "float64",
+    "BOOLEAN": "boolean",
+    "TIMESTAMP": "datetime64[us]",
+}
+
+
+class TableError(Exception):
+    """A table breaks its schema. That is a fault in the code, and nothing is written."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: SqlType
+    description: str
+    nullable: bool = False
+    minimum: float | None = None
+    maximum: float | None = None
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    description: str
+    key: tuple[Column, ...]
+    values: tuple[Column, ...]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.key + self.values
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @cached_property
+    def _schema(self) -> Any:
+        import pandera.pandas as pa
+
+        def checks(column: Column) -> list[pa.Check]:
+            found = [pa.Check.isin(column.choices)] if column.choices else []
+            if column.type == "DOUBLE":
+                found.append(pa.Check(np.isfinite, error="finite"))
+            if column.minimum is not None:
+                found.append(pa.Check.ge(column.minimum))
+            if column.maximum is not None:
+                found.append(pa.Check.le(column.maximum))
+            return found
+
+        columns = {
+            column.name: pa.Column(_DTYPES[column.type], checks(column), nullable=column.nullable)
+            for column in self.columns
+        }
+        unique = [column.name for column in self.key]
+        return pa.DataFrameSchema(columns, unique=unique, strict=True, name=self.name)
+
+    def empty(self) -> pd.DataFrame:
+        return pd.DataFrame({c.name: pd.Series(dtype=_DTYPES[c.type]) for c in self.columns})
+
+    def validate(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """`frame` with this table's column order and types, once pandera has passed it."""
+        from pandera.errors import SchemaError, SchemaErrors
+
+        if frame.empty:
+            return self.empty()
+        if odd := set(frame.columns) ^ set(self.names):
+            raise TableError(f"{self.name}: columns missing or unknown: {sorted(odd)}")
+        try:
+            typed = frame[self.names].astype({c.name: _DTYPES[c.type] for c in self.columns})
+            return self._schema.validate(typed.reset_index(drop=True), inplace=True)
+        except (SchemaError, SchemaErrors, TypeError, ValueError) as error:
+            raise TableError(f"{self.name}: {str(error)[:600]}") from None
+
+
+@cache
+def all_tables() -> Mapping[str, Table]:
+    """Every Table defined in `longevity.warehouse.tables`, by name."""
+    package = importlib.import_module("longevity.warehouse.tables")
+    return {
+        value.name: value
+        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
+        for value in vars(importlib.import_module(module.name)).values()
+        if isinstance(value, Table)
+    }

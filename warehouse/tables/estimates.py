@@ -1,0 +1,54 @@
+"""Mortality tables, and what an update does to annuities."""
+
+from longevity.warehouse.columns import AGE, BASIS, DATA_YEAR, SCENARIO, SEX, YEAR, Q, number
+from longevity.warehouse.schema import Column, Table
+
+BEST_ESTIMATES = Table(
+    "best_estimates",
+    "The best-estimate table, from the year after the data year.",
+    (BASIS, DATA_YEAR, SEX, AGE, YEAR),
+    (Q,),
+)
+
+PREVIOUS_ESTIMATES = Table(
+    "previous_estimates",
+    "The table before the realised update: last data year's, on this year's settings and data.",
+    (BASIS, DATA_YEAR, SEX, AGE, YEAR),
+    (Q,),
+)
+
+SHOCK_SCENARIOS = Table(
+    "shock_scenarios",
+    "The table after each stress and after each of next year's shocks, which move the trend alone.",
+    (BASIS, DATA_YEAR, SCENARIO, SEX, AGE, YEAR),
+    (Q,),
+)
+
+SCENARIO_SURVIVAL = Table(
+    "scenario_survival",
+    "Expected and true survival in the year of each update.",
+    (BASIS, DATA_YEAR, SCENARIO, SEX, AGE),
+    (
+        Column("year", "INTEGER", "The year during which the update happens."),
+        number("expected_survival", "One-year survival on the table before.", 0, 1),
+        number("survival", "True one-year survival in the scenario.", 0, 1),
+    ),
+)
+
+ANNUITY_REVALUATIONS = Table(
+    "annuity_revaluations",
+    "Life expectancy and annuities on the tables before and after each update.",
+    (
+        BASIS,
+        DATA_YEAR,
+        SCENARIO,
+        SEX,
+        Column("age", "INTEGER", "Age on 1 January after the update's year.", minimum=0),
+    ),
+    (
+        number("life_expectancy_before", "Curtate cohort life expectancy, table before.", 0),
+        number("life_expectancy_after", "Curtate cohort life expectancy, table after.", 0),
+        number("annuity_before", "A pension of 1 a year from retirement age, table before.", 0),
+        number("annuity_after", "A pension of 1 a year from retirement age, table after.", 0),
+    ),
+)
