@@ -91,7 +91,9 @@ class Planner:
             if revision:
                 self._units[key] = load_unit(self.store, revision)
             elif asked or add_missing:
-                self._units[key] = variant.plan(self, name, year)
+                self._units[key] = planned = variant.plan(self, name, year)
+                if planned is not None:
+                    planned.workspace = self.workspace
         unit = self._units.get(key)
         return unit if isinstance(unit, cls) else None
 
@@ -124,6 +126,13 @@ class Planner:
                     add(unit)
         self._plan = year, list(units)
         return self._plan[1]
+
+    def preflight(self, year: int) -> None:
+        """Check that the year's units that are not yet stored can be computed."""
+        for unit in self.plan(year):
+            if unit.id not in self.catalog.stored:
+                with located(unit.place):
+                    unit.preflight()
 
     def commit(self, year: int) -> list[Unit]:
         """Make the year's units current together, once all are whole; returns the changed ones."""

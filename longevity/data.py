@@ -48,7 +48,8 @@ class MortalityData:
     @property
     def rates(self) -> Floats:
         """m = deaths / exposure; NaN where nothing was observed."""
-        return self.deaths / np.where(self.observed, self.exposure, np.nan)
+        rates: Floats = self.deaths / np.where(self.observed, self.exposure, np.nan)
+        return rates
 
     @property
     def positive_rates(self) -> Floats:

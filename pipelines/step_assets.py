@@ -8,9 +8,10 @@ import dagster as dg
 import pandas as pd
 
 from longevity.assets.planner import Planner
-from longevity.assets.step import Check, Step
+from longevity.assets.step import Check, Step, all_steps
 from longevity.assets.units.base import Unit
 from longevity.errors import InputError
+from longevity.pipelines.instance import PROCESS_TAG
 from longevity.warehouse.records import StepRecord, fingerprint
 from longevity.warehouse.schema import Table
 
@@ -116,6 +117,9 @@ def step_asset(step: Step, years: dg.PartitionsDefinition[str]) -> dg.AssetsDefi
     ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
         with plain_failures():
             units = planner.plan(int(context.partition_key))
+            if step is all_steps()[0] and PROCESS_TAG not in context.run.tags:
+                # The command line has done this already, for all its years.
+                planner.preflight(int(context.partition_key))
             records = {unit: step.run(unit) for unit in units if isinstance(unit, step.serves)}
         for table in step.tables:
             if dg.AssetKey(table.name) in context.selected_asset_keys:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from longevity.assets.step import Step, all_steps
 from longevity.resources.settings.root import Settings
+from longevity.resources.workspace import Workspace
 from longevity.warehouse.records import Manifest, Revision, SourceFile, checksum, fingerprint
 from longevity.warehouse.schema import Table
 from longevity.warehouse.store import Store
@@ -40,6 +41,8 @@ class Unit:
     private_inputs: ClassVar[tuple[str, ...]] = ()
     # False for what always follows the newest release, even when nothing is being restated.
     keeps_its_year: ClassVar[bool] = True
+    # Set by the planner, for how work is done (such as on which cluster), never for what it gives.
+    workspace: Workspace
 
     def __init_subclass__(cls) -> None:
         if "variant" in vars(cls):
@@ -78,6 +81,9 @@ class Unit:
     def plan(cls, planner: "Planner", name: str, year: int) -> "Unit | None":
         """Gather the inputs, computing nothing heavy. None if the unit has no such data year."""
         raise NotImplementedError
+
+    def preflight(self) -> None:
+        """Raise InputError if the work cannot be done here. Called before any of it starts."""
 
     def __str__(self) -> str:
         return f"{self.kind} {self.name}, data year {self.data_year}"
