@@ -1,6 +1,6 @@
 """A fund's members, grouped into cells."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +17,10 @@ class Members:
     """One entry per cell of members who are valued alike; ages are on 1 January.
 
     `pension` is Σc, the cell's yearly old-age pensions, and `pension_squares` is Σc².
-    `surviving_pension` is Σc of those alive at the year's end, NaN where unknown.
-    `partner_pension` is the Σ paid for life to partners after the members' deaths, and
-    `temporary_partner_pension` the Σ of temporary ones. Without a partner, `partner_sex` is
-    empty and `partner_age` is NO_PARTNER.
+    `surviving_pension` is Σc of those alive at the year's end and `survivors` their number, NaN
+    where unknown. Partners get `partner_pension` (a Σ too) for life after a death in retirement,
+    and `temporary_partner_pension` for life after a death before it: what is temporary is the
+    cover. Without a partner, `partner_sex` is empty and `partner_age` is NO_PARTNER.
     """
 
     sex: Strings
@@ -35,16 +35,25 @@ class Members:
     surviving_pension: Floats
     partner_pension: Floats
     temporary_partner_pension: Floats
+    survivors: Floats = field(default_factory=lambda: np.array(np.nan))
 
     def __post_init__(self) -> None:
+        if self.survivors.ndim == 0:
+            object.__setattr__(self, "survivors", np.full(self.age.shape, self.survivors))
         require(
-            len({getattr(self, field.name).shape for field in fields(self)}) == 1,
+            len({getattr(self, each.name).shape for each in fields(self)}) == 1,
             "every column of the members needs one entry per cell.",
         )
         require(np.isin(self.sex, SEXES).all(), "sex must be male or female.")
         for name in ("count", "pension", "partner_pension", "temporary_partner_pension"):
             values = getattr(self, name)
             require(np.all(np.isfinite(values) & (values >= 0)), f"{name} must be 0 or more.")
+        covered = self.has_partner_cover
+        require(
+            np.isin(self.partner_sex[covered], SEXES).all()
+            and np.all(self.partner_age[covered] >= 0),
+            "a partner pension needs the partner's sex and age.",
+        )
 
     @classmethod
     def grouped(
@@ -78,18 +87,42 @@ class Members:
             surviving_pension=survivors * pension,
             partner_pension=np.zeros(age.shape),
             temporary_partner_pension=np.zeros(age.shape),
+            survivors=survivors.astype(float),
+        )
+
+    def with_partners(
+        self, sex: ArrayLike, age: ArrayLike, pension: ArrayLike, temporary_pension: ArrayLike = 0
+    ) -> "Members":
+        """The same cells, in which every member has a partner with these pensions."""
+        return replace(
+            self,
+            partner_sex=np.broadcast_to(sex, self.age.shape).astype(str),
+            partner_age=np.broadcast_to(age, self.age.shape).astype(np.int64),
+            partner_pension=self.count * np.asarray(pension),
+            temporary_partner_pension=self.count * np.asarray(temporary_pension),
         )
 
     def __len__(self) -> int:
         return len(self.age)
 
     def select(self, cells: Bools) -> "Members":
-        return Members(**{field.name: getattr(self, field.name)[cells] for field in fields(self)})
+        return Members(**{each.name: getattr(self, each.name)[cells] for each in fields(self)})
+
+    @property
+    def has_partner_cover(self) -> Bools:
+        """Whether a death, now or later, would start a partner's pension."""
+        temporary = (self.temporary_partner_pension > 0) & (self.deferral() > 0)
+        return (self.partner_pension > 0) | temporary
 
     @property
     def surviving_share(self) -> Floats:
-        """The share of each cell's pensions whose holders survived the year; NaN where unknown."""
-        return self.surviving_pension / np.where(self.pension > 0, self.pension, np.nan)
+        """The share of each cell's pensions whose holders survived the year; NaN where unknown.
+
+        A cell with partner pensions alone goes by the number of survivors.
+        """
+        by_pension = self.surviving_pension / np.where(self.pension > 0, self.pension, np.nan)
+        by_count = self.survivors / np.where(self.count > 0, self.count, np.nan)
+        return np.where(self.pension > 0, by_pension, by_count)
 
     @property
     def effective_count(self) -> Floats:

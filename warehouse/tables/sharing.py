@@ -38,8 +38,8 @@ BIOMETRIC_RETURNS = Table(
         number("cohort_return", "(1 + gamma_macro) value_after / value_before - 1.", -1),
         number("survivor_return", "Return of a survivor; its three parts compound to it.", -1),
         number("adjustment", "Part 1: (1 + gamma_micro)(1 + gamma_macro) - 1.", -1),
-        number("survival_credit", "Part 2: 1 / expected survival - 1.", -1),
-        number("revaluation", "Part 3: annuity after / annuity before - 1.", -1),
+        number("survival_credit", "Part 2: 1 / expected survival - 1, less any partner cover.", -1),
+        number("revaluation", "Part 3: a survivor's rights after / before - 1.", -1),
         number("death_return", "Return of a member who dies; -1 without a partner pension.", -1),
         number(
             "value_before", "V: the group's expected rights at the year's end, table before.", 0
