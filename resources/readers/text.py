@@ -1,6 +1,7 @@
 """Reading a text file, however it was saved."""
 
 import codecs
+import hashlib
 from pathlib import Path
 
 from longevity.errors import InputError, require
@@ -23,14 +24,23 @@ def check_size(path: Path, max_bytes: int) -> None:
     )
 
 
+def unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path} cannot be read ({error.strerror}). Close it elsewhere, or check its rights."
+    )
+
+
+def file_checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     check_size(path, max_bytes)
     try:
         return path.read_bytes()
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be read ({error.strerror}). Close it elsewhere, or check its rights."
-        ) from None
+        raise unreadable(path, error) from None
 
 
 def encoding_of(content: bytes) -> str:

@@ -1,0 +1,97 @@
+"""What a column of a user's table holds, and the headers and codes that it goes by."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from longevity.resources.readers.spelling import folded
+from longevity.types import Bools, Floats
+
+# Brackets that change no meaning. Others, such as (monthly) or (x 1000), make it another header.
+_REMARK = re.compile(
+    r"[(\[]\s*(?:(?:in|i) )?(?:€|£|\$|euro?s?|dkk|kr\.?|gbp|usd|years?|yrs?|jaar|jaren|år|yearly"
+    r"|annual|årligt?|per (?:year|jaar)|pr\.? år|[mvfk]/[mvfk]|[dmyjå]{2,4}(?:\W[dmyjå]{2,4}){2})"
+    r"\s*[)\]]",
+    re.IGNORECASE,
+)
+
+
+def header_key(header: str) -> str:
+    return folded(_REMARK.sub("", header))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Numbers are read as floats (NaN if blank), dates as datetime64[D] (NaT), others as text.
+
+    `codes` gives each value of a code column with its spellings. `low`, `high` and `whole` are
+    checked, and also settle whether 1.234 can be a thousand. Messages quote a cell only where
+    `personal` is off.
+    """
+
+    name: str
+    kind: Literal["number", "date", "code", "text"] = "number"
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    may_be_blank: bool = False
+    low: float = -np.inf
+    high: float = np.inf
+    whole: bool = False
+    codes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    percent_sign: bool = False
+    personal: bool = True
+
+    @cached_property
+    def keys(self) -> set[str]:
+        return {header_key(header) for header in (self.name, *self.aliases)}
+
+    @cached_property
+    def _meanings(self) -> dict[str, str]:
+        return {
+            folded(code): value for value, codes in self.codes.items() for code in (value, *codes)
+        }
+
+    def meaning(self, code: str) -> str | None:
+        return self._meanings.get(folded(code))
+
+    def fits(self, values: Floats) -> Bools:
+        inside: Bools = (values >= self.low) & (values <= self.high)
+        return inside & (values == np.round(values)) if self.whole else inside
+
+    @property
+    def wanted(self) -> str:
+        if self.kind == "date":
+            return "a date with its year in full, such as 1960-04-23 or 23-04-1960"
+        if self.kind == "code":
+            return "one of " + "; ".join(", ".join((v, *c[:3])) for v, c in self.codes.items())
+        if self.kind == "text":
+            return "a value"
+        number = "a whole number" if self.whole else "a number"
+        if np.isfinite(self.high):
+            return f"{number} from {self.low:g} to {self.high:g}"
+        return f"{number} of {self.low:g} or more" if np.isfinite(self.low) else number
+
+
+# Digits are left out: 1 is male in one administration and female in the next.
+SEX_CODES: Mapping[str, tuple[str, ...]] = {
+    "male": ("M", "man", "mand", "men", "males", "mannen", "mannelijk", "mænd", "mandlig"),
+    "female": (
+        *("F", "V", "K", "W", "woman", "women", "females", "vrouw", "vrouwen", "vrouwelijk"),
+        *("kvinde", "kvinder", "kvindelig"),
+    ),
+}
+SEX = Column("sex", "code", ("gender", "geslacht", "sekse", "køn", "kon", "M/V"), codes=SEX_CODES)
+AGE = Column("age", "number", ("leeftijd", "lft", "alder", "x"), low=0, high=150, whole=True)
+YEAR = Column(
+    "year",
+    "number",
+    ("calendar year", "jaar", "kalenderjaar", "år", "kalenderår"),
+    low=1700,
+    high=2500,
+    whole=True,
+    personal=False,
+)

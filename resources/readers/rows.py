@@ -1,0 +1,211 @@
+"""The rows below a header, as arrays. A cell is read for certain, or named in a message."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from longevity.errors import InputError, require
+from longevity.resources.readers.columns import Column
+from longevity.resources.readers.grid import Block, Cells, Grid
+from longevity.resources.readers.spelling import date_readings, number_readings
+from longevity.resources.settings.files import FileFormat
+from longevity.types import Bools, Floats, Ints
+
+_SPACE = " \t\n\r\x1a\u00a0\u202f\u200b\u200e\ufeff"
+_BLANKS = ["", ".", "..", "-", "NA", "N/A", "n/a", "NaN", "nan", "NaT", "NULL", "null", "None"]
+# By kind of column: the setting that settles two readings, its values, and what is in doubt.
+_CHOICES = {
+    "number": ("decimal", (".", ","), "the mark could be for decimals or for thousands"),
+    "date": ("date_order", ("day-first", "month-first"), "day and month could be either way round"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Arrays by column name, for the columns that the file has; `row` is as Excel numbers them."""
+
+    table: "Table"
+    row: Ints
+    values: Mapping[str, NDArray[Any]]
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.values
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.values[name]
+
+    def require(self, sound: Bools, name: str, message: str) -> None:
+        """Refuse the first row that is not `sound`, naming its cell in the column `name`."""
+        if not sound.all():
+            raise InputError(f"{self.table.cell(int(self.row[sound.argmin()]), name)}: {message}")
+
+
+class Table:
+    """Columns at known positions, below the row with index `header_row` of a grid."""
+
+    def __init__(
+        self, grid: Grid, header_row: int, positions: Mapping[Column, int], form: FileFormat
+    ) -> None:
+        self.grid, self.header_row, self.positions, self.form = grid, header_row, positions, form
+        self.headers = [text.strip(_SPACE) for text in grid.head[header_row]]
+        self._width = max(i for i, text in enumerate(self.headers) if text) + 1
+        self._width = max(self._width, max(positions.values()) + 1)
+        self._reading: dict[Column, int] = {}
+        self._date_readings = cache(date_readings)
+
+    def __contains__(self, name: str) -> bool:
+        return any(column.name == name for column in self.positions)
+
+    @property
+    def unused_headers(self) -> list[str]:
+        used = set(self.positions.values())
+        return [text for i, text in enumerate(self.headers) if text and i not in used]
+
+    def cell(self, row: int, name: str) -> str:
+        at = next((i for column, i in self.positions.items() if column.name == name), None)
+        label = "" if at is None else f", column '{self.headers[at] or name}'"
+        return f"{self.grid.place}, row {row}{label}"
+
+    def batches(self) -> Iterator[Rows]:
+        """Every row but the empty ones; a table without rows is refused."""
+        count = 0
+        for rows, cells in self._filled():
+            count += len(rows)
+            values = {column.name: self._values(column, cells[column], rows) for column in cells}
+            yield Rows(self, rows, values)
+        require(count, f"{self.grid.place} has no rows below its header. Check the export.")
+
+    def read(self) -> Rows:
+        parts = list(self.batches())
+        values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].values}
+        return Rows(self, np.concatenate([part.row for part in parts]), values)
+
+    def _filled(self) -> Iterator[tuple[Ints, dict[Column, Cells]]]:
+        import pyarrow.compute as pc
+
+        for block in self.grid.blocks(self.header_row + 1, self._width):
+            texts = [pc.utf8_trim(cells.text, _SPACE) for cells in block.columns]
+            filled = [pc.not_equal(text, "").to_numpy(False) for text in texts]
+            self._check_overflow(block, filled[self._width :])
+            # Exports that were joined, or printed in pages, repeat the header.
+            repeated = [pc.equal(texts[at], self.headers[at]) for at in self.positions.values()]
+            is_header = np.all([each.to_numpy(False) for each in repeated], axis=0)
+            kept = np.flatnonzero(np.any(filled, axis=0) & ~is_header)
+            cells = {
+                column: Cells(texts[at], block.columns[at].stored)
+                for column, at in self.positions.items()
+            }
+            if len(kept) == len(is_header):
+                yield block.rows, cells
+            elif len(kept):
+                yield block.rows[kept], {column: cells[column].take(kept) for column in cells}
+
+    def _check_overflow(self, block: Block, beyond: list[Bools]) -> None:
+        # In a sheet such a cell is a remark; in text it means that the row's cells have shifted.
+        if beyond and self.grid.cells_can_shift and (wide := np.any(beyond, axis=0)).any():
+            raise InputError(
+                f"{self.grid.place}, row {block.rows[wide.argmax()]}: there are more cells than "
+                "headers. Put values that hold the separator in quotes, or add the header."
+            )
+
+    def _refuse(self, column: Column, cells: Cells, rows: Ints, bad: Bools, why: str) -> None:
+        if bad.any():
+            at = int(bad.argmax())
+            text = cells.text[at].as_py()
+            shown = f" ({text[:40]!r})" if text and not column.personal else ""
+            raise InputError(f"{self.cell(int(rows[at]), column.name)}{shown}: {why}")
+
+    def _values(self, column: Column, cells: Cells, rows: Ints) -> NDArray[Any]:
+        import pyarrow.compute as pc
+
+        blanks = _BLANKS if column.kind in _CHOICES else [""]
+        blank = pc.is_in(cells.text, pa.array(blanks)).to_numpy(False)
+        values: NDArray[Any]
+        if column.kind in _CHOICES:
+            values = self._settled(column, cells, rows)
+            understood = column.fits(values)
+        else:
+            encoded = cells.text.dictionary_encode()
+            words = encoded.dictionary.to_pylist()
+            if column.kind == "code":
+                blank = np.isin(words, _BLANKS)[encoded.indices.to_numpy()]
+                words = [column.meaning(word) or "" for word in words]
+            kind = str if column.kind == "code" else object
+            values = np.array(words, kind)[encoded.indices.to_numpy()]
+            understood = values != ""
+        bad = ~understood & ~(blank & column.may_be_blank)
+        if bad.any():
+            problem = "there is no value" if blank[bad.argmax()] else "this cannot be used"
+            remedy = f"Give {column.wanted}, or delete the row if it is a total or a note."
+            self._refuse(column, cells, rows, bad, f"{problem}. {remedy}")
+        return values.astype("datetime64[D]") if column.kind == "date" else values
+
+    def _readings(self, column: Column, cells: Cells) -> tuple[Floats, Floats]:
+        import pyarrow.compute as pc
+
+        if column.kind == "date":
+            encoded = cells.text.dictionary_encode()
+            days = np.array([self._date_readings(text) for text in encoded.dictionary.to_pylist()])
+            both = days[encoded.indices.to_numpy()]
+            return both[:, 0], both[:, 1]
+        if cells.stored is not None and not np.isnan(cells.stored).any():
+            return cells.stored, cells.stored
+        text = pc.utf8_rtrim(cells.text, f"%{_SPACE}") if column.percent_sign else cells.text
+        first, second = number_readings(text)
+        # 2.076 is no thousand where only the small reading is possible.
+        fit = column.fits(first), column.fits(second)
+        first, second = np.where(fit[0], first, np.nan), np.where(fit[1], second, np.nan)
+        if cells.stored is not None:
+            stored = ~np.isnan(cells.stored)
+            first[stored] = second[stored] = cells.stored[stored]
+        return first, second
+
+    def _settled(self, column: Column, cells: Cells, rows: Ints) -> Floats:
+        """The one reading that the setting, the column or else the file's other columns allow."""
+        key, choices, doubt = _CHOICES[column.kind]
+        readings = self._readings(column, cells)
+        possible = [~np.isnan(reading) for reading in readings]
+        only = [possible[0] & ~possible[1], possible[1] & ~possible[0]]
+        if setting := getattr(self.form, key):
+            chosen = choices.index(setting)
+            why = f'this does not agree with {key} = "{setting}". Correct one of them.'
+        else:
+            if column not in self._reading and (only[0].any() or only[1].any()):
+                self._reading[column] = int(only[1][(only[0] | only[1]).argmax()])
+            if column not in self._reading:
+                unsure = possible[0] & (readings[0] != readings[1])
+                if not unsure.any():
+                    return readings[0]
+                evidence = self._evidence(column)
+                remedy = f'Set {key} = "{choices[0]}" or "{choices[1]}" beside the file\'s name.'
+                self._refuse(column, cells, rows, unsure & (evidence is None), f"{doubt}. {remedy}")
+                self._reading[column] = evidence or 0
+            chosen = self._reading[column]
+            why = (
+                f'this needs {key} = "{choices[1 - chosen]}", but other cells need '
+                f'"{choices[chosen]}". Write them all alike.'
+            )
+        self._refuse(column, cells, rows, only[1 - chosen], why)
+        return readings[chosen]
+
+    def _evidence(self, column: Column) -> int | None:
+        """Look through the file for a cell that has only one reading."""
+        others: set[int] = set()
+        for _, block in self._filled():
+            for each in (each for each in block if each.kind == column.kind):
+                first, second = (~np.isnan(r) for r in self._readings(each, block[each]))
+                seen = {
+                    i for i, only in enumerate((first & ~second, second & ~first)) if only.any()
+                }
+                if each is column and seen:
+                    return min(seen)
+                others |= seen
+        return others.pop() if len(others) == 1 else None

@@ -1,0 +1,124 @@
+"""Numbers, dates and names as people write them. Where two readings exist, both are given."""
+
+import re
+import unicodedata
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from longevity.types import Floats
+
+_LETTERS = str.maketrans({"æ": "ae", "ø": "oe", "å": "aa"})
+_CURRENCY = r"€|£|\$|euro?|dkk|kr\.?|gbp|usd"
+_GAP = "[ '’\u00a0\u202f\u2009]"
+_MONTH_NAMES = (
+    "jan january januari januar",
+    "feb february februari februar",
+    "mar march maart mrt marts",
+    "apr april",
+    "may mei maj",
+    "jun june juni",
+    "jul july juli",
+    "aug august augustus",
+    "sep sept september",
+    "oct october okt oktober",
+    "nov november",
+    "dec december",
+)
+_MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_TIME = re.compile(r"[t ,:]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun|[a-zø]+dag)[a-z]*\.?,? ")
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def folded(text: str) -> str:
+    """Letters and digits in lower case, without accents: 'Køn ' and 'KOEN' are the same."""
+    plain = unicodedata.normalize("NFKC", text).casefold().translate(_LETTERS)
+    return "".join(each for each in unicodedata.normalize("NFKD", plain) if each.isalnum())
+
+
+def _matches(text: Any, pattern: str) -> Any:
+    import pyarrow.compute as pc
+
+    return pc.match_substring_regex(text, f"^(?:{pattern})$")
+
+
+def _floats(text: Any, valid: Any) -> Floats:
+    import pyarrow.compute as pc
+
+    values: Floats = pc.if_else(valid, text, None).cast(pa.float64()).to_numpy(False, True)
+    values[np.isinf(values)] = np.nan
+    return values
+
+
+def _with_decimal(text: Any, mark: str, thousands: str) -> Floats:
+    import pyarrow.compute as pc
+
+    point = re.escape(mark)
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:{re.escape(thousands)}\d{{3}})+|(?:{_GAP}\d{{3}})+)"
+    valid = _matches(
+        text, rf"[+-]?(?:{grouped}(?:{point}\d*)?|(?:\d+{point}?\d*|{point}\d+)(?:[eE][+-]?\d+)?)"
+    )
+    if not valid.true_count:
+        return np.full(len(text), np.nan)
+    bare = pc.replace_substring(text, thousands, "")
+    if pc.match_substring_regex(bare, _GAP).true_count:
+        bare = pc.replace_substring_regex(bare, _GAP, "")
+    return _floats(pc.replace_substring(bare, mark, "."), valid)
+
+
+def number_readings(text: Any) -> tuple[Floats, Floats]:
+    """Each cell with a decimal point and with a decimal comma; NaN where it is no such number."""
+    import pyarrow.compute as pc
+
+    whole = pc.ascii_is_decimal(text)
+    if whole.false_count == 0:
+        values = _floats(text, whole)
+        return values, values.copy()
+    if pc.match_substring_regex(text, r"[^\d.,]").true_count:
+        signs = rf"(?i)^(?:{_CURRENCY}|'){_GAP}*|(?:[.,]-+)?{_GAP}*(?:{_CURRENCY})?$"
+        text = pc.replace_substring(pc.replace_substring_regex(text, signs, ""), "−", "-")
+    return _with_decimal(text, ".", ","), _with_decimal(text, ",", ".")
+
+
+def _day(year: str, month: str | int, day: str) -> float:
+    try:
+        return date(int(year), int(month), int(day)).toordinal() - _EPOCH
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def date_readings(text: str) -> tuple[float, float]:
+    """Days since 1970 with the day first and with the month first; NaN where it is no date.
+
+    A year needs four digits: members are born in more than one century.
+    """
+    bare = _WEEKDAY.sub("", _TIME.sub("", text.lower()))
+    parts = [
+        part
+        for part in re.findall(r"\d+|[^\W\d]+", bare)
+        if part not in ("st", "nd", "rd", "th", "of", "den")
+    ]
+    if len(parts) == 1 and len(digits := parts[0]) == 8 and digits.isdecimal():
+        if "1850" <= digits[:4] <= "2200" and not np.isnan(
+            _day(digits[:4], digits[4:6], digits[6:])
+        ):
+            parts = [digits[:4], digits[4:6], digits[6:]]
+        else:
+            parts = [digits[:2], digits[2:4], digits[4:]]
+    if len(parts) != 3:
+        return np.nan, np.nan
+    first, second, third = parts
+    if len(first) == 4 and first.isdecimal():
+        day = _day(first, _MONTHS.get(second, second), third)
+    elif len(third) != 4:
+        day = np.nan
+    elif second in _MONTHS:
+        day = _day(third, _MONTHS[second], first)
+    elif first in _MONTHS:
+        day = _day(third, _MONTHS[first], second)
+    else:
+        return _day(third, second, first), _day(third, first, second)
+    return day, day
