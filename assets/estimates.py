@@ -46,12 +46,13 @@ def best_estimates(unit: BasisUnit) -> Outcome:
     checks=[ALL_SCENARIOS],
 )
 def shock_scenarios(unit: BasisUnit) -> Outcome:
-    """Refits with next year's trend shocked each way, and without the newest year.
+    """Applies the stresses, and refits with next year's trend shocked and without the newest year.
 
     The shocks move the trend alone, so real updates fall outside them more often than the
     confidence level suggests.
     """
-    scenarios, left_out = unit.compute_scenarios()
+    updates, left_out = unit.compute_scenarios()
+    scenarios = [*updates, *unit.compute_stresses()]
     previous = next((tables_frame(s.before) for s in scenarios if s.name == "realised"), None)
     survival = stack(
         {

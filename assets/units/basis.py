@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING
 from longevity.annuities import Valuation
 from longevity.assets.units.base import Ingredients, Unit
 from longevity.assets.units.valuation import add_valuation, unit_valuation
+from longevity.errors import located
+from longevity.funding.stresses import Stress, stress_scenario
 from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json, from_json
 from longevity.scenarios import Scenario
 from longevity.tables import Tables
 from longevity.warehouse.frames import by_sex, frame_tables
@@ -52,6 +55,9 @@ class BasisUnit(RevaluedUnit):
     def common_ingredients(cls, planner: "Planner", year: int) -> Ingredients:
         parts = Ingredients()
         add_valuation(parts, planner, year)
+        parts.settings["stresses"] = {
+            name: as_json(stress) for name, stress in planner.settings.all_stresses.items()
+        }
         return parts
 
     @property
@@ -68,6 +74,13 @@ class BasisUnit(RevaluedUnit):
         `realised` ends at this year's table; the others start from it.
         """
         return (), ()
+
+    def compute_stresses(self) -> Sequence[Scenario]:
+        scenarios = []
+        for name, stress in self.settings["stresses"].items():
+            with located(f"[stresses.{name}]"):
+                scenarios.append(stress_scenario(name, from_json(Stress, stress), self.tables))
+        return scenarios
 
     @cached_property
     def valuation(self) -> Valuation:

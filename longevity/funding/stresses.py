@@ -1,0 +1,82 @@
+"""Stresses: prescribed changes to a table, such as those of Solvency II."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from longevity.errors import require, spans
+from longevity.scenarios import Scenario
+from longevity.tables import MortalityTable, Tables
+from longevity.types import Sex
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stress:
+    """q becomes factor × (1 - improvement)^h × q + addition, in the table's h-th year.
+
+    It lasts `years`, and covers `ages` and `sex`; by default all of each.
+    """
+
+    factor: float = 1.0
+    addition: float = 0.0
+    improvement: float = 0.0
+    years: int | None = None
+    ages: tuple[int, int] | None = None
+    sex: Sex | None = None
+
+    def __post_init__(self) -> None:
+        require(
+            0 < self.factor <= 10,
+            "factor must be above 0 and at most 10. It multiplies q: write 20% fewer deaths "
+            "as 0.8.",
+        )
+        for name in ("addition", "improvement"):
+            require(
+                abs(getattr(self, name)) <= 0.1,
+                f"{name} must be from -0.1 to 0.1. It is a fraction: write 0.15% as 0.0015.",
+            )
+        require(
+            (self.factor, self.addition, self.improvement) != (1, 0, 0),
+            "this stress changes nothing. Give it a factor, an addition or an improvement.",
+        )
+        require(self.years is None or self.years >= 1, "years must be at least 1.")
+        require(
+            self.ages is None or 0 <= self.ages[0] <= self.ages[1],
+            "ages must be [lowest, highest], such as [65, 110].",
+        )
+
+    def apply(self, tables: Tables) -> Tables:
+        require(self.sex in (None, *tables), f"the basis has no {self.sex} table to stress.")
+        return {
+            sex: self._stressed(table) if self.sex in (None, sex) else table
+            for sex, table in tables.items()
+        }
+
+    def _stressed(self, table: MortalityTable) -> MortalityTable:
+        low, high = self.ages or (0, table.max_age)
+        # The last age keeps q = 1, or the table would not end.
+        ages = (table.ages >= low) & (table.ages <= high) & (table.ages < table.max_age)
+        require(ages.any(), f"ages {low}-{high} miss the basis's ages, {spans(table.ages[:-1])}.")
+        elapsed = np.arange(1, len(table.years) + 1)
+        hit = ages[:, None] & (elapsed <= (self.years or len(elapsed)))
+        q = self.factor * (1 - self.improvement) ** elapsed * table.q + self.addition
+        return MortalityTable(table.ages, table.years, np.where(hit, q.clip(0, 1), table.q))
+
+
+LONGEVITY = Stress(factor=0.8)
+MORTALITY = Stress(factor=1.15)
+CATASTROPHE = Stress(addition=0.0015, years=1)
+STANDARD_STRESSES: Mapping[str, Stress] = {
+    "solvency-longevity": LONGEVITY,
+    "solvency-mortality": MORTALITY,
+    "solvency-catastrophe": CATASTROPHE,
+}
+
+
+def stress_scenario(name: str, stress: Stress, tables: Tables) -> Scenario:
+    """The stressed table replaces `tables` during their first year, and comes true in it."""
+    after = stress.apply(tables)
+    year = int(next(iter(tables.values())).years[0])
+    survival = {sex: table.one_year_survival(year) for sex, table in after.items()}
+    return Scenario(name, year, tables, after, survival)
