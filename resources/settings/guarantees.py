@@ -1,8 +1,106 @@
-"""Top-level sections for guarantees."""
+"""[products.NAME] and [switching.NAME]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from longevity.errors import require, suggestion
+from longevity.guarantees.pensions import Product
+from longevity.resources.settings.section import Section, check_reference
+from longevity.types import Sex
+
+if TYPE_CHECKING:
+    from longevity.resources.settings.root import Settings
+
+MIN_PATHS, MAX_PATHS = 100, 200_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProductSettings(Product, Section):
+    basis: str
+    sex: Sex
+    chain_from: int | None = None
+    update_every: int = 1
+    confidence: float = 0.9
+    paths: int = 4000
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            self.chain_from is None or 1700 <= self.chain_from <= 2300,
+            "chain_from must be a data year, such as 2007.",
+        )
+        require(1 <= self.update_every <= 50, "update_every must be from 1 to 50 years.")
+        require(0 < self.confidence <= 0.99, "confidence must be above 0 and at most 0.99.")
+        require(
+            self.paths == 0 or MIN_PATHS <= self.paths <= MAX_PATHS,
+            f"paths must be from {MIN_PATHS} to {MAX_PATHS:,}, or 0 for market risk alone.",
+        )
+        require(self.seed >= 0, "seed must be 0 or more.")
+
+    def check(self, settings: "Settings") -> None:
+        check_reference("basis", self.basis, settings.bases)
+
+    @property
+    def product(self) -> Product:
+        return Product(**{each.name: getattr(self, each.name) for each in fields(Product)})
+
+    @property
+    def levels(self) -> tuple[float, float, float]:
+        """Of the lower quantile, the median and the upper quantile."""
+        return (1 - self.confidence) / 2, 0.5, (1 + self.confidence) / 2
+
+    def chain(self, data_year: int) -> range:
+        """The data years, up to this one, whose tables the retiree is put on."""
+        first = data_year + 1 if self.chain_from is None else self.chain_from
+        return range(first, data_year + 1, self.update_every)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwitchingSettings(Section):
+    """Only the columns named here are read, so names and numbers of members never are."""
+
+    file: str
+    year: int
+    choice: str = "switched"
+    numbers: tuple[str, ...] = ()
+    categories: tuple[str, ...] = ()
+    bands: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    reference: dict[str, str] = field(default_factory=dict)
+    synthetic: bool = False
+
+    def __post_init__(self) -> None:
+        require(1700 <= self.year <= 2300, "year must be the year of the choice, such as 2007.")
+        require(
+            self.variables,
+            "name the columns that explain the choice: numbers, categories or bands.",
+        )
+        named = [name.strip().casefold() for name in (self.choice, *self.variables)]
+        for name in named:
+            require(
+                named.count(name) == 1,
+                f"the column '{name}' is named twice among choice, numbers, categories and bands. "
+                "Keep one.",
+            )
+        for name, limits in self.bands.items():
+            require(
+                limits and all(low < high for low, high in pairwise(limits)),
+                f"the bands of '{name}' must be rising limits, such as [40, 50, 60].",
+            )
+        for name in self.reference:
+            require(
+                name in self.categories,
+                f"reference names '{name}', which is not among the categories. "
+                + suggestion(name, self.categories),
+            )
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*self.numbers, *self.categories, *self.bands)
 
 
 @dataclass(frozen=True, kw_only=True)
 class GuaranteeSections:
-    pass
+    products: dict[str, ProductSettings] = field(default_factory=dict)
+    switching: dict[str, SwitchingSettings] = field(default_factory=dict)

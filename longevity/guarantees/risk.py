@@ -1,0 +1,107 @@
+"""The unguaranteed pension's distribution under market risk, table updates, or both.
+
+Markets and mortality are independent, so the market is integrated out rather than drawn. Its
+sampling noise would otherwise be as large as what the table updates add.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from longevity.guarantees.history import TIE
+from longevity.guarantees.pensions import Quote
+from longevity.types import Floats
+
+RISKS = ("market", "longevity", "combined")
+# Equally likely points that stand for the simulated adjustments, and for the market.
+_ADJUSTMENT_POINTS, _MARKET_POINTS = 400, 4000
+_BISECTIONS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class PaymentRisk:
+    """By horizon, for a retiree who is then alive. `quantiles` is [level, horizon].
+
+    `below_guaranteed` compares with what the guaranteed pension pays in the same market.
+    `ending_below_floor` is the chance that the last payment before death is below the floor.
+    """
+
+    expected: Floats
+    quantiles: Floats
+    below_floor: Floats
+    below_guaranteed: Floats
+    ending_below_floor: float
+
+
+def _midpoints(count: int) -> Floats:
+    return (np.arange(count, dtype=float) + 0.5) / count
+
+
+def _chance_below(log_amount: Floats, log_medians: Floats, spread: Floats) -> Floats:
+    """[..., horizon], for an even mixture of lognormals with log_medians[point, horizon]."""
+    from scipy.special import ndtr
+
+    gap = log_amount[..., None, :] - log_medians
+    chances = np.where(spread > 0, ndtr(gap / np.where(spread > 0, spread, 1)), gap > TIE)
+    chance: Floats = chances.mean(axis=-2)
+    return chance
+
+
+def _quantiles(levels: Floats, log_medians: Floats, spread: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    market = ndtri(levels)[:, None] * spread
+    low, high = log_medians.min(axis=0) + market, log_medians.max(axis=0) + market
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        short = _chance_below(middle, log_medians, spread) < levels[:, None]
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    quantiles: Floats = np.exp((low + high) / 2)
+    return quantiles
+
+
+def _below_guaranteed(quote: Quote, ordered: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    z = ndtri(_midpoints(_MARKET_POINTS))[:, None]
+    needed = (1 - TIE) * quote.guaranteed.payments(z) / quote.variable.payments(z)
+    counts = [np.searchsorted(ordered[:, h], needed[:, h]).mean() for h in quote.horizons]
+    return np.array(counts) / len(ordered)
+
+
+def payment_risk(
+    quote: Quote, levels: Sequence[float], adjustments: Floats | None = None
+) -> PaymentRisk:
+    """Market risk, combined with `adjustments[path, horizon]` from table updates if given."""
+    variable, wanted = quote.variable, np.array(levels)
+    ordered = np.ones((1, len(quote.horizons))) if adjustments is None else np.sort(adjustments, 0)
+    log_medians = np.log(ordered * variable.payments(0.0))
+    if variable.bonus_volatility == 0:
+        quantiles = np.exp(np.quantile(log_medians, wanted, axis=0))
+    else:
+        count = min(len(ordered), _ADJUSTMENT_POINTS)
+        points = log_medians[(_midpoints(count) * len(ordered)).astype(int)]
+        quantiles = _quantiles(wanted, points, variable.spread)
+    log_floor = np.full(len(quote.horizons), np.log(quote.guaranteed.floor))
+    below_floor = _chance_below(log_floor, log_medians, variable.spread)
+    last_payment = -np.diff(quote.survival, append=0.0)
+    return PaymentRisk(
+        variable.expected_payment * ordered.mean(axis=0),
+        quantiles,
+        below_floor,
+        _below_guaranteed(quote, ordered),
+        min(float(last_payment @ below_floor), 1.0),
+    )
+
+
+def payment_risks(
+    quote: Quote, levels: Sequence[float], adjustments: Floats | None
+) -> dict[str, PaymentRisk]:
+    """By the names in RISKS. Under `longevity`, shares earn their expected return for certain."""
+    risks = {"market": payment_risk(quote, levels)}
+    if adjustments is not None:
+        calm = Quote(replace(quote.product, volatility=0.0), quote.survival)
+        risks["longevity"] = payment_risk(calm, levels, adjustments)
+        risks["combined"] = payment_risk(quote, levels, adjustments)
+    return risks
