@@ -12,6 +12,7 @@ from longevity.assets.planner import Planner
 from longevity.assets.step import all_steps
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.publish import publish
+from longevity.warehouse.schema import all_tables
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "longevity.pipelines"]
@@ -79,3 +80,16 @@ def longevity(*arguments, cwd=None, env=None, timeout=600):
         encoding="utf-8",
         timeout=timeout,
     )
+
+
+def contents(folder):
+    """Each current table as checksums by data year and scenario, to compare two warehouses."""
+    with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as database:
+        found = {}
+        for name, table in all_tables().items():
+            groups = [c for c in ("data_year", "scenario", "kind") if c in table.names]
+            if name != "revisions":
+                sql = f"SELECT {', '.join([*groups, 'count(*)', 'sum(hash(t))'])} FROM {name} t"
+                rows = database.execute(f"{sql} GROUP BY ALL").fetchall()
+                found[name] = {row for row in rows if row[-1] is not None}
+        return found

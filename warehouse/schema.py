@@ -64,8 +64,9 @@ class Table:
                 found.append(pa.Check.le(column.maximum))
             return found
 
+        # `validate` has converted the types; pandera would test text again cell by cell.
         columns = {
-            column.name: pa.Column(_DTYPES[column.type], checks(column), nullable=column.nullable)
+            column.name: pa.Column(checks=checks(column), nullable=column.nullable)
             for column in self.columns
         }
         unique = [column.name for column in self.key]

@@ -1,0 +1,119 @@
+"""The definitions, the schedule, and the real UI with its daemon in a real browser."""
+
+import contextlib
+import re
+import socket
+import time
+
+import dagster as dg
+import httpx
+import psutil
+import pytest
+from support import COMMAND, DEMO, FUND, ROOT, compute, make_workspace, query
+
+from longevity.pipelines.factory import JOB, build_definitions
+from longevity.pipelines.instance import open_instance
+from longevity.pipelines.update import run_update
+from longevity.resources.workspace import Workspace
+from longevity.warehouse.schema import all_tables
+
+SMALL = DEMO + "ages = [25, 100]\n"
+
+
+def test_every_table_is_a_described_asset_on_the_way_to_the_warehouse(tmp_path):
+    definitions = build_definitions(Workspace.open(make_workspace(tmp_path, DEMO)))
+    graph = definitions.resolve_asset_graph()
+    for spec in definitions.resolve_all_asset_specs():
+        assert spec.description
+        assert spec.code_version
+        assert spec.group_name != "default"
+        assert spec.metadata["dagster/column_schema"].columns
+        assert "2020" in spec.partitions_def.get_partition_keys()
+    upstream = dg.AssetSelection.assets("warehouse").upstream().resolve(graph)
+    assert {key.to_user_string() for key in upstream} == {*all_tables(), "warehouse"}
+
+
+def test_the_checkout_and_the_package_share_one_dagster_yaml():
+    assert (ROOT / "dagster.yaml").read_text() == (ROOT / "pipelines" / "dagster.yaml").read_text()
+
+
+def test_the_schedule_adds_new_years_and_restates_none(tmp_path):
+    def settings(last_year, window):
+        population = SMALL.replace('"demo"', f'"demo"\nlast_year = {last_year}', 1)
+        return f"{population}window = {window}\n[schedule]\nmonth = 3\nday = 15\n"
+
+    compute(make_workspace(tmp_path, settings(2018, 30)))
+    definitions = build_definitions(Workspace.open(make_workspace(tmp_path, settings(2020, 20))))
+    schedule = definitions.resolve_schedule_def("yearly_update")
+    assert schedule.cron_schedule == "0 6 15 3 *"
+    context = dg.build_schedule_context(repository_def=definitions.get_repository_def())
+    requests = schedule.evaluate_tick(context).run_requests
+    assert [request.partition_key for request in requests] == ["2019", "2020"]
+    job = definitions.resolve_job_def(JOB)
+    for year in ("2018", "2019", "2020"):
+        assert job.execute_in_process(requests[0].run_config, partition_key=year).success
+    windows = "SELECT data_year, settings->'basis'->>'window' FROM revisions WHERE kind = 'basis'"
+    assert dict(query(tmp_path, windows).to_numpy()) == {2018: "30", 2019: "20", 2020: "20"}
+    assert not schedule.evaluate_tick(context).run_requests
+
+
+def until(condition, seconds):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.5)
+
+
+@pytest.fixture
+def ui(tmp_path):
+    workspace = Workspace.open(make_workspace(tmp_path, SMALL + FUND))
+    run_update(workspace)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    address = f"http://127.0.0.1:{port}"
+    server = psutil.Popen([*COMMAND, "ui", "--port", str(port), "--workspace", tmp_path])
+
+    def is_up():
+        assert server.poll() is None
+        with contextlib.suppress(httpx.TransportError):
+            return httpx.get(f"{address}/server_info", trust_env=False).is_success
+
+    try:
+        until(is_up, 180)
+        yield workspace, address
+    finally:
+        started = [server, *server.children(recursive=True)]
+        server.terminate()
+        for leftover in psutil.wait_procs(started, timeout=20)[1]:
+            leftover.kill()
+
+
+def test_the_ui_shows_the_lineage_and_completes_a_backfill(page, ui):
+    workspace, address = ui
+    page.set_default_timeout(120_000)
+    page.route(re.compile(r"^(?!http://127\.0\.0\.1)"), lambda route: route.abort())
+    page.add_locator_handler(page.get_by_role("button", name="Skip"), lambda skip: skip.click())
+
+    page.goto(
+        f"{address}/asset-groups/key:%22source_files%22+%20and%20+key:%22biometric_returns%22"
+    )
+    for name in ("source_files", "mortality_data", "best_estimates", "biometric_returns"):
+        page.get_by_text(name, exact=True).first.wait_for()
+
+    with open_instance(workspace) as instance:
+        page.goto(f"{address}/runs")
+        page.get_by_text(instance.get_runs()[0].run_id[:8]).first.wait_for()
+
+        page.goto(f"{address}/locations/longevity.pipelines.definitions/jobs/{JOB}")
+        page.get_by_role("button", name=re.compile("Materialize all")).click()
+        years = page.get_by_placeholder(re.compile("^ex: "))
+        years.fill("[2019...2020]")
+        years.press("Enter")
+        page.get_by_role("button", name=re.compile("Launch.*backfill")).click()
+        until(
+            lambda: any(b.status.value.startswith("COMPLETED") for b in instance.get_backfills()),
+            300,
+        )
+        assert all(run.is_success for run in instance.get_runs())
+    years = query(workspace.folder, "SELECT DISTINCT data_year FROM biometric_returns ORDER BY 1")
+    assert years["data_year"].tolist() == [2019, 2020, 2024]
