@@ -1,17 +1,21 @@
 """The method that turns a population's data into a table."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from longevity.data import Population
 from longevity.errors import InputError, require, suggestion
+from longevity.two_factor_parameters import TwoFactorParameters
 from longevity.types import Ints
 
 DEFAULT_WINDOW = 30
 MIN_YEARS = 3
 OLDEST_AGE = 130
+# Stands for `ages` left out, until the model is known.
+MODELS_OWN_AGES = (-1, -1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,25 +23,39 @@ class Basis:
     """A model and its options. The fields are the keys of `[bases.NAME]`."""
 
     model: str = "lee-carter"
-    ages: tuple[int, int] = (0, 100)
+    ages: tuple[int, int] = MODELS_OWN_AGES
     open_age: bool | None = None
     window: int | None = None
     first_year: int | None = None
     exclude_years: tuple[int, ...] = ()
     kappa_adjustment: Literal["none", "deaths", "life-expectancy"] = "none"
+    factors: int = 1
+    link: Literal["log", "logit"] = "log"
+    clip_cohorts: int | None = None
+    cohort_trend: Literal["free", "none"] = "free"
+    cohort_series: Literal["arima", "ar1"] | None = None
+    time_series: Literal["random-walk", "arima"] = "random-walk"
+    moving_average: bool = True
     smooth_beta: bool = False
     jump_off: Literal["fitted", "observed"] = "fitted"
     closure: Literal["kannisto", "flat"] = "kannisto"
     closure_from: int | None = None
     max_age: int = 110
+    parameters: Literal["netherlands-2003"] | TwoFactorParameters | None = None
     drift_change: float | None = None
     realised_survival: Literal["observed", "fitted"] = "observed"
 
     def __post_init__(self) -> None:
-        for name, hint in get_type_hints(Basis).items():
+        # The models are defined in terms of Basis, so they cannot be imported before it.
+        from longevity.models.catalogue import check_model, model_named
+
+        if self.ages == MODELS_OWN_AGES:
+            object.__setattr__(self, "ages", model_named(self.model).ages)
+        for name, choices in _choices().items():
             value = getattr(self, name)
-            if get_origin(hint) is Literal and value not in get_args(hint):
-                raise InputError(f"{name} cannot be '{value}'. {suggestion(value, get_args(hint))}")
+            if isinstance(value, str) and value not in choices:
+                raise InputError(f"{name} cannot be '{value}'. {suggestion(value, choices)}")
+        check_model(self)
         low, high = self.ages
         require(0 <= low < high, "ages must be [lowest, highest], such as [0, 100].")
         require(
@@ -55,7 +73,20 @@ class Basis:
             self.drift_change is None or 0 < self.drift_change < np.inf,
             "drift_change must be positive.",
         )
+        self._check_options()
         self._check_closure()
+
+    def _check_options(self) -> None:
+        require(1 <= self.factors <= 3, "factors must be 1, 2 or 3.")
+        require(
+            self.drift_change is None or self.factors == 1,
+            "drift_change is in units of one κ, so it needs factors = 1. Remove one of them.",
+        )
+        require((self.clip_cohorts or 0) >= 0, "clip_cohorts must be 0 or more.")
+        require(
+            self.moving_average or self.time_series == "arima",
+            'moving_average needs time_series = "arima".',
+        )
 
     def _check_closure(self) -> None:
         if self.closure == "flat":
@@ -106,3 +137,14 @@ class Basis:
             )
             for sex, data in population.items()
         }
+
+
+@cache
+def _choices() -> dict[str, tuple[str, ...]]:
+    """The words allowed for each option that can be a word."""
+    return {
+        name: get_args(each)
+        for name, hint in get_type_hints(Basis).items()
+        for each in (hint, *get_args(hint))
+        if get_origin(each) is Literal
+    }

@@ -9,11 +9,14 @@ from typing import Literal
 import numpy as np
 
 from longevity.basis import Basis
-from longevity.data import Population
+from longevity.data import MortalityData, Population
 from longevity.errors import require
+from longevity.models.distributions import Distribution, Poisson
 from longevity.types import Bools, Floats, Ints, Sex
 
 Direction = Literal["mortality-down", "mortality-up"]
+# What a bootstrap resamples: deviance residuals, those of ln m, or none where the fit is exact.
+Residuals = Literal["deviance", "log", "none"]
 DIRECTIONS: tuple[Direction, ...] = ("mortality-down", "mortality-up")
 
 
@@ -44,10 +47,15 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Shock:
-    """A surprise in next year's trend, at one end of a two-sided confidence interval."""
+    """A surprise in next year's trend, at one end of a two-sided confidence interval.
+
+    A model with several indices is shocked the way that most moves the annuity at `age`.
+    """
 
     direction: Direction
     confidence: float = 0.95
+    age: int = 67
+    interest: float = 0.02
 
     def __post_init__(self) -> None:
         require(self.direction in DIRECTIONS, f"a shock is one of {', '.join(DIRECTIONS)}.")
@@ -89,6 +97,41 @@ class FittedModel(ABC):
         """The [age, year] cells that the fit used."""
         return self.data[sex].observed & ~np.isin(self.years, self.basis.exclude_years)
 
+    def distribution(self, sex: Sex) -> Distribution:
+        """Of deaths, given the rates. Models fitted by least squares are judged as Poisson."""
+        return Poisson()
+
+    @property
+    def residual_kind(self) -> Residuals:
+        return "deviance"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Where the fit had to depart from the model as it is defined."""
+        return ()
+
+    def measure(self, sex: Sex, n_parameters: int, converged: bool) -> FitStatistics:
+        """The statistics of `fitted_rates` on the cells with weight."""
+        used, data, distribution = self.weighted_cells(sex), self.data[sex], self.distribution(sex)
+        deaths, size = data.deaths[used], distribution.size(data)[used]
+        expected = distribution.expected(self.fitted_rates(sex)[used], size)
+        return FitStatistics(
+            loglik=distribution.loglik(deaths, expected, size),
+            deviance=float(distribution.unit_deviance(deaths, expected, size).sum()),
+            n_parameters=n_parameters,
+            n_cells=int(used.sum()),
+            converged=converged,
+        )
+
+    def deviance_residuals(self, sex: Sex, data: MortalityData) -> Floats:
+        """[age, year], of `data` on the same window; NaN where nothing was observed."""
+        distribution = self.distribution(sex)
+        size = np.where(data.observed, distribution.size(data), np.nan)
+        expected = distribution.expected(self.fitted_rates(sex), size)
+        deviance = distribution.unit_deviance(data.deaths, expected, size)
+        residuals: Floats = np.sign(data.deaths - expected) * np.sqrt(deviance)
+        return residuals
+
     @abstractmethod
     def fitted_rates(self, sex: Sex) -> Floats:
         """m[age, year] over the window; the trend's value in excluded years."""
@@ -106,6 +149,21 @@ class FittedModel(ABC):
     @abstractmethod
     def refit(self, data: Population) -> "FittedModel":
         """The same model and time series on other deaths, or on a window with later years added."""
+
+    def refit_resampled(self, data: Population) -> "FittedModel":
+        """As `refit`, on a bootstrap's deaths: an observed jump-off stays the one observed."""
+        return self.refit(data)
+
+    @property
+    def sees_new_years(self) -> bool:
+        """False where the trend is frozen, so that a refit with one more year changes nothing."""
+        return True
+
+    def simulated_indices(
+        self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None
+    ) -> Mapping[str, Floats]:
+        """The period indices[path, year] behind `simulated_rates`, named as in `parameters`."""
+        return {}
 
     @abstractmethod
     def shocked(self, shock: Shock) -> tuple[Mapping[Sex, Floats], "FittedModel"]:

@@ -7,22 +7,37 @@ import numpy as np
 from longevity.errors import require
 from longevity.types import Floats, Ints, Sex
 
+MAX_FILLS = 500
 BETA_KNOTS = (9.5, 20.5, 50.5, 60.5, 80.5)
 # Coale and Demeny's share of the first year lived by infants who die: a + b m(0), up to a cap.
 INFANT_SHARE = {"male": (0.045, 2.684, 0.33), "female": (0.053, 2.8, 0.35)}
 
 
-def decompose(log_rates: Floats) -> tuple[Floats, Floats, Floats]:
-    """α, β and κ of ln m[age, year], with Σβ = 1 and Σκ = 0."""
-    alpha = log_rates.mean(axis=1)
-    left, values, right = np.linalg.svd(log_rates - alpha[:, None], full_matrices=False)
-    scale = left[:, 0].sum()
+def decompose(log_rates: Floats, count: int = 1) -> tuple[Floats, Floats, Floats, bool]:
+    """α, β[age, factor] and κ[factor, year] of ln m[age, year], and whether they converged.
+
+    Each κ sums to 0. The first β sums to 1; the others change sign, so they have length 1.
+    Empty cells are filled with their fitted values until those settle, which gives them no weight.
+    """
+    empty = np.isnan(log_rates)
+    filled = np.where(empty, np.nanmean(log_rates, axis=1, keepdims=True), log_rates)
+    for _ in range(MAX_FILLS):
+        alpha = filled.mean(axis=1)
+        left, values, right = np.linalg.svd(filled - alpha[:, None], full_matrices=False)
+        beta, kappa = left[:, :count], values[:count, None] * right[:count]
+        fitted = (alpha[:, None] + beta @ kappa)[empty]
+        converged = bool(np.all(np.abs(fitted - filled[empty]) < 1e-9))
+        if converged:
+            break
+        filled[empty] = fitted
+    scale = beta.sum(axis=0)
     require(
-        abs(scale) > 1e-8,
+        abs(scale[0]) > 1e-8,
         "these rates have no common trend over the ages, so β cannot be scaled. "
         "Lengthen the window or narrow `ages`.",
     )
-    return alpha, left[:, 0] / scale, values[0] * right[0] * scale
+    scale[1:] = np.where(scale[1:] < 0, -1, 1)
+    return alpha, beta / scale, kappa * scale[:, None], converged
 
 
 def smooth(ages: Ints, beta: Floats) -> Floats:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from longevity.basis import Basis
 from longevity.errors import require
-from longevity.models import check_model
 from longevity.resources.settings.section import Section, check_reference
 
 if TYPE_CHECKING:
@@ -15,10 +14,6 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True)
 class BasisSettings(Basis, Section):
     population: str
-
-    def __post_init__(self) -> None:
-        check_model(self)
-        super().__post_init__()
 
     def check(self, settings: "Settings") -> None:
         check_reference("population", self.population, settings.populations)

@@ -1,0 +1,145 @@
+"""How deaths are distributed around a model's rates."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import betaln, gammaln, xlog1py, xlogy
+
+from longevity.data import MortalityData
+from longevity.types import Floats
+
+Link = Literal["log", "logit"]
+
+
+@dataclass(frozen=True)
+class Poisson:
+    """Deaths are Poisson with mean E m, and the predictor is ln m. The others vary on this.
+
+    `size` is what deaths are counted against: the exposure, or the lives at risk.
+    """
+
+    def rates(self, predictor: Floats) -> Floats:
+        return np.exp(predictor)
+
+    def predictor(self, rates: Floats) -> Floats:
+        return np.log(rates)
+
+    def size(self, data: MortalityData) -> Floats:
+        return data.exposure
+
+    def exposure(self, size: Floats, deaths: Floats) -> Floats:
+        """The central exposure with which other deaths have the same size."""
+        return size
+
+    def expected(self, rates: Floats, size: Floats) -> Floats:
+        return size * rates
+
+    def newton_terms(
+        self, predictor: Floats, deaths: Floats, size: Floats
+    ) -> tuple[float, Floats, Floats]:
+        """The log-likelihood less a constant; per cell, its slope and minus its curvature."""
+        expected = size * np.exp(predictor)
+        return float(np.vdot(deaths, predictor) - expected.sum()), deaths - expected, expected
+
+    def loglik(self, deaths: Floats, expected: Floats, size: Floats) -> float:
+        return float((xlogy(deaths, expected) - expected - gammaln(deaths + 1)).sum())
+
+    def unit_deviance(self, deaths: Floats, expected: Floats, size: Floats) -> Floats:
+        """2 (D ln(D / D̂) - (D - D̂)) per cell."""
+        return _twice(xlogy(deaths, deaths / expected) - (deaths - expected))
+
+    def draw(self, rng: np.random.Generator, expected: Floats, size: Floats) -> Floats:
+        return np.asarray(rng.poisson(expected), dtype=float)
+
+
+@dataclass(frozen=True)
+class Binomial(Poisson):
+    """Deaths are binomial on E + D/2 lives, q = 1 - exp(-m); the predictor is ln m or logit q."""
+
+    link: Link
+
+    def rates(self, predictor: Floats) -> Floats:
+        odds = np.exp(predictor)
+        return np.log1p(odds) if self.link == "logit" else odds
+
+    def predictor(self, rates: Floats) -> Floats:
+        return np.log(np.expm1(rates) if self.link == "logit" else rates)
+
+    def size(self, data: MortalityData) -> Floats:
+        # At the highest ages of a small population, E + D/2 can be less than D.
+        return np.maximum(data.exposure + data.deaths / 2, data.deaths)
+
+    def exposure(self, size: Floats, deaths: Floats) -> Floats:
+        return size - deaths / 2
+
+    def expected(self, rates: Floats, size: Floats) -> Floats:
+        return -size * np.expm1(-rates)
+
+    def newton_terms(
+        self, predictor: Floats, deaths: Floats, size: Floats
+    ) -> tuple[float, Floats, Floats]:
+        power = np.exp(predictor)
+        if self.link == "logit":
+            expected = size * power / (1 + power)
+            loglik = np.vdot(deaths, predictor) - np.vdot(size, np.log1p(power))
+            return float(loglik), deaths - expected, expected / (1 + power)
+        q, survivors = -np.expm1(-power), (size - deaths) * power
+        ratio = power * (1 - q) / q
+        loglik = np.vdot(deaths, np.log(q)) - survivors.sum()
+        curvature = survivors - deaths * ratio * (1 - ratio - power)
+        return float(loglik), deaths * ratio - survivors, curvature
+
+    def loglik(self, deaths: Floats, expected: Floats, size: Floats) -> float:
+        # Half deaths round by way of the crude q, as in StMoMo, so that the two can be compared.
+        q, lives, dead = expected / size, np.round(size), np.round(deaths / size * size)
+        choices = gammaln(lives + 1) - gammaln(dead + 1) - gammaln(lives - dead + 1)
+        return float((xlogy(deaths, q) + xlog1py(size - deaths, -q) + choices).sum())
+
+    def unit_deviance(self, deaths: Floats, expected: Floats, size: Floats) -> Floats:
+        alive = size - deaths
+        expected_alive = np.maximum(size - expected, np.finfo(float).tiny)
+        return _twice(xlogy(deaths, deaths / expected) + xlogy(alive, alive / expected_alive))
+
+    def draw(self, rng: np.random.Generator, expected: Floats, size: Floats) -> Floats:
+        # The fraction of a life that is left over dies in proportion, which keeps the mean.
+        q, whole = expected / np.where(size > 0, size, 1), np.floor(size)
+        deaths: Floats = rng.binomial(whole.astype(np.int64), q)
+        return deaths + (size - whole) * rng.binomial(1, q)
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Poisson):
+    """As Poisson, with variance D̂ + φ D̂², where φ is the `dispersion`."""
+
+    dispersion: float
+
+    def newton_terms(
+        self, predictor: Floats, deaths: Floats, size: Floats
+    ) -> tuple[float, Floats, Floats]:
+        phi, expected = self.dispersion, size * np.exp(predictor)
+        loglik = np.vdot(deaths, predictor) - np.vdot(deaths + 1 / phi, np.log1p(phi * expected))
+        spread = 1 + phi * expected
+        curvature = expected * (1 + phi * deaths) / spread**2
+        return float(loglik), (deaths - expected) / spread, curvature
+
+    def loglik(self, deaths: Floats, expected: Floats, size: Floats) -> float:
+        shape, excess = 1 / self.dispersion, self.dispersion * expected
+        choices = -betaln(shape, deaths + 1) - np.log(shape + deaths)
+        return float((choices + xlogy(deaths, excess) - (deaths + shape) * np.log1p(excess)).sum())
+
+    def unit_deviance(self, deaths: Floats, expected: Floats, size: Floats) -> Floats:
+        shape = 1 / self.dispersion
+        spread = np.log1p((deaths - expected) / (expected + shape))
+        return _twice(xlogy(deaths, deaths / expected) - (deaths + shape) * spread)
+
+    def draw(self, rng: np.random.Generator, expected: Floats, size: Floats) -> Floats:
+        frailty = rng.gamma(1 / self.dispersion, self.dispersion, np.shape(expected))
+        return super().draw(rng, expected * frailty, size)
+
+
+Distribution = Poisson
+
+
+def _twice(half: Floats) -> Floats:
+    return np.maximum(2 * half, 0.0)

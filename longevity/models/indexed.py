@@ -1,0 +1,307 @@
+"""Projecting and shocking any model made of age terms, period indices and cohort effects."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from longevity.basis import Basis
+from longevity.data import MortalityData, Population
+from longevity.errors import require
+from longevity.models import svd
+from longevity.models.arima import Arima
+from longevity.models.autoregression import Autoregression
+from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
+from longevity.models.distributions import Distribution, NegativeBinomial
+from longevity.models.series import RandomWalk, TimeSeries
+from longevity.models.shocks import index_surprise
+from longevity.models.terms import Terms, cohort_grid, kept_columns, usable_cells
+from longevity.types import Bools, Floats, Ints, Sex
+
+MIN_ARIMA_STEPS = 8
+HIGHEST_Q = 0.999
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """How a model's terms are fitted, to one sex in the years kept."""
+
+    fit: Callable[[Basis, Sex, MortalityData, Bools], Terms]
+    residuals: Residuals = "deviance"
+    clip: Callable[[Basis], int] = lambda basis: 0
+    cohort_series: str = "ar1"
+
+
+@dataclass(frozen=True, eq=False)
+class IndexModel(FittedModel):
+    """Projects J(x) + β̃(x) (κ(t) - κ(L)) + γ(t - x), with L the last year kept."""
+
+    estimator: Estimator
+    terms: Mapping[Sex, Terms]
+    # What was observed, where `data` were resampled from it.
+    original: Population | None = None
+
+    @classmethod
+    def fit(cls, basis: Basis, data: Population, estimator: Estimator) -> Self:
+        kept = require_kept(basis, data)
+        terms = {sex: estimator.fit(basis, sex, cells, kept) for sex, cells in data.items()}
+        return cls(basis, data, estimator, terms)
+
+    def refit(self, data: Population) -> Self:
+        return self.fit(self.basis, data, self.estimator)
+
+    def refit_resampled(self, data: Population) -> Self:
+        return replace(self.refit(data), original=self.original or self.data)
+
+    @cached_property
+    def _kept(self) -> Bools:
+        return kept_columns(self.basis, self.data)
+
+    @cached_property
+    def kept_years(self) -> Ints:
+        return self.years[self._kept]
+
+    @property
+    def gap(self) -> int:
+        """Years from the last one kept to the first one projected."""
+        return self.data_year + 1 - int(self.kept_years[-1])
+
+    def weighted_cells(self, sex: Sex) -> Bools:
+        return usable_cells(self.data[sex], self._kept, self.estimator.clip(self.basis))
+
+    def distribution(self, sex: Sex) -> Distribution:
+        return self.terms[sex].distribution
+
+    @property
+    def residual_kind(self) -> Residuals:
+        return self.estimator.residuals
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(note for terms in self.terms.values() for note in terms.notes)
+
+    @cached_property
+    def series(self) -> TimeSeries:
+        """Of all period indices: the first sex's, then the second's."""
+        indices = np.concatenate([terms.kappa for terms in self.terms.values()])
+        if self.basis.time_series == "random-walk":
+            return RandomWalk.estimate(self.kept_years, indices)
+        least = MIN_ARIMA_STEPS + len(indices)
+        require(
+            len(self.kept_years) >= least,
+            f'time_series = "arima" needs at least {least} years here. Lengthen the window.',
+        )
+        arima = Arima.estimate(self.kept_years, indices)
+        return arima if self.basis.moving_average else arima.without_moving_average()
+
+    def _own(self, sex: Sex) -> slice:
+        """Where the sex's indices stand in `series`."""
+        count = len(self.terms[sex].kappa)
+        first = list(self.terms).index(sex) * count
+        return slice(first, first + count)
+
+    @cached_property
+    def _cohorts(self) -> Ints:
+        """The consecutive years of birth for which every sex has an estimate."""
+        each = [terms.cohorts for terms in self.terms.values()]
+        if not len(each[0]):
+            return each[0]
+        return np.arange(max(born[0] for born in each), min(born[-1] for born in each) + 1)
+
+    @cached_property
+    def cohort_series(self) -> Autoregression | None:
+        if not len(self._cohorts):
+            return None
+        effects = [np.interp(self._cohorts, t.cohorts, t.gamma) for t in self.terms.values()]
+        kind = self.basis.cohort_series or self.estimator.cohort_series
+        return Autoregression.estimate(np.array(effects), differenced=kind == "arima")
+
+    def _cohort_effects(self, sex: Sex, years: Ints) -> Floats | float:
+        """γ[age, year]: estimated, forecast for younger cohorts, and level for older ones."""
+        if self.cohort_series is None:
+            return 0.0
+        terms, born, last = self.terms[sex], cohort_grid(self.ages, years), self._cohorts[-1]
+        ahead = np.maximum(born - last, 0)
+        change = self.cohort_series.expected_change(int(ahead.max()))[list(self.terms).index(sex)]
+        known = np.interp(np.minimum(born, last), terms.cohorts, terms.gamma)
+        effects: Floats = known + np.append(0.0, change)[ahead]
+        return effects
+
+    def trend(self, sex: Sex) -> Floats:
+        """β̃[age, index]."""
+        return self._trends[sex]
+
+    @cached_property
+    def _trends(self) -> Mapping[Sex, Floats]:
+        smooth = self.basis.smooth_beta
+        return {
+            s: svd.smooth(self.ages, t.beta) if smooth else t.beta for s, t in self.terms.items()
+        }
+
+    def _observed_over_fitted(self, sex: Sex) -> Floats:
+        """In the last year kept: of m, or of q under the logit link. 1 without an observation."""
+        data, last = (self.original or self.data)[sex], int(self.kept_years[-1] - self.years[0])
+        observed, fitted = data.positive_rates[:, last], self.fitted_rates(sex)[:, last]
+        if self.basis.link == "logit":
+            observed, fitted = observed / (1 + observed / 2), -np.expm1(-fitted)
+        return np.where(np.isfinite(observed), observed / fitted, 1.0)[:, None]
+
+    def _rates(self, sex: Sex, change: Floats, cohort_change: Floats | None = None) -> Floats:
+        """m[..., age, year] from next year, for a change[..., index, year] since the last kept."""
+        terms, years = self.terms[sex], self.data_year + 1 + np.arange(change.shape[-1])
+        trend = self.trend(sex)
+        predictor = trend * change if trend.shape[1] == 1 else trend @ change
+        level = terms.alpha + terms.beta @ terms.kappa[:, -1]
+        predictor += level[:, None] + self._cohort_effects(sex, years)
+        if cohort_change is not None:
+            predictor += cohort_change
+        rates = terms.distribution.rates(predictor)
+        if self.basis.jump_off == "fitted":
+            return rates
+        ratio = self._observed_over_fitted(sex)
+        if self.basis.link == "logit":
+            return -np.log1p(-np.minimum(-np.expm1(-rates) * ratio, HIGHEST_Q))
+        rates *= ratio
+        return rates
+
+    def _expected_change(self, sex: Sex, horizon: int) -> Floats:
+        return self.series.expected_change(self.gap - 1 + horizon)[self._own(sex), self.gap - 1 :]
+
+    def fitted_rates(self, sex: Sex) -> Floats:
+        terms, kept = self.terms[sex], self.kept_years
+        kappa = terms.kappa
+        if len(kept) < len(self.years):
+            slope = (kappa[:, -1:] - kappa[:, :1]) / (kept[-1] - kept[0])
+            kappa = np.array([np.interp(self.years, kept, index) for index in kappa])
+            kappa += slope * np.minimum(self.years - kept[0], 0)
+            kappa[:, self.years > kept[-1]] += self.series.expected_change(self.gap - 1)[
+                self._own(sex)
+            ]
+        predictor = terms.alpha[:, None] + terms.beta @ kappa
+        return terms.distribution.rates(predictor + self._cohort_effects(sex, self.years))
+
+    def projected_rates(self, sex: Sex, horizon: int) -> Floats:
+        return self._rates(sex, self._expected_change(sex, horizon))
+
+    def statistics(self, sex: Sex) -> FitStatistics:
+        return self.measure(sex, self.terms[sex].n_parameters, self.terms[sex].converged)
+
+    def parameters(self, sex: Sex) -> Mapping[str, Parameter]:
+        terms, own = self.terms[sex], self._own(sex)
+        found = {"alpha": Parameter(self.ages, terms.alpha)} if terms.alpha.any() else {}
+        for index, kappa in enumerate(terms.kappa):
+            named = {
+                "beta": Parameter(self.ages, terms.beta[:, index]),
+                "kappa": Parameter(self.kept_years, kappa),
+                **_scalars(self.series.parameters(own.start + index)),
+            }
+            if self.basis.smooth_beta:
+                named["beta_smoothed"] = Parameter(self.ages, self.trend(sex)[:, index])
+            found |= {_numbered(name, index): value for name, value in named.items()}
+        if self.cohort_series is not None:
+            found["gamma"] = Parameter(terms.cohorts, terms.gamma)
+            named = _scalars(self.cohort_series.parameters(list(self.terms).index(sex)))
+            found |= {f"gamma_{name}": value for name, value in named.items()}
+        if isinstance(terms.distribution, NegativeBinomial):
+            found["dispersion"] = Parameter.scalar(terms.distribution.dispersion)
+        return found
+
+    def surprise(self, sex: Sex, shock: Shock) -> Floats:
+        """ε[index]. For one index it is z σ √(g + g²/n), or ∓d (n + g) with a drift change d."""
+        span, own = int(self.kept_years[-1] - self.kept_years[0]), self._own(sex)
+        covariance = self.series.forecast_covariance(self.gap)[own, own]
+
+        def rates(shift: Floats, horizon: int) -> Floats:
+            # The refit moves the drift as well as the level.
+            growth = 1 + np.arange(horizon) / (span + self.gap)
+            return self._rates(sex, self._expected_change(sex, horizon) + shift[..., None] * growth)
+
+        surprise = index_surprise(self.basis, shock, covariance, rates)
+        if self.basis.drift_change is None:
+            return surprise
+        return np.sign(surprise) * self.basis.drift_change * (span + self.gap)
+
+    def shocked_rates(self, shock: Shock) -> Mapping[Sex, Floats]:
+        change = {
+            s: self._expected_change(s, 1) + self.surprise(s, shock)[:, None] for s in self.data
+        }
+        return {sex: self._rates(sex, change[sex])[:, 0] for sex in self.data}
+
+    def shocked(self, shock: Shock) -> tuple[Mapping[Sex, Floats], FittedModel]:
+        rates = self.shocked_rates(shock)
+        longer = {sex: self._with_next_year(sex, rates[sex]) for sex in self.data}
+        # The shocked year is always kept, or the refit would not see it.
+        excluded = tuple(year for year in self.basis.exclude_years if year <= self.data_year)
+        return rates, replace(self, basis=replace(self.basis, exclude_years=excluded)).refit(longer)
+
+    def _with_next_year(self, sex: Sex, rates: Floats) -> MortalityData:
+        """On the latest exposure known at each age."""
+        data, distribution = self.data[sex], self.distribution(sex)
+        latest = data.observed.shape[1] - 1 - data.observed[:, ::-1].argmax(axis=1)
+        size = distribution.size(data)[np.arange(len(latest)), latest]
+        longer = data.with_next_year(rates)
+        longer.deaths[:, -1] = deaths = distribution.expected(rates, size)
+        longer.exposure[:, -1] = distribution.exposure(size, deaths)
+        return longer
+
+    @property
+    def innovation_size(self) -> int:
+        return len(self.series.root) + len(self.terms) * (self.cohort_series is not None)
+
+    def _simulated_change(
+        self, sex: Sex, innovations: Floats, drift_errors: Floats | None
+    ) -> Floats:
+        part = slice(len(self.series.root))
+        change = _deviations(self.series, part, self.gap, innovations, drift_errors)
+        return change[..., self._own(sex)].mT + self._expected_change(sex, innovations.shape[1])
+
+    def simulated_indices(
+        self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None
+    ) -> Mapping[str, Floats]:
+        paths = self._simulated_change(sex, innovations, drift_errors)
+        paths += self.terms[sex].kappa[:, -1:]
+        return {_numbered("kappa", index): paths[:, index] for index in range(paths.shape[1])}
+
+    def simulated_rates(
+        self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None
+    ) -> Floats:
+        change, horizon = (
+            self._simulated_change(sex, innovations, drift_errors),
+            innovations.shape[1],
+        )
+        if self.cohort_series is None:
+            return self._rates(sex, change)
+        # Each year's innovation goes to the cohort that then reaches the lowest age.
+        gap = self.data_year + 1 - int(self.ages[0] + self._cohorts[-1])
+        part = slice(len(self.series.root), None)
+        born = _deviations(self.cohort_series, part, gap, innovations, drift_errors)
+        born = born[..., list(self.terms).index(sex)]
+        unseen = born[:, :1] * np.arange(gap) / gap
+        ahead = cohort_grid(self.ages, self.data_year + 1 + np.arange(horizon)) - self._cohorts[-1]
+        return self._rates(sex, change, np.hstack([unseen, born])[:, np.maximum(ahead, 0)])
+
+
+def require_kept(basis: Basis, data: Population) -> Bools:
+    kept = kept_columns(basis, data)
+    require(
+        kept.sum() >= 3,
+        "fewer than 3 of the window's years have data and are not excluded. Lengthen the window.",
+    )
+    return kept
+
+
+def _scalars(values: Mapping[str, float]) -> dict[str, Parameter]:
+    return {name: Parameter.scalar(value) for name, value in values.items()}
+
+
+def _numbered(name: str, index: int) -> str:
+    return f"{name}_{index + 1}" if index else name
+
+
+def _deviations(
+    series: TimeSeries, part: slice, gap: int, innovations: Floats, drift_errors: Floats | None
+) -> Floats:
+    errors = None if drift_errors is None else drift_errors[:, part]
+    return series.deviations(innovations[..., part], gap, errors)

@@ -1,0 +1,79 @@
+"""The models that are fitted to log rates: Lee-Carter by SVD, and Girosi-King."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from longevity.basis import Basis
+from longevity.data import MortalityData
+from longevity.errors import require
+from longevity.models import svd
+from longevity.models.base import Parameter
+from longevity.models.indexed import IndexModel
+from longevity.models.series import RandomWalk
+from longevity.models.terms import Terms, require_cells
+from longevity.types import Bools, Floats, Sex
+
+
+def _log_rates(sex: Sex, data: MortalityData, kept: Bools) -> Floats:
+    """ln m in the years kept; NaN in empty cells."""
+    require_cells(sex, data, data.observed & kept, 3)
+    return np.log(data.positive_rates[:, kept])
+
+
+def fit_svd(basis: Basis, sex: Sex, data: MortalityData, kept: Bools) -> Terms:
+    log_rates, count = _log_rates(sex, data, kept), basis.factors
+    ages, years = log_rates.shape
+    require(
+        count < min(ages + 1, years),
+        f"factors = {count} needs more ages and years. Widen `ages` or lengthen the window.",
+    )
+    seen = np.isfinite(log_rates)
+    alpha, beta, kappa, converged = svd.decompose(log_rates, count)
+    rest = alpha[:, None] + beta[:, 1:] @ kappa[1:]
+
+    def fitted(first: Floats) -> Floats:
+        return np.exp(rest + np.outer(beta[:, 0], first))
+
+    matched = True
+    if basis.kappa_adjustment == "deaths":
+        exposure = np.where(seen, data.exposure[:, kept], 0.0)
+        deaths = np.where(seen, data.deaths[:, kept], 0.0).sum(axis=0)
+        kappa[0], matched = svd.match_kappa(
+            kappa[0], lambda k: (exposure * fitted(k)).sum(0), deaths
+        )
+    elif basis.kappa_adjustment == "life-expectancy":
+        age, rates = int(data.ages[0]), np.where(seen, np.exp(log_rates), fitted(kappa[0]))
+        kappa[0], matched = svd.match_kappa(
+            kappa[0],
+            lambda k: svd.period_life_expectancy(fitted(k), sex, age),
+            svd.period_life_expectancy(rates, sex, age),
+        )
+    n_parameters = ages + count * (ages + years - 1 - count)
+    return Terms(alpha, beta, kappa, n_parameters, converged and matched)
+
+
+def fit_girosi_king(basis: Basis, sex: Sex, data: MortalityData, kept: Bools) -> Terms:
+    """Each age's ln m is an index of its own, so the fit is exact. Empty cells are interpolated."""
+    log_rates, years = _log_rates(sex, data, kept), data.years[kept]
+    seen = np.isfinite(log_rates)
+    for age in np.flatnonzero(~seen.all(axis=1)):
+        log_rates[age] = np.interp(years, years[seen[age]], log_rates[age, seen[age]])
+    count = len(log_rates)
+    return Terms(np.zeros(count), np.eye(count), log_rates, int(seen.sum()))
+
+
+@dataclass(frozen=True, eq=False)
+class GirosiKing(IndexModel):
+    def parameters(self, sex: Sex) -> Mapping[str, Parameter]:
+        log_rates = self.terms[sex].kappa
+        walk = RandomWalk.estimate(self.kept_years, log_rates)
+        values = {"jump_off": log_rates[:, -1], "drift": walk.drift, "sigma": walk.sigma}
+        return {name: Parameter(self.ages, each) for name, each in values.items()}
+
+    def simulated_indices(
+        self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None
+    ) -> Mapping[str, Floats]:
+        """None: the rates themselves are the indices."""
+        return {}

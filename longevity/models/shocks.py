@@ -1,0 +1,33 @@
+"""The direction in which a model's period indices are shocked."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from longevity.basis import Basis
+from longevity.closure import close
+from longevity.models.base import Shock
+from longevity.types import Floats
+
+# Of a standard deviation, for the annuity's slope by finite differences.
+NUDGE = 1e-3
+
+
+def index_surprise(
+    basis: Basis, shock: Shock, covariance: Floats, rates: Callable[[Floats, int], Floats]
+) -> Floats:
+    """Of all shifts z standard deviations long, the one that moves the annuity most.
+
+    That is z Σ a / √(a' Σ a), with a the fall in the annuity at the shock's age per unit of each
+    index. `rates(shift[..., index], horizon)` gives m[..., age, year] from next year.
+    """
+    low, sigma = basis.ages[0], np.sqrt(covariance.diagonal())
+    age = min(max(shock.age, low), basis.max_age - 1)
+    term = np.arange(basis.max_age - age)
+    shifts = np.vstack([0 * sigma, np.diag(NUDGE * sigma)])
+    force = close(rates(shifts, len(term)), basis)[:, age - low + term, term]
+    annuities = np.exp(-(force + np.log1p(shock.interest)).cumsum(axis=1)).sum(axis=1)
+    fall = (annuities[0] - annuities[1:]) / np.where(sigma > 0, NUDGE * sigma, 1.0)
+    variance = float(fall @ covariance @ fall)
+    surprise: Floats = shock.z * covariance @ fall / np.sqrt(variance) if variance > 0 else 0 * fall
+    return surprise
