@@ -62,16 +62,17 @@ class Product:
         return self.risk_free_rate + risky_share * (self.equity_return - self.risk_free_rate)
 
 
-def cohort_q(table: MortalityTable, age: int, year: int) -> Floats:
+def _cohort_q(table: MortalityTable, age: int, year: int) -> Floats:
     """q in each year that someone aged `age` on 1 January of `year` can survive."""
     row = int(table.positions(age))
     q = table.from_year(year, table.max_age - age)[row:].diagonal()
-    return q[np.cumprod(q < 1, dtype=bool)]
+    survivable: Floats = q[np.cumprod(q < 1, dtype=bool)]
+    return survivable
 
 
 def cohort_survival(table: MortalityTable, age: int, year: int) -> Floats:
     """S(h) from h = 0, for as long as it is positive."""
-    return np.append(1.0, np.cumprod(1 - cohort_q(table, age, year)))
+    return np.append(1.0, np.cumprod(1 - _cohort_q(table, age, year)))
 
 
 def annuity_factor(survival: Floats, rate: float) -> float:
@@ -117,7 +118,8 @@ class Pension:
 
     def payments(self, z: Floats | float) -> Floats:
         """[..., horizon], when the market ends z standard deviations above its median."""
-        return self.floor + self.bonus * np.exp(self.spread * z - self.spread**2 / 2)
+        growth: Floats = np.exp(self.spread * z - self.spread**2 / 2)
+        return self.floor + self.bonus * growth
 
     def quantile(self, level: float) -> Floats:
         """By horizon, for market risk alone."""

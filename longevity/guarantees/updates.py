@@ -55,11 +55,14 @@ class FutureUpdates:
         return cls(-np.diff(np.log(survival)), responses, int(kept[-1] - kept[0]), rolling)
 
     def surprises(self, generator: np.random.Generator, paths: int) -> Floats:
-        """[path, year, innovation]: each year's own noise, plus the error in today's drift."""
-        years, size, _ = self.responses.shape
-        drift_error = generator.standard_normal((paths, 1, size)) / np.sqrt(self.steps)
-        surprises: Floats = generator.standard_normal((paths, years, size)) + drift_error
-        return surprises
+        """[path, year, innovation]: each year's own noise, plus the error in today's drift.
+
+        Paths come in opposite pairs, so that chance gives the updates no direction.
+        """
+        (years, size, _), pairs = self.responses.shape, (paths + 1) // 2
+        drift_error = generator.standard_normal((pairs, 1, size)) / np.sqrt(self.steps)
+        drawn = generator.standard_normal((pairs, years, size)) + drift_error
+        return np.concatenate([drawn, -drawn])[:paths]
 
     def drift_revision(self, surprises: Floats, seen: int) -> Floats:
         """[path, innovation]: the mean surprise over the window, `seen` years from now."""

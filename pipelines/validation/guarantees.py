@@ -1,6 +1,7 @@
 """Guaranteed and unguaranteed pensions: the paper's Example 1 and Table 1."""
 
 from longevity.basis import Basis
+from longevity.data import Population
 from longevity.estimates import best_estimate
 from longevity.guarantees.pensions import Product, Quote, cohort_survival
 from longevity.pipelines.validation.study import RealData, study
@@ -13,7 +14,7 @@ AGE_IN_2008 = 67
 @study("guarantees/")
 def guarantees(data: RealData) -> dict[str, float]:
     """Danish men, on the paper's conventions. docs/guarantees.md sets the product's beside them."""
-    men = {"male": data.hmd("DNK")["male"]}
+    men: Population = {"male": data.hmd("DNK")["male"]}
     tables = {year: best_estimate(men, BASIS, year).tables["male"] for year in DATA_YEARS}
     # The paper's payments follow from age 68, with S(k + 1) in place of S(k).
     shifted = cohort_survival(tables[2007], AGE_IN_2008 + 1, 2008)[1:]

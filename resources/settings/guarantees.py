@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from longevity.errors import require, suggestion
 from longevity.guarantees.pensions import Product
+from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Section, check_reference
 from longevity.types import Sex
 
@@ -58,8 +59,8 @@ class ProductSettings(Product, Section):
 
 
 @dataclass(frozen=True, kw_only=True)
-class SwitchingSettings(Section):
-    """Only the columns named here are read, so names and numbers of members never are."""
+class SwitchingSettings(FileFormat):
+    """Only the columns named here are read, so members' names are never kept."""
 
     file: str
     year: int

@@ -1,0 +1,36 @@
+"""A fund's file of members and whether each gave up the guarantee."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from longevity.errors import require
+from longevity.resources.readers.columns import Column
+from longevity.resources.readers.table import open_table
+from longevity.resources.settings.guarantees import SwitchingSettings
+
+MAX_BYTES, MAX_MEMBERS = 500_000_000, 1_000_000
+# Matched whole: a code column would drop the sign and read -1 as 1.
+_YES = ("1", "1.0", "1,0", "1.00", "1,00", "yes", "y", "true", "ja", "j", "waar", "sand")
+_NO = ("0", "0.0", "0,0", "0.00", "0,00", "no", "n", "false", "nee", "nej", "onwaar", "falsk")
+
+
+def read_choices(path: Path, section: SwitchingSettings) -> pd.DataFrame:
+    """The choice as a boolean, and the columns that the section names. No other is kept."""
+    columns = [
+        *(Column(name, "text") for name in (section.choice, *section.categories)),
+        *(Column(name) for name in (*section.numbers, *section.bands)),
+    ]
+    parts, count = [], 0
+    for rows in open_table(path, columns, section, MAX_BYTES).batches():
+        count += len(rows)
+        require(count <= MAX_MEMBERS, f"{path} has over {MAX_MEMBERS:,} members. Take a sample.")
+        choice = np.strings.lower(rows[section.choice].astype("U8"))
+        rows.require(
+            np.isin(choice, _YES + _NO),
+            section.choice,
+            "this is not a choice. Give 1 or yes for a member who switched, and 0 or no otherwise.",
+        )
+        parts.append(pd.DataFrame({**rows.values, section.choice: np.isin(choice, _YES)}))
+    return pd.concat(parts, ignore_index=True)
