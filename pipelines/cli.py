@@ -9,6 +9,7 @@ import typer
 
 from longevity.errors import InputError
 from longevity.pipelines.commands.init import init
+from longevity.pipelines.commands.report import report
 from longevity.pipelines.commands.run import backfill, run
 from longevity.pipelines.commands.ui import ui
 from longevity.pipelines.commands.validate import validate
@@ -16,7 +17,7 @@ from longevity.pipelines.console import err, out
 
 # Pretty exceptions would print local variables, which can hold passwords and members' details.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (init, run, backfill, ui, validate):
+for command in (init, run, backfill, ui, report, validate):
     app.command()(command)
 
 

@@ -1,5 +1,6 @@
 """The last assets of an update, which make its results visible."""
 
+from base64 import b64encode
 from collections.abc import Iterator
 
 import dagster as dg
@@ -8,11 +9,23 @@ import pandas as pd
 from longevity.assets.planner import Planner
 from longevity.assets.step import all_steps
 from longevity.pipelines.step_assets import data_version, plain_failures, preview, schema_metadata
+from longevity.pipelines.stored import chosen_updates
+from longevity.reports.charts import Chart
+from longevity.reports.pages import write_page
+from longevity.reports.report import report_page, report_path
+from longevity.reports.svg import draw
 from longevity.warehouse.publish import publish
 from longevity.warehouse.schema import all_tables
 from longevity.warehouse.tables.provenance import CHECKS, REVISIONS
 
 GROUP = "publishing"
+# Every run keeps its charts in Dagster's event log.
+MAX_CHARTS = 12
+
+
+def _picture(chart: Chart) -> dg.MetadataValue[str]:
+    content = b64encode(draw(chart).encode()).decode()
+    return dg.MetadataValue.md(f"![chart](data:image/svg+xml;base64,{content})\n\n{chart.caption}")
 
 
 def publishing_assets(years: dg.PartitionsDefinition[str]) -> list[dg.AssetsDefinition]:
@@ -79,4 +92,27 @@ def publishing_assets(years: dg.PartitionsDefinition[str]) -> list[dg.AssetsDefi
             }
         )
 
-    return [revisions, warehouse]
+    # It names revisions too, to stay behind them in a run that leaves publishing to a later year.
+    @dg.asset(
+        deps=[warehouse, REVISIONS.name],
+        group_name=GROUP,
+        code_version="1",
+        partitions_def=years,
+        kinds={"html"},
+    )
+    def report(
+        context: dg.AssetExecutionContext, planner: dg.ResourceParam[Planner]
+    ) -> dg.MaterializeResult[None]:
+        """The year's report, as one HTML file in the workspace's reports folder."""
+        with plain_failures():
+            [update] = chosen_updates(planner.workspace, int(context.partition_key), ())
+            page = report_page(update)
+            path = write_page(page, report_path(planner.workspace.folder, update.label))
+        charts = [(section, chart) for section, chart in page.charts() if chart.key][:MAX_CHARTS]
+        pictures = {f"{section.title}: {chart.title}": _picture(chart) for section, chart in charts}
+        return dg.MaterializeResult(
+            metadata={"path": dg.MetadataValue.path(path), **pictures},
+            data_version=dg.DataVersion(page.stamp),
+        )
+
+    return [revisions, warehouse, report]

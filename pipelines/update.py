@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 from longevity.assets.planner import Planner
 from longevity.errors import InputError
+from longevity.pipelines.stored import stored_update
+from longevity.reports.report import is_up_to_date, report_path, write_report
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.publish import publish
 from longevity.warehouse.records import Revision
@@ -26,11 +28,16 @@ class YearResult:
 
 @dataclass(frozen=True)
 class UpdateResult:
-    """`ended` gives the last year of each basis whose data stop before the years asked for."""
+    """`ended` gives the last year of each basis whose data stop before the years asked for.
+
+    `outdated` gives the earlier years whose report, left as it was, no longer holds.
+    """
 
     years: tuple[YearResult, ...]
     ended: Mapping[str, int]
     warehouse: Path
+    reports: tuple[Path, ...]
+    outdated: tuple[int, ...]
 
 
 class _Runner:
@@ -57,15 +64,15 @@ class _Runner:
             self._jobs[planner, assets] = job.get_subset(asset_selection=selection)
         return self._jobs[planner, assets]
 
-    def run(self, planner: Planner, year: int, *, last: bool) -> None:
+    def run(self, planner: Planner, year: int, *, publishing: bool, reporting: bool) -> None:
         import dagster as dg
 
         from longevity.pipelines.instance import PROCESS_TAG, this_process
 
         steps = {step for unit in planner.plan(year) for step in unit.steps}
         assets = {table.name for step in steps for table in step.tables} | {"revisions", "checks"}
-        # A backfill publishes once, at its end.
-        job = self._job(planner, frozenset(assets | ({"warehouse"} if last else set())))
+        assets.update(["warehouse"] * publishing + ["report"] * reporting)
+        job = self._job(planner, frozenset(assets))
         try:
             job.execute_in_process(
                 run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
@@ -86,29 +93,50 @@ def _newest_years(planner: Planner) -> Mapping[int, Planner]:
     return {year: planner.narrowed([year], bases[year]) for year in sorted(bases)}
 
 
+def _finish_reports(
+    workspace: Workspace, years: Collection[int], reported: Collection[int]
+) -> tuple[tuple[Path, ...], tuple[int, ...]]:
+    """Write the reports that no run wrote, and find the other years' outdated ones."""
+    paths, outdated, folder = [], [], workspace.folder
+    for year in years:
+        path = report_path(folder, str(year))
+        if year in reported:
+            if not is_up_to_date(folder, update := stored_update(workspace, year)):
+                write_report(folder, update)
+            paths.append(path)
+        elif path.exists() and not is_up_to_date(folder, stored_update(workspace, year)):
+            outdated.append(year)
+    return tuple(paths), tuple(outdated)
+
+
 def run_update(
     workspace: Workspace,
     years: Sequence[int] | None = None,
     bases: Collection[str] = (),
     on_year: Callable[[YearResult], None] = lambda result: None,
 ) -> UpdateResult:
-    """Compute or restate `years`, by default each basis's newest, and publish the warehouse."""
+    """Compute or restate `years`, by default each basis's newest; then publish and report."""
     planner = Planner(workspace, years=years or (), bases=bases)
     planners = dict.fromkeys(years, planner) if years else _newest_years(planner)
     # Plan every year first, so that bad input stops the command before anything is stored.
-    stale = [
-        year
-        for year, each in planners.items()
-        if any(unit.id not in each.catalog.current for unit in each.plan(year))
-    ]
+    stale = []
+    for year, each in planners.items():
+        each.preflight(year)
+        if any(unit.id not in each.catalog.current for unit in each.plan(year)):
+            stale.append(year)
+    newest = {basis: planner.last_year(basis) for basis in planner.bases}
+    # A backfill publishes once, at its end, and reports only on each basis's last year in it.
+    reported = {min(last, max(planners)) for last in newest.values()}
     runner, results = _Runner(workspace, list(planners)), []
     for year, each in planners.items():
         units = tuple(unit.id for unit in each.plan(year, afresh=len(planners) > 1))
         changed = tuple(unit for unit in units if unit not in each.catalog.current)
         if changed:
-            runner.run(each, year, last=year >= max(stale, default=year))
+            publishing = year >= max(stale, default=year)
+            runner.run(each, year, publishing=publishing, reporting=year in reported)
         results.append(YearResult(year, units, changed))
         on_year(results[-1])
-    newest = {basis: planner.last_year(basis) for basis in planner.bases}
     ended = {basis: last for basis, last in newest.items() if years and last < max(years)}
-    return UpdateResult(tuple(results), ended, publish(workspace.store, workspace.warehouse_path))
+    warehouse = publish(workspace.store, workspace.warehouse_path)
+    reports, outdated = _finish_reports(workspace, planners, reported)
+    return UpdateResult(tuple(results), ended, warehouse, reports, outdated)

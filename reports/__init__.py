@@ -1,1 +1,1 @@
-"""HTML and Excel output, read from the warehouse."""
+"""What people read: the HTML report, exports and comparisons, all made from stored results."""

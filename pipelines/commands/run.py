@@ -1,10 +1,13 @@
 """longevity run and longevity backfill"""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from longevity.errors import require
+from longevity.errors import require, spans
 from longevity.pipelines.commands.options import BasesOption, StrictOption, WorkspaceOption
 from longevity.pipelines.console import err, out, show_failed_checks, show_unit
 
@@ -13,6 +16,36 @@ if TYPE_CHECKING:
     from longevity.resources.workspace import Workspace
 
 MAX_YEARS = 400
+
+
+class _Messages(logging.Handler):
+    """Prints progress as it comes, and keeps warnings for the end, where they are seen."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno < logging.WARNING:
+            err.print(record.getMessage())
+        elif record.getMessage() not in self.warnings:
+            self.warnings.append(record.getMessage())
+
+
+@contextmanager
+def _logged_warnings() -> Iterator[list[str]]:
+    logger, messages = logging.getLogger("longevity"), _Messages()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(messages)
+    try:
+        yield messages.warnings
+    except BaseException:
+        # They may be why the update failed.
+        for warning in messages.warnings:
+            err.print(f"Warning: {warning}", style="bold yellow")
+        raise
+    finally:
+        logger.removeHandler(messages)
 
 
 def run(
@@ -26,12 +59,12 @@ def run(
     from longevity.resources.workspace import Workspace
 
     opened = Workspace.open(workspace)
-    with err.status("Updating"):
+    with _logged_warnings() as warnings, err.status("Updating"):
         result = run_update(opened, None if year is None else [year], basis or ())
     changed = {unit for each in result.years for unit in each.changed}
     for unit in dict.fromkeys(unit for each in result.years for unit in each.units):
         show_unit(opened.store.manifest(unit), changed=unit in changed)
-    _conclude(opened, result, strict)
+    _conclude(opened, result, warnings, strict)
 
 
 def backfill(
@@ -54,20 +87,37 @@ def backfill(
         state = f"stored {done}" if done else "up to date"
         out.print(f"[{result.year - first + 1}/{last - first + 1}] {result.year}: {state}")
 
-    _conclude(opened, run_update(opened, range(first, last + 1), basis or (), report), strict)
+    with _logged_warnings() as warnings:
+        result = run_update(opened, range(first, last + 1), basis or (), report)
+    units = dict.fromkeys(unit for each in result.years for unit in each.units)
+    for unit in (unit for unit in units if unit.kind == "population"):
+        for note in opened.store.manifest(unit).notes:
+            out.print(f"Note (population {unit.name}): {note}")
+    _conclude(opened, result, warnings, strict)
 
 
-def _conclude(workspace: "Workspace", result: "UpdateResult", strict: bool) -> None:
+def _conclude(
+    workspace: "Workspace", result: "UpdateResult", warnings: list[str], strict: bool
+) -> None:
     units = dict.fromkeys(unit for each in result.years for unit in each.units)
     manifests = [workspace.store.manifest(unit) for unit in units]
     out.print()
     for name, last_year in result.ended.items():
         out.print(f"Basis {name} has no data after {last_year}, so later years were skipped.")
     show_failed_checks(manifests)
+    for warning in warnings:
+        out.print(f"Warning: {warning}", style="bold yellow")
     if synthetic := sorted({manifest.id.name for manifest in manifests if manifest.synthetic}):
         out.print(f"These rest on synthetic data: {', '.join(synthetic)}.")
     if result.warehouse != workspace.warehouse_path:
         out.print(f"{workspace.warehouse_path} is in use. Close it and run again to update it.")
+    if result.outdated:
+        out.print(
+            f"The reports on {spans(result.outdated)} show superseded results. "
+            "'longevity report --year YEAR' writes one again."
+        )
     out.print(f"Warehouse: {result.warehouse}")
-    if strict and not all(manifest.sound for manifest in manifests):
+    for path in result.reports:
+        out.print(f"Report: {path}")
+    if strict and (warnings or not all(manifest.sound for manifest in manifests)):
         raise typer.Exit(1)

@@ -1,0 +1,46 @@
+"""Choosing the stored results that a report or an export covers."""
+
+from collections.abc import Collection, Sequence
+
+from longevity.assets.units.base import unit_classes
+from longevity.errors import located, require, spans
+from longevity.reports.results import Result, Update
+from longevity.resources.settings.section import check_reference
+from longevity.resources.workspace import Workspace
+
+
+def stored_update(workspace: Workspace, year: int, only: Collection[str] = ()) -> Update:
+    """The year's current units that the settings still ask for, on all bases or `only` some."""
+    settings, catalog = workspace.settings, workspace.store.catalog()
+    bases = {name for name in only or settings.bases if catalog.find("basis", name, year)}
+    found = (
+        catalog.find(cls.kind, name, year)
+        for cls in unit_classes()
+        for name in cls.names(settings)
+        if bases.intersection(cls.bases(settings, name))
+    )
+    units = [Result(workspace.store, revision) for revision in dict.fromkeys(found) if revision]
+    units.sort(key=lambda unit: unit.kind not in ("population", "basis"))
+    return Update(year, tuple(units), tuple(sorted(set(only))))
+
+
+def chosen_updates(workspace: Workspace, year: int | None, only: Sequence[str]) -> list[Update]:
+    """The updates that --year and --basis ask for: by default each basis's newest stored one."""
+    with located(str(workspace.settings_path)):
+        for name in only:
+            check_reference("basis", name, workspace.settings.bases)
+    catalog = workspace.store.catalog()
+    stored = {name: catalog.years("basis", name) for name in only or workspace.settings.bases}
+    wanted = {
+        name: [each for each in years if year in (None, each)] for name, years in stored.items()
+    }
+    missing = [name for name, years in wanted.items() if not years]
+    has = "; ".join(f"{name} has {spans(stored[name]) or 'no year'}" for name in missing)
+    when, option = ("", "") if year is None else (f" for {year}", f" --year {year}")
+    require(
+        not missing or (not only and len(missing) < len(wanted)),
+        f"{workspace.folder}: no results are stored{when} ({has}). "
+        f"Compute them with 'longevity run{option}'.",
+    )
+    newest = sorted({years[-1] for years in wanted.values() if years})
+    return [stored_update(workspace, each, only) for each in newest]

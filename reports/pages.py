@@ -1,0 +1,92 @@
+"""What a page is made of, and writing one as HTML that needs no other file."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from longevity.reports.charts import Chart
+from longevity.reports.outputs import replacing_output
+from longevity.reports.svg import draw
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table whose first `labels` columns hold text, and the rest figures.
+
+    Rows in `marked` stand out, and columns in `codes` hold checksums.
+    """
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    caption: str = ""
+    marked: Sequence[int] = ()
+    codes: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A box that must not be missed."""
+
+    title: str
+    lines: Sequence[str] = ()
+    grave: bool = False
+
+
+Block = str | Grid | Chart | Notice
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    """`notices` come before everything; the contents follow the first section."""
+
+    title: str
+    subtitle: str
+    notices: Sequence[Notice]
+    sections: Sequence[Section]
+    stamp: str = ""
+
+    def charts(self) -> Iterable[tuple[Section, Chart]]:
+        for section in self.sections:
+            yield from ((section, block) for block in section.blocks if isinstance(block, Chart))
+
+
+def written_by() -> str:
+    now = datetime.now(UTC)
+    return f"Written on {now:%Y-%m-%d at %H:%M} UTC by longevity-pipeline {release()}"
+
+
+def release() -> str:
+    return version("longevity-pipeline")
+
+
+def _kind(block: Any) -> str:
+    return type(block).__name__.lower()
+
+
+def write_page(page: Page, target: Path) -> Path:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    templates = Environment(
+        loader=PackageLoader("longevity.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    text = templates.get_template("page.html").render(
+        page=page, draw=draw, kind=_kind, written_by=written_by()
+    )
+    with replacing_output(target) as scratch:
+        scratch.write_text(text, encoding="utf-8", errors="replace")
+    return target

@@ -1,0 +1,80 @@
+"""Where the numbers came from: sources, settings, revisions and failed checks."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from longevity.reports.pages import Grid
+from longevity.reports.results import Result
+from longevity.reports.wording import setting_text
+from longevity.warehouse.records import SourceFile
+
+
+def _sources(units: Sequence[Result]) -> Grid:
+    users: dict[SourceFile, list[str]] = defaultdict(list)
+    for unit in units:
+        for source in unit.manifest.sources:
+            users[source].append(str(unit))
+    rows = [
+        [
+            f"{source.name} ({source.date})" if source.date else source.name,
+            source.citation or "Supplied by the user.",
+            ", ".join(names),
+            source.sha256,
+        ]
+        for source, names in users.items()
+    ]
+    return Grid("Sources", ["File", "Citation", "Used by", "SHA-256"], rows, 4, codes=[3])
+
+
+def _settings(units: Sequence[Result]) -> Grid:
+    users: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for unit in units:
+        sections: dict[str, list[str]] = defaultdict(list)
+        for path, value in unit.settings.items():
+            section, _, key = path.rpartition(".")
+            if value is not None:
+                sections[section].append(f"{key} = {setting_text(value)}")
+        for section, keys in sections.items():
+            users[section or unit.kind, "; ".join(keys)].append(unit.name)
+    rows = [[section, ", ".join(names), values] for (section, values), names in users.items()]
+    caption = "As they were when each result was computed, defaults included."
+    return Grid("Settings", ["Section", "Used by", "Values"], rows, 3, caption)
+
+
+def _revisions(units: Sequence[Result]) -> Grid:
+    everything = {each.id: each for unit in units for each in unit.lineage()}
+    rows = [
+        [
+            str(unit),
+            str(unit.data_year),
+            unit.id.revision,
+            unit.manifest.created_at[:16].replace("T", " "),
+            unit.manifest.package_version,
+            "yes" if unit.manifest.sound else "NO",
+        ]
+        for unit in everything.values()
+    ]
+    return Grid(
+        "Revisions",
+        ["Result", "Data year", "Revision", "Computed (UTC)", "Release", "Sound"],
+        rows,
+        6,
+        "A revision is a fingerprint of the settings, data and method that a result came from.",
+        marked=[row for row, unit in enumerate(everything.values()) if not unit.manifest.sound],
+        codes=[2],
+    )
+
+
+def provenance(units: Sequence[Result]) -> Iterator[Grid | str]:
+    yield from (_sources(units), _settings(units), _revisions(units))
+    failed = [
+        [str(unit), finding.check, finding.severity, finding.message]
+        for unit in units
+        for finding in unit.failed_checks
+    ]
+    if failed:
+        errors = [index for index, row in enumerate(failed) if row[2] == "error"]
+        header = ["Result", "Check", "Severity", "Finding"]
+        yield Grid("Failed checks", header, failed, 4, marked=errors)
+    else:
+        yield "Failed checks: none."

@@ -1,0 +1,52 @@
+"""The report on one data year."""
+
+from pathlib import Path
+
+from longevity.reports.pages import Page, Section, release, write_page
+from longevity.reports.provenance import provenance
+from longevity.reports.results import Update
+from longevity.reports.sections.view import unit_section
+from longevity.reports.summary import notices, summary
+from longevity.reports.wording import listed
+from longevity.warehouse.records import fingerprint
+
+FOLDER = "reports"
+
+
+def report_path(workspace: Path, label: str) -> Path:
+    return workspace / FOLDER / f"report-{label}.html"
+
+
+def _stamp(update: Update) -> str:
+    superseded = [revision for _, revision in update.superseded_inputs()]
+    revisions = [unit.id for unit in update.units] + superseded
+    return fingerprint([release(), [vars(revision) for revision in revisions]])
+
+
+def is_up_to_date(workspace: Path, update: Update) -> bool:
+    """Whether the file is whole, and is this release's report on exactly these revisions."""
+    path = report_path(workspace, update.label)
+    content = path.read_bytes() if path.is_file() else b""
+    return _stamp(update).encode() in content[:1000] and content.rstrip().endswith(b"</html>")
+
+
+def report_page(update: Update) -> Page:
+    # The data that the results rest on come after those results.
+    units = sorted(update.units, key=lambda unit: unit.kind == "population")
+    scope = f" Only {listed(update.only)}, and what rests on it." if update.only else ""
+    synthetic = " (synthetic data)" if all(unit.manifest.synthetic for unit in units) else ""
+    return Page(
+        f"Longevity update {update.year}{synthetic}",
+        f"Mortality data up to {update.year}; tables from 1 January {update.year + 1}.{scope}",
+        list(notices(update)),
+        [
+            summary(update),
+            *map(unit_section, units),
+            Section("Provenance", list(provenance(update.units))),
+        ],
+        _stamp(update),
+    )
+
+
+def write_report(workspace: Path, update: Update) -> Path:
+    return write_page(report_page(update), report_path(workspace, update.label))

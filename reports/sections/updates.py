@@ -1,0 +1,155 @@
+"""What each update does to life expectancy and annuities, and who pays for it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from longevity.reports.charts import Axis, Band, Chart, Line, Mark
+from longevity.reports.measures import (
+    HEADLINE_AGE,
+    annuity_change,
+    fund_values,
+    life_expectancies,
+    nearest,
+    retirement_age,
+)
+from longevity.reports.pages import Block
+from longevity.reports.results import Result
+from longevity.reports.sections.view import frame_grid, groups, sex_panels, view
+from longevity.reports.wording import PEOPLE, SHOCKS, TREND_ONLY, scenario_name
+from longevity.warehouse.frames import frame_tables
+from longevity.warehouse.tables.estimates import (
+    ANNUITY_REVALUATIONS,
+    BEST_ESTIMATES,
+    SHOCK_SCENARIOS,
+)
+from longevity.warehouse.tables.sharing import ADJUSTMENT_FACTORS, BIOMETRIC_RETURNS
+
+FAN_YEARS = 40
+# A scenario looks the same in every chart.
+STYLES = {"mortality-down": 0, "mortality-up": 1, "realised": 2, "booked": 3}
+MEMBER_AGE = Axis("Age on 1 January (years)", whole=True)
+RULES = (
+    "within-cohort: each age bears its own change. full: all bear the same. retirees-pooled: the "
+    "retired share theirs. actives-only: the actives also bear that of the retired."
+)
+
+
+@view(BEST_ESTIMATES, order=20)
+def life_expectancy_fan(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    shocked = unit.rows(SHOCK_SCENARIOS)
+    shocked = shocked[shocked["scenario"].isin(SHOCKS)]
+    shocks = {name: frame_tables(part) for name, part in groups(shocked, "scenario")}
+    years, panels = unit.data_year + 1 + np.arange(FAN_YEARS), {}
+    for sex, table in frame_tables(rows).items():
+        age = nearest(table.ages, HEADLINE_AGE)
+        ends = {name: life_expectancies(each[sex], age, years) for name, each in shocks.items()}
+        marks: list[Mark] = [Line("best estimate", years, life_expectancies(table, age, years), 2)]
+        marks += [Line(scenario_name(name), years, end, STYLES[name]) for name, end in ends.items()]
+        if len(ends) == len(SHOCKS):
+            marks.insert(0, Band("", years, ends[SHOCKS[0]], ends[SHOCKS[1]], 4))
+        panels[PEOPLE[sex]] = marks
+    caption = "Complete cohort life expectancy: it counts future improvement and the year of death."
+    if shocks:
+        caption += (
+            " The fan runs between the tables after next year's two shocks, which move the trend"
+            " alone. It is one year's revision, and not a forecast interval."
+        )
+    yield Chart(
+        f"Life expectancy at {age}",
+        Axis(f"Year of being {age} on 1 January", whole=True),
+        Axis("Remaining life (years)"),
+        panels,
+        caption,
+        key=True,
+    )
+
+
+def _families(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Stresses get their own chart, as they would dwarf a year's update."""
+    yearly = rows["scenario"].isin(list(STYLES))
+    if yearly.any():
+        yield "", rows[yearly]
+    if not yearly.all():
+        yield ": stresses and table changes" if yearly.any() else "", rows[~yearly]
+
+
+def _lines(rows: pd.DataFrame, column: str) -> Iterator[Line]:
+    """A line per scenario, broken where actives give way to the retired."""
+    keys = [name for name in ("scenario", "retired") if name in rows]
+    for (scenario, *_), part in groups(rows.sort_values("age", kind="stable"), keys):
+        yield Line(scenario_name(scenario), part["age"], part[column], STYLES.get(scenario))
+
+
+def _scenarios_explained(unit: Result, rows: pd.DataFrame) -> str:
+    meanings = {
+        "realised": f"realised is the update that the data of {unit.data_year} brought.",
+        "booked": "booked starts from last year's table as stored, so revisions count too.",
+        SHOCKS[0]: f"The shocks are updates that {unit.data_year + 1} could bring. {TREND_ONLY}",
+    }
+    present = set(rows["scenario"])
+    return " ".join(text for name, text in meanings.items() if name in present)
+
+
+@view(ANNUITY_REVALUATIONS, order=30)
+def revaluation(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    for suffix, part in _families(rows.assign(change=annuity_change(rows))):
+        yield Chart(
+            f"Revaluation by age{suffix}",
+            Axis("Age on 1 January after the update (years)", whole=True),
+            Axis("Change in annuity value (%)", percent=True, zero=True),
+            sex_panels(part, partial(_lines, column="change")),
+            f"The value of a pension of 1 a year from age {retirement_age(unit)}, on the table "
+            f"after the update against the table before. {_scenarios_explained(unit, part)}",
+            key=not suffix,
+        )
+
+
+def _rule_panels(rows: pd.DataFrame, column: str) -> dict[str, list[Line]]:
+    return {rule: list(_lines(part, column)) for rule, part in groups(rows, "rule")}
+
+
+@view(ADJUSTMENT_FACTORS, order=30)
+def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    values = fund_values(unit).reset_index()
+    yield frame_grid(
+        "Value of all rights",
+        values.assign(
+            scenario=values["scenario"].map(scenario_name),
+            change=values["value_after"] / values["value_before"] - 1,
+        ),
+        {
+            "scenario": "Scenario",
+            "value_before": ("Expected", ",.0f"),
+            "value_after": ("After the update", ",.0f"),
+            "change": ("Change", "+.2%"),
+        },
+        "At the end of the update's year and before any adjustment, in the currency of the members "
+        f"file. {_scenarios_explained(unit, rows)}",
+    )
+    for suffix, part in _families(rows):
+        yield Chart(
+            f"Adjustment γ under each sharing rule{suffix}",
+            MEMBER_AGE,
+            Axis("Change in rights, γ (%)", percent=True, zero=True),
+            _rule_panels(part, "gamma_macro"),
+            f"The change in rights that keeps the fund's value as it was. {RULES}",
+            key=not suffix,
+        )
+
+
+@view(BIOMETRIC_RETURNS, order=31)
+def transfers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    keys = ["scenario", "rule", "age", "retired"]
+    cohorts = rows.groupby(keys, sort=False, as_index=False)["wealth_transfer"].sum()
+    for suffix, part in _families(cohorts):
+        yield Chart(
+            f"Wealth transfers under each sharing rule{suffix}",
+            MEMBER_AGE,
+            Axis("Gain of the cohort (currency)", zero=True),
+            _rule_panels(part, "wealth_transfer"),
+            "What all members of one age gain from the others, in the currency of the members "
+            "file. Transfers sum to zero, and there are none when each cohort bears its own.",
+        )

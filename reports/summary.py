@@ -1,0 +1,162 @@
+"""The top of the report: what must not be missed, then the update in plain words."""
+
+from collections.abc import Iterator
+
+from longevity.reports.measures import (
+    HEADLINE_AGE,
+    fund_values,
+    life_expectancies,
+    nearest,
+)
+from longevity.reports.pages import Block, Grid, Notice, Section
+from longevity.reports.results import Result, Update
+from longevity.reports.wording import (
+    PEOPLE,
+    SHOCKS,
+    SYNTHETIC,
+    TREND_ONLY,
+    amount,
+    counted,
+    figure,
+    listed,
+)
+from longevity.warehouse.frames import frame_tables
+from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS, BEST_ESTIMATES
+
+# More than these would not fit in half a page.
+BASES_IN_WORDS, FUNDS_IN_WORDS = 2, 2
+
+
+def notices(update: Update) -> Iterator[Notice]:
+    if unsound := [unit for unit in update.units if not unit.manifest.sound]:
+        causes = {each.id: each for unit in unsound for each in unit.lineage()}
+        reasons = [
+            f"{each}, data year {each.data_year}, failed {finding.check}: {finding.message}"
+            for each in causes.values()
+            for finding in each.failed_checks
+            if finding.severity == "error"
+        ]
+        yield Notice(f"Not sound: do not rely on {listed(unsound)}.", reasons, grave=True)
+    if superseded := update.superseded_inputs():
+        lines = [
+            f"{unit} rests on an earlier revision of {old.kind} {old.name}, data year "
+            f"{old.data_year}. Run data year {unit.data_year} again to restate it."
+            for unit, old in superseded
+        ]
+        yield Notice("Built on results that have since been restated.", lines)
+    synthetic = [unit for unit in update.units if unit.manifest.synthetic]
+    if synthetic:
+        which = "All results" if len(synthetic) == len(update.units) else "Results marked so"
+        yield Notice(f"{which} rest on synthetic data.", [SYNTHETIC])
+
+
+def _name(unit: Result) -> str:
+    marks = ["synthetic"] * unit.manifest.synthetic + ["not sound"] * (not unit.manifest.sound)
+    marks = [mark for mark in marks if mark not in unit.name]
+    return f"{unit.name} ({', '.join(marks)})" if marks else unit.name
+
+
+def _lifetimes(basis: Result) -> tuple[int, dict[str, float], dict[str, float]]:
+    """The age shown, and by sex its life expectancy and the months that the new data added."""
+    tables = frame_tables(basis.rows(BEST_ESTIMATES))
+    age = nearest(next(iter(tables.values())).ages, HEADLINE_AGE)
+    year = [basis.data_year + 1]
+    rows = basis.rows(ANNUITY_REVALUATIONS)
+    rows = rows[(rows["scenario"] == "realised") & (rows["age"] == age)].set_index("sex")
+    months = 12 * (rows["life_expectancy_after"] - rows["life_expectancy_before"])
+    years = {str(sex): float(life_expectancies(each, age, year)[0]) for sex, each in tables.items()}
+    return age, years, dict(months)
+
+
+def _basis_words(basis: Result) -> str:
+    age, years, months = _lifetimes(basis)
+    lives = listed(f"{years[sex]:.1f} years for {PEOPLE[sex].lower()}" for sex in years)
+    text = (
+        f"On basis {_name(basis)}, the remaining life expectancy of someone aged {age} on "
+        f"1 January {basis.data_year + 1} is {lives}."
+    )
+    if months:
+        changes = listed(
+            f"{figure(months[s], '+.1f')} months for {PEOPLE[s].lower()}" for s in months
+        )
+        text += f" The data of {basis.data_year} changed it by {changes}."
+    return text
+
+
+def _basis_row(basis: Result) -> list[str]:
+    age, years, months = _lifetimes(basis)
+    lives = [figure(years.get(sex), ".1f") for sex in PEOPLE]
+    return [_name(basis), str(age), *lives, *(figure(months.get(sex), "+.1f") for sex in PEOPLE)]
+
+
+def _shared_in_full(fund: Result) -> dict[str, float]:
+    values = fund_values(fund)
+    return dict(values["value_before"] / values["value_after"] - 1)
+
+
+def _fund_words(fund: Result) -> str:
+    values, gamma = fund_values(fund), _shared_in_full(fund)
+    if not gamma:
+        return f"Fund {_name(fund)} has no rights, or no update, to share out."
+    parts = []
+    if "realised" in gamma:
+        before, after = values.loc["realised"]
+        parts.append(
+            f"For fund {_name(fund)}, the deaths of {fund.data_year} and the new table "
+            f"{'raise' if after >= before else 'lower'} the value of all rights by "
+            f"{abs(after / before - 1):.2%}, to {amount(after)}. If all members share that equally, "
+            f"every pension {'falls' if after >= before else 'rises'} by "
+            f"{abs(gamma['realised']):.2%}."
+        )
+    if all(shock in gamma for shock in SHOCKS):
+        low, high = (figure(each, "+.2%") for each in sorted(gamma[shock] for shock in SHOCKS))
+        whose = "pensions" if parts else f"the pensions of fund {_name(fund)}"
+        parts.append(f"A shock to next year's trend would change {whose} by {low} to {high}.")
+    return " ".join(parts) or f"Fund {_name(fund)} has only stresses; its section gives them."
+
+
+def _fund_row(fund: Result) -> list[str]:
+    gamma = _shared_in_full(fund)
+    return [_name(fund), *(figure(gamma.get(name), "+.2%") for name in ("realised", *SHOCKS))]
+
+
+def _checks_words(update: Update) -> str:
+    total = sum(len(unit.manifest.findings) for unit in update.units)
+    failed = [finding for unit in update.units for finding in unit.failed_checks]
+    if not failed:
+        return f"All {counted(total, 'check')} on the data and the results passed."
+    errors = sum(finding.severity == "error" for finding in failed)
+    return (
+        f"{len(failed)} of {counted(total, 'check')} failed: {counted(errors, 'error')} and "
+        f"{counted(len(failed) - errors, 'warning')}. The last section lists them."
+    )
+
+
+def summary(update: Update) -> Section:
+    bases, funds = update.of_kind("basis"), update.of_kind("fund")
+    blocks: list[Block] = []
+    if len(bases) <= BASES_IN_WORDS:
+        blocks += map(_basis_words, bases)
+    else:
+        blocks.append(
+            f"The table gives each basis's remaining life expectancy on 1 January "
+            f"{update.year + 1}, and what the data of {update.year} added to it."
+        )
+        units = [f"{who}, {unit}" for unit in ("years", "months added") for who in PEOPLE.values()]
+        blocks.append(Grid("", ["Basis", "Age", *units], list(map(_basis_row, bases))))
+    if len(funds) <= FUNDS_IN_WORDS:
+        blocks += map(_fund_words, funds)
+    else:
+        blocks.append("If all members of a fund share an update equally, every pension changes by:")
+        header = ["Fund", "This year's update", "Next year, trend down", "Next year, trend up"]
+        blocks.append(Grid("", header, list(map(_fund_row, funds))))
+    reading = (
+        "Life expectancy is complete (curtate plus half a year) and counts future improvement."
+    )
+    if any(basis.rows(ANNUITY_REVALUATIONS)["scenario"].isin(SHOCKS).any() for basis in bases):
+        reading += f" {TREND_ONLY}"
+    notes = dict.fromkeys(note for unit in update.units for note in unit.manifest.notes)
+    remarks = [_checks_words(update), *list(notes)[:2]]
+    if len(notes) > 2:
+        remarks.append(f"The sections below hold {counted(len(notes) - 2, 'more note')}.")
+    return Section("Summary", [*blocks, reading, " ".join(remarks)])

@@ -1,0 +1,47 @@
+"""Words and number formats that the outputs share."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+PEOPLE = {"male": "Men", "female": "Women"}
+SHOCKS = ("mortality-down", "mortality-up")
+TREND_ONLY = (
+    "The two shocks move the trend alone. Real updates also move the level and the age pattern, "
+    "so they fall outside this range more often than its confidence level suggests."
+)
+SYNTHETIC = "They are simulated, describe no real population and must not be used in a valuation."
+
+
+def figure(value: Any, spec: str = ".2f") -> str:
+    """With a true minus sign, none on zero, and a dash for a missing value."""
+    if pd.isna(value):
+        return "–"
+    text = format(value, spec).replace("-", "−")
+    return text if any(digit in text for digit in "123456789") else text.lstrip("+−")
+
+
+def amount(value: float) -> str:
+    """Money as it is said aloud."""
+    return f"{value / 1e6:,.1f} million" if abs(value) >= 1e7 else f"{value:,.0f}"
+
+
+def listed(words: Iterable[object]) -> str:
+    *first, last = map(str, words)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def scenario_name(scenario: str) -> str:
+    return f"{scenario} (trend only)" if scenario in SHOCKS else scenario
+
+
+def setting_text(value: Any) -> str:
+    if value is None:
+        return "not set"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
