@@ -8,6 +8,8 @@ from typing import Annotated
 import typer
 
 from longevity.errors import InputError
+from longevity.pipelines.commands.diff import diff
+from longevity.pipelines.commands.export import export
 from longevity.pipelines.commands.init import init
 from longevity.pipelines.commands.report import report
 from longevity.pipelines.commands.run import backfill, run
@@ -17,7 +19,7 @@ from longevity.pipelines.console import err, out
 
 # Pretty exceptions would print local variables, which can hold passwords and members' details.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (init, run, backfill, ui, report, validate):
+for command in (init, run, backfill, ui, diff, report, export, validate):
     app.command()(command)
 
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Sequence
 
-from longevity.assets.units.base import unit_classes
+from longevity.annuities import Valuation
+from longevity.assets.units.base import load_unit, unit_classes
+from longevity.assets.units.basis import BasisUnit
 from longevity.errors import located, require, spans
 from longevity.reports.results import Result, Update
 from longevity.resources.settings.section import check_reference
@@ -44,3 +46,10 @@ def chosen_updates(workspace: Workspace, year: int | None, only: Sequence[str]) 
     )
     newest = sorted({years[-1] for years in wanted.values() if years})
     return [stored_update(workspace, each, only) for each in newest]
+
+
+def stored_valuation(basis: Result) -> Valuation:
+    """The valuation that a basis was computed with, its curve included."""
+    unit = load_unit(basis.store, basis.id)
+    assert isinstance(unit, BasisUnit)
+    return unit.valuation

@@ -104,8 +104,8 @@ def _fund_words(fund: Result) -> str:
         parts.append(
             f"For fund {_name(fund)}, the deaths of {fund.data_year} and the new table "
             f"{'raise' if after >= before else 'lower'} the value of all rights by "
-            f"{abs(after / before - 1):.2%}, to {amount(after)}. If all members share that equally, "
-            f"every pension {'falls' if after >= before else 'rises'} by "
+            f"{abs(after / before - 1):.2%}, to {amount(after)}. If all members share that "
+            f"equally, every pension {'falls' if after >= before else 'rises'} by "
             f"{abs(gamma['realised']):.2%}."
         )
     if all(shock in gamma for shock in SHOCKS):

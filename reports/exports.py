@@ -1,0 +1,54 @@
+"""An update's tables as CSV or Parquet files."""
+
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from longevity.reports.outputs import replacing_output
+from longevity.reports.pages import written_by
+from longevity.reports.results import Update
+from longevity.reports.workbook import cautions, q_grid
+from longevity.warehouse.frames import frame_tables, stack
+from longevity.warehouse.publish import _revision_rows as revision_rows
+from longevity.warehouse.schema import all_tables
+from longevity.warehouse.tables.estimates import BEST_ESTIMATES
+from longevity.warehouse.tables.provenance import REVISIONS
+
+FOLDER = "exports"
+_FORMULA_START = r"\s*[=+\-@]|[\t\r]"
+
+
+def _write(target: Path, rows: pd.DataFrame) -> None:
+    with replacing_output(target) as scratch:
+        if target.suffix == ".parquet":
+            rows.to_parquet(scratch, index=False)
+            return
+        # A spreadsheet would run such a text as a formula; the apostrophe keeps it a text.
+        guarded = {
+            name: values.mask(values.str.match(_FORMULA_START), "'" + values)
+            for name, values in rows.items()
+            if isinstance(values.dtype, pd.StringDtype)
+        }
+        rows.assign(**guarded).to_csv(scratch, index=False)
+
+
+def write_tables(folder: Path, update: Update, form: Literal["csv", "parquet"]) -> Path:
+    """A file per table that has rows. As CSV, each basis's q is also given by age and year."""
+    for table in all_tables().values():
+        target = folder / f"{table.name}.{form}"
+        if table is REVISIONS:
+            manifests = [unit.manifest for unit in update.units]
+            _write(target, revision_rows(manifests, update.units[0].store.catalog()))
+        elif parts := [unit.rows(table) for unit in update.units if unit.has(table)]:
+            _write(target, stack(parts))
+        else:
+            # One left by an earlier export would pass for part of this one.
+            target.unlink(missing_ok=True)
+    for basis in update.of_kind("basis") if form == "csv" else ():
+        for sex, q in frame_tables(basis.rows(BEST_ESTIMATES)).items():
+            _write(folder / f"q-{basis.name}-{sex}.csv", q_grid(q))
+    lines = [f"Data year {update.year}. {written_by()}.", *cautions(update)]
+    with replacing_output(folder / "about.txt") as scratch:
+        scratch.write_text("\n".join(lines) + "\n", encoding="utf-8", errors="replace")
+    return folder

@@ -1,0 +1,113 @@
+"""A basis as an Excel workbook."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from longevity.annuities import Valuation, annuity
+from longevity.reports.outputs import replacing_output
+from longevity.reports.pages import Grid, written_by
+from longevity.reports.provenance import provenance
+from longevity.reports.reconciliation import write_reconciliation
+from longevity.reports.results import Result, Update
+from longevity.reports.sheets import HEADER, Book
+from longevity.reports.summary import notices
+from longevity.reports.wording import TREND_ONLY
+from longevity.tables import MortalityTable, Tables
+from longevity.warehouse.frames import frame_tables, stack
+from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS, BEST_ESTIMATES
+from longevity.warehouse.tables.sharing import ADJUSTMENT_FACTORS
+
+_SHEETS = {
+    "q male, q female": "The best-estimate probability of dying within the year, by age and year.",
+    "annuities": "A pension of 1 a year from retirement age and one in payment, and cohort life "
+    "expectancy, on 1 January after the data year.",
+    "revaluations": "Annuities and curtate life expectancy before and after each update. "
+    + TREND_ONLY,
+    "gamma": "The change in rights of each fund on this basis, by scenario, rule and age.",
+    "reconciliation": "One annuity recomputed from the q sheets with live formulas.",
+}
+
+
+def q_grid(table: MortalityTable) -> pd.DataFrame:
+    """Ages down and years across, as AG publishes its tables."""
+    return pd.DataFrame(table.q, pd.Index(table.ages, name="age"), table.years).reset_index()
+
+
+def _annuities(basis: Result, tables: Tables, valuation: Valuation) -> pd.DataFrame:
+    year = basis.data_year + 1
+    return stack(
+        {
+            "sex": sex,
+            "age": table.ages,
+            "annuity": annuity(table, year, valuation),
+            "annuity_in_payment": annuity(table, year, valuation, deferral=0),
+            "life_expectancy_curtate": table.life_expectancy(year),
+            "life_expectancy_complete": table.life_expectancy(year, complete=True),
+        }
+        for sex, table in tables.items()
+    )
+
+
+def cautions(update: Update) -> Iterator[str]:
+    """What a reader must know before using the figures, as lines of text."""
+    for notice in notices(update):
+        yield from (notice.title, *notice.lines)
+    yield from (f"{unit}: {note}" for unit in update.units for note in unit.manifest.notes)
+
+
+def _about(book: Book, title: str, update: Update, sheets: Sequence[str]) -> None:
+    sheet = book.workbook.add_worksheet("about")
+    book.write(sheet, 0, 0, [title], bold=True, font_size=14)
+    book.write(sheet, 1, 0, [f"{written_by()}."])
+    row = 1
+    for row, line in enumerate(cautions(update), 2):
+        book.write(sheet, row, 0, [line], bold=True, font_color="#a32a00")
+    guide = Grid("Sheets", ["Sheet", "Content"], [[name, _SHEETS[name]] for name in sheets])
+    for block in (guide, *provenance(update.units)):
+        row += 2
+        book.write(sheet, row, 0, [block if isinstance(block, str) else block.title], bold=True)
+        if isinstance(block, Grid):
+            book.write(sheet, row + 1, 0, block.header, **HEADER)
+            for offset, cells in enumerate(block.rows, row + 2):
+                book.write(sheet, offset, 0, cells)
+            row += len(block.rows) + 1
+    sheet.set_column(0, 5, 32)
+
+
+def write_workbook(target: Path, basis: Result, update: Update, valuation: Valuation) -> Path:
+    """With the γ factors of the update's funds that are valued on `basis`."""
+    from xlsxwriter import Workbook
+
+    funds = [
+        unit
+        for unit in update.of_kind("fund")
+        if unit.has(ADJUSTMENT_FACTORS) and basis.id in (each.id for each in unit.lineage())
+    ]
+    tables = frame_tables(basis.rows(BEST_ESTIMATES))
+    lists = {
+        "annuities": _annuities(basis, tables, valuation),
+        "revaluations": basis.rows(ANNUITY_REVALUATIONS),
+        "gamma": stack(fund.rows(ADJUSTMENT_FACTORS) for fund in funds),
+    }
+    absent = [name for name, rows in lists.items() if rows.empty]
+    title = f"{basis.title}, data year {basis.data_year}"
+    with (
+        replacing_output(target) as scratch,
+        scratch.open("wb") as file,
+        Workbook(file, {"in_memory": True}) as workbook,
+    ):
+        book = Book(workbook)
+        sheets = [name for name in _SHEETS if name not in absent]
+        _about(book, title, Update(update.year, (basis, *funds)), sheets)
+        for sex, table in tables.items():
+            book.table(f"q {sex}", q_grid(table), "0.00000000").freeze_panes(1, 1)
+        for name, rows in lists.items():
+            if len(rows):
+                book.table(name, rows).autofilter(0, 0, len(rows), len(rows.columns) - 1)
+        year = basis.data_year + 1
+        write_reconciliation(book, title, tables, year, valuation, lists["annuities"])
+        for sheet in workbook.worksheets():
+            sheet.set_header("&L" + title.replace("&", "&&"))
+    return target
