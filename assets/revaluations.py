@@ -4,6 +4,7 @@ import numpy as np
 
 from longevity.assets.step import Outcome, step
 from longevity.assets.units.basis import RevaluedUnit
+from longevity.funding.stresses import STANDARD_STRESSES
 from longevity.scenarios import revalue
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
@@ -35,7 +36,7 @@ def annuity_revaluations(unit: RevaluedUnit) -> Outcome:
             values = revalue(scenario, sex, unit.valuation)
             parts.append({"scenario": scenario.name, "sex": sex, **vars(values)})
             row = int(np.abs(values.age - unit.valuation.retirement_age).argmin())
-            if values.annuity_before[row] > 0:
+            if values.annuity_before[row] > 0 and scenario.name not in STANDARD_STRESSES:
                 label = f"Annuity at {values.age[row]}, {scenario_label(scenario.name)}, {sex}"
                 change = values.annuity_after[row] / values.annuity_before[row] - 1
                 headlines.append(Headline(label, change, "+.2%"))

@@ -10,7 +10,7 @@ from longevity.reports.pages import written_by
 from longevity.reports.results import Update
 from longevity.reports.workbook import cautions, q_grid
 from longevity.warehouse.frames import frame_tables, stack
-from longevity.warehouse.publish import _revision_rows as revision_rows
+from longevity.warehouse.publish import revision_rows
 from longevity.warehouse.schema import all_tables
 from longevity.warehouse.tables.estimates import BEST_ESTIMATES
 from longevity.warehouse.tables.provenance import REVISIONS

@@ -91,7 +91,7 @@ def _update(path: Path, store: Store, old: Catalog | None, new: Catalog) -> None
         for table in all_tables().values():
             if table is not REVISIONS:
                 _update_table(database, table, store, manifests, old or Catalog(), new)
-        database.register("new_revisions", _revision_rows(manifests.values(), new))
+        database.register("new_revisions", revision_rows(manifests.values(), new))
         for schema in ("main", "history"):
             database.execute(f"DELETE FROM {schema}.revisions")
             database.execute(f"INSERT INTO {schema}.revisions BY NAME FROM new_revisions")
@@ -147,7 +147,7 @@ def _update_table(
     run(new.stored - old.stored, f"INSERT INTO history.{name} BY NAME FROM unit_rows", label=True)
 
 
-def _revision_rows(manifests: Iterable[Manifest], catalog: Catalog) -> pd.DataFrame:
+def revision_rows(manifests: Iterable[Manifest], catalog: Catalog) -> pd.DataFrame:
     rows = [
         {
             **vars(manifest.id),

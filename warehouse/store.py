@@ -21,7 +21,7 @@ from longevity.warehouse.schema import Table
 
 FORMAT_VERSION = 1
 # Kinds with one current revision in all, rather than one per data year.
-UNDATED_KINDS = frozenset({"population"})
+UNDATED_KINDS = frozenset({"population", "switching"})
 
 _T = TypeVar("_T")
 

@@ -35,7 +35,10 @@ def ui(
     _check_port(port)
     open_instance(opened).dispose()
     home = dagster_home(opened)
-    environment = {**os.environ, "DAGSTER_HOME": str(home), WORKSPACE_VARIABLE: str(opened.folder)}
+    # The sensor and the schedule download, which can take longer than Dagster's minute.
+    patience = {f"DAGSTER_{kind}_GRPC_TIMEOUT_SECONDS": "1800" for kind in ("SENSOR", "SCHEDULE")}
+    places = {"DAGSTER_HOME": str(home), WORKSPACE_VARIABLE: str(opened.folder)}
+    environment = patience | dict(os.environ) | places
     command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "--log-level", "warning"]
     command += ["--module-name", "longevity.pipelines.definitions"]
     command += ["--host", HOST, "--port", str(port)]

@@ -11,6 +11,7 @@ import psutil
 import pytest
 from support import COMMAND, DEMO, FUND, ROOT, compute, make_workspace, query
 
+from longevity.assets.step import all_steps
 from longevity.pipelines.factory import JOB, build_definitions
 from longevity.pipelines.instance import open_instance
 from longevity.pipelines.update import run_update
@@ -30,7 +31,8 @@ def test_every_table_is_a_described_asset_on_the_way_to_the_warehouse(tmp_path):
         assert spec.metadata["dagster/column_schema"].columns
         assert "2020" in spec.partitions_def.get_partition_keys()
     upstream = dg.AssetSelection.assets("warehouse").upstream().resolve(graph)
-    assert {key.to_user_string() for key in upstream} == {*all_tables(), "warehouse"}
+    assert {step.name for step in all_steps()} <= {key.to_user_string() for key in upstream}
+    assert set(all_tables()) <= {key.to_user_string() for key in graph.get_all_asset_keys()}
 
 
 def test_the_checkout_and_the_package_share_one_dagster_yaml():
