@@ -9,8 +9,7 @@ import numpy as np
 from longevity.basis import Basis
 from longevity.data import ZERO_DEATHS, MortalityData, Population
 from longevity.errors import require, spans
-from longevity.models import poisson
-from longevity.models.base import FitStatistics, FittedModel, Parameter, Shock
+from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
 from longevity.models.two_factor_estimation import Estimate
 from longevity.models.two_factor_likelihood import FACTORS, Changes, Dynamics
 from longevity.two_factor_parameters import (
@@ -25,7 +24,6 @@ MIN_GROUPS = 5
 MIN_YEARS = 20
 # The weight of a year in the pattern of single ages within a group, against the year after it.
 PATTERN_MEMORY = 0.8
-SHOCK_AGE, SHOCK_INTEREST = 67, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +157,10 @@ class TwoFactor(FittedModel):
         estimates = {sex: each.drawn(multipliers) for sex, each in self.estimates.items()}
         return replace(self, estimates=estimates, is_drawn=True)
 
+    @property
+    def residual_kind(self) -> Residuals:
+        return "none"
+
     @cached_property
     def _kept_years(self) -> Ints:
         return self.years[next(iter(self.grouped.values())).kept]
@@ -196,14 +198,12 @@ class TwoFactor(FittedModel):
 
     def statistics(self, sex: Sex) -> FitStatistics:
         """The likelihood is the Gaussian one of the groups; the deviance is by single age."""
-        estimate, used = self.estimates[sex], self.weighted_cells(sex)
-        expected = (self.data[sex].exposure * self.fitted_rates(sex))[used]
-        return FitStatistics(
+        estimate = self.estimates[sex]
+        estimated = len(estimate.dynamics.vector) - 1 if estimate.search else 0
+        return replace(
+            self.measure(sex, estimated, estimate.converged),
             loglik=estimate.filtered.loglik,
-            deviance=float(poisson.unit_deviance(self.data[sex].deaths[used], expected).sum()),
-            n_parameters=len(estimate.dynamics.vector) - 1 if estimate.search else 0,
             n_cells=estimate.changes.values.size,
-            converged=estimate.converged,
         )
 
     def parameters(self, sex: Sex) -> Mapping[str, Parameter]:
@@ -220,9 +220,9 @@ class TwoFactor(FittedModel):
     def _surprise(self, sex: Sex, shock: Shock) -> Floats:
         """Of all forecast errors that are equally likely, the one that moves an annuity most."""
         estimate, grouped = self.estimates[sex], self.grouped[sex]
-        older = self.ages >= min(SHOCK_AGE, self.ages[-1])
+        older = self.ages >= min(shock.age, self.ages[-1])
         rates = np.diag(self.projected_rates(sex, int(older.sum()))[older])
-        payments = np.exp(-(rates + SHOCK_INTEREST).cumsum())
+        payments = np.exp(-(rates + np.log1p(shock.interest)).cumsum())
         at_stake = rates * payments[::-1].cumsum()[::-1]
         weights = np.bincount(grouped.of_age[older], at_stake, len(grouped.groups))
         lasting = estimate.dynamics.impact + estimate.dynamics.echo
