@@ -92,6 +92,14 @@ def publishing_assets(years: dg.PartitionsDefinition[str]) -> list[dg.AssetsDefi
             }
         )
 
+    parts = [
+        dg.TableColumn("summary", "section", "Results that are not sound, then plain words."),
+        dg.TableColumn(
+            "results", "section", "Charts and figures of each basis, fund and analysis."
+        ),
+        dg.TableColumn("provenance", "section", "Sources, settings, revisions and failed checks."),
+    ]
+
     # It names revisions too, to stay behind them in a run that leaves publishing to a later year.
     @dg.asset(
         deps=[warehouse, REVISIONS.name],
@@ -99,6 +107,7 @@ def publishing_assets(years: dg.PartitionsDefinition[str]) -> list[dg.AssetsDefi
         code_version="1",
         partitions_def=years,
         kinds={"html"},
+        metadata={"dagster/column_schema": dg.TableSchema(parts)},
     )
     def report(
         context: dg.AssetExecutionContext, planner: dg.ResourceParam[Planner]

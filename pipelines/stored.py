@@ -15,8 +15,10 @@ def stored_update(workspace: Workspace, year: int, only: Collection[str] = ()) -
     """The year's current units that the settings still ask for, on all bases or `only` some."""
     settings, catalog = workspace.settings, workspace.store.catalog()
     bases = {name for name in only or settings.bases if catalog.find("basis", name, year)}
+    # A study of switching belongs to every update, but is stored under the year of the choice.
+    own_years = {("switching", name): study.year for name, study in settings.switching.items()}
     found = (
-        catalog.find(cls.kind, name, year)
+        catalog.find(cls.kind, name, own_years.get((cls.kind, name), year))
         for cls in unit_classes()
         for name in cls.names(settings)
         if bases.intersection(cls.bases(settings, name))

@@ -27,7 +27,7 @@ FONT = "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
 # No browser is asked how wide a text is, so this allows for the widest common font.
 LETTER = 6.6
 INK, GRID = "#333333", "#e3e3e3"
-BAR_ROW, GAP = 24, 26
+BAR_ROW, GAP, MAX_LETTERS = 24, 26, 44
 
 
 def _add(parent: Element, tag: str, text: str | None = None, **attributes: Any) -> Element:
@@ -38,6 +38,10 @@ def _add(parent: Element, tag: str, text: str | None = None, **attributes: Any) 
     element = SubElement(parent, tag, written)
     element.text = text
     return element
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= MAX_LETTERS else text[: MAX_LETTERS - 1] + "…"
 
 
 def _floats(values: Any) -> Floats:
@@ -128,7 +132,7 @@ class _Drawing:
         x, y = (np.concatenate(values) for values in extents)
         if not self.categories:
             return fit_scale(self.chart.x, x, 8), fit_scale(self.chart.y, y)
-        rows = {float(-row): name for row, name in enumerate(self.categories)}
+        rows = {float(-row): _short(name) for row, name in enumerate(self.categories)}
         return fit_scale(self.chart.x, x, 9 - 2 * self.columns), Scale(0.5 - len(rows), 0.5, rows)
 
     def axes(self, panel: _Panel, title: str, *, first: bool) -> None:

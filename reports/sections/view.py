@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from longevity.reports.charts import Mark
+from longevity.reports.charts import Chart, Mark
 from longevity.reports.pages import Block, Grid, Notice, Section
 from longevity.reports.results import Result
 from longevity.reports.wording import PEOPLE, figure
@@ -52,6 +52,7 @@ def unit_section(unit: Result) -> Section:
     for each in _views():
         if unit.has(each.table):
             blocks += each.show(unit, unit.rows(each.table))
+    blocks = [block for block in blocks if not isinstance(block, Chart) or block.marks]
     return Section(unit.title, blocks or ["There are no results to show."])
 
 
