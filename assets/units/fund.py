@@ -1,25 +1,23 @@
 """A fund's members on its basis."""
 
-import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from longevity.annuities import Valuation
-from longevity.assets.units.base import Unit
-from longevity.assets.units.basis import BasisUnit
-from longevity.errors import located
-from longevity.liabilities import CellValues, check_age_range, value_update
+from longevity.assets.units.base import Ingredients, Unit
+from longevity.assets.units.basis import BasisUnit, RevaluedUnit
+from longevity.assets.units.fund_members import FundMembers
+from longevity.assets.units.table_change import TableChangeUnit, change_data_year
+from longevity.liabilities import CellValues, value_update
 from longevity.members import Members
-from longevity.resources.readers.members import read_members
 from longevity.resources.settings.funds import SharingSettings
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import from_json
 from longevity.scenarios import Scenario
 from longevity.sharing import RULES, CannotShareError, Sharing, share
-from longevity.warehouse.frames import frame_members, members_frame, stack
-from longevity.warehouse.records import SourceFile
+from longevity.warehouse.frames import frame_members
 
 if TYPE_CHECKING:
     from longevity.assets.planner import Planner
@@ -85,8 +83,23 @@ class SharedUnit(Unit):
         return {key: why for key, why in self._attempts.items() if isinstance(why, str)}
 
 
+def _table_changes(
+    parts: Ingredients, planner: "Planner", basis: str, year: int
+) -> list[TableChangeUnit]:
+    changes = []
+    for name in TableChangeUnit.names(planner.settings):
+        if basis not in TableChangeUnit.bases(planner.settings, name):
+            continue
+        due = change_data_year(planner, name, basis)
+        if due == year and (change := planner.unit(TableChangeUnit, name, year)):
+            changes.append(change)
+        elif due < year:
+            parts.notes.append(f"The table change {name} is in the update of data year {due}.")
+    return changes
+
+
 class FundUnit(SharedUnit):
-    """Holds grouped members for 1 January of the data year and of the year after."""
+    """Holds grouped members for 1 January of the data year, the next and each table change's."""
 
     kind = variant = "fund"
 
@@ -96,27 +109,21 @@ class FundUnit(SharedUnit):
         basis = planner.unit(BasisUnit, section.basis, year)
         if basis is None:
             return None
-        path, retirement_age = (
-            planner.workspace.path(section.members),
-            basis.valuation.retirement_age,
-        )
-        members = planner.once((path, retirement_age), lambda: read_members(path, retirement_age))
-        with located(str(path)):
-            check_age_range(members, *basis.age_range)
+        # A backfill passes over the years before a fund's first members file.
+        if section.dated and year + 1 < min(section.dated) <= planner.last_year(section.basis) + 1:
+            return None
         options = {field.name: getattr(section, field.name) for field in fields(SharingSettings)}
-        cells = stack(members_frame(members).assign(year=held) for held in (year, year + 1))
-        return cls(
-            planner.store,
-            name,
-            year,
-            settings={"fund": options},
-            inputs={"members": cells},
+        parts = Ingredients(
+            settings={"fund": options, "solvency": planner.settings.solvency.risk_margin},
             upstream=[basis],
-            sources=[SourceFile(path.name, hashlib.sha256(path.read_bytes()).hexdigest())],
-            notes=[
-                f"{path.name} has no date: it is a model fund, with the same make-up every year."
-            ],
         )
+        changes = _table_changes(parts, planner, section.basis, year)
+        parts.upstream += changes
+        low, high = basis.age_range
+        low = max([low, *(change.age_range[0] for change in changes)])
+        years = {year, year + 1, *(change.year for change in changes)}
+        FundMembers(parts, planner, name, year, (low, high)).add(years)
+        return cls(planner.store, name, year, **vars(parts))
 
     @property
     def basis(self) -> BasisUnit:
@@ -132,7 +139,7 @@ class FundUnit(SharedUnit):
 
     @property
     def scenarios(self) -> Sequence[Scenario]:
-        return self.basis.scenarios
+        return [each for unit in self.upstream_of(RevaluedUnit) for each in unit.scenarios]
 
     def members(self, year: int) -> Members:
         cells = self.inputs["members"]

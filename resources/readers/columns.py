@@ -42,6 +42,7 @@ class Column:
     high: float = np.inf
     whole: bool = False
     codes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    codes_setting: str = ""
     percent_sign: bool = False
     personal: bool = True
 
@@ -67,12 +68,14 @@ class Column:
         if self.kind == "date":
             return "a date with its year in full, such as 1960-04-23 or 23-04-1960"
         if self.kind == "code":
-            return "one of " + "; ".join(", ".join((v, *c[:3])) for v, c in self.codes.items())
+            known = "; ".join(", ".join((v, *c[:3])) for v, c in self.codes.items())
+            own = f" (or set {self.codes_setting} for your own codes)" if self.codes_setting else ""
+            return f"one of {known}{own}"
         if self.kind == "text":
             return "a value"
         number = "a whole number" if self.whole else "a number"
         if np.isfinite(self.high):
-            return f"{number} from {self.low:g} to {self.high:g}"
+            return f"{number} from {self.low:.15g} to {self.high:.15g}"
         return f"{number} of {self.low:g} or more" if np.isfinite(self.low) else number
 
 

@@ -1,11 +1,12 @@
 """The rows below a header, as arrays. A cell is read for certain, or named in a message."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -47,17 +48,33 @@ class Rows:
         if not sound.all():
             raise InputError(f"{self.table.cell(int(self.row[sound.argmin()]), name)}: {message}")
 
+    def require_distinct(self, names: Sequence[str], message: str) -> None:
+        """Refuse the first row that repeats an earlier one in the columns `names`."""
+        keys = pd.DataFrame({name: self[name] for name in names})
+        self.require(~keys.duplicated().to_numpy(), names[-1], message)
+
+    def select(self, which: Bools | Ints) -> "Rows":
+        values = {name: column[which] for name, column in self.values.items()}
+        return Rows(self.table, self.row[which], values)
+
 
 class Table:
     """Columns at known positions, below the row with index `header_row` of a grid."""
 
     def __init__(
-        self, grid: Grid, header_row: int, positions: Mapping[Column, int], form: FileFormat
+        self,
+        grid: Grid,
+        header_row: int,
+        positions: Mapping[Column, int],
+        form: FileFormat,
+        *,
+        first_row: int | None = None,
     ) -> None:
         self.grid, self.header_row, self.positions, self.form = grid, header_row, positions, form
         self.headers = [text.strip(_SPACE) for text in grid.head[header_row]]
-        self._width = max(i for i, text in enumerate(self.headers) if text) + 1
+        self._width = max((i for i, text in enumerate(self.headers) if text), default=0) + 1
         self._width = max(self._width, max(positions.values()) + 1)
+        self._first_row = header_row + 1 if first_row is None else first_row
         self._reading: dict[Column, int] = {}
         self._date_readings = cache(date_readings)
 
@@ -68,6 +85,17 @@ class Table:
     def unused_headers(self) -> list[str]:
         used = set(self.positions.values())
         return [text for i, text in enumerate(self.headers) if text and i not in used]
+
+    @property
+    def percent_signs(self) -> tuple[int, int]:
+        """How many cells have a % sign, and how many may have one."""
+        texts = [
+            text
+            for _, block in self._filled()
+            for column, cells in block.items()
+            for text in (cells.text.to_pylist() if column.percent_sign else ())
+        ]
+        return sum(text.endswith("%") for text in texts), len(texts)
 
     def cell(self, row: int, name: str) -> str:
         at = next((i for column, i in self.positions.items() if column.name == name), None)
@@ -91,7 +119,7 @@ class Table:
     def _filled(self) -> Iterator[tuple[Ints, dict[Column, Cells]]]:
         import pyarrow.compute as pc
 
-        for block in self.grid.blocks(self.header_row + 1, self._width):
+        for block in self.grid.blocks(self._first_row, self._width):
             texts = [pc.utf8_trim(cells.text, _SPACE) for cells in block.columns]
             filled = [pc.not_equal(text, "").to_numpy(False) for text in texts]
             self._check_overflow(block, filled[self._width :])

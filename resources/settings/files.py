@@ -1,10 +1,11 @@
 """The keys that say how a user's table was saved, where the file itself cannot."""
 
 import codecs
+import re
 from dataclasses import dataclass, field
 from typing import Literal
 
-from longevity.errors import InputError
+from longevity.errors import InputError, require
 from longevity.resources.settings.section import Section
 
 Decimal = Literal[".", ","]
@@ -36,3 +37,18 @@ class FileFormat(Section):
             raise InputError(
                 f"encoding = '{self.encoding}' is not known. Use a name such as utf-8 or cp1252."
             ) from None
+
+
+# One file, or files by the year on whose 1 January they hold. TOML keys are text.
+Files = str | dict[str, str]
+
+
+def files_by_year(key: str, files: Files | None) -> dict[int, str]:
+    """Empty for one undated file."""
+    if not isinstance(files, dict):
+        return {}
+    require(
+        files and all(re.fullmatch("[12][0-9]{3}", year) for year in files),
+        f'{key} must be a file, or files by year, such as {key} = {{ 2025 = "{key}.csv" }}.',
+    )
+    return {int(year): file for year, file in sorted(files.items())}

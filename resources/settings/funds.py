@@ -1,10 +1,12 @@
 """[funds.NAME]"""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
 
 from longevity.errors import require
+from longevity.resources.settings.files import FileFormat, Files, files_by_year
 from longevity.resources.settings.section import Section, check_reference
+from longevity.types import Sex
 
 if TYPE_CHECKING:
     from longevity.resources.settings.root import Settings
@@ -27,5 +29,37 @@ class SharingSettings(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FundSettings(SharingSettings):
-    members: str
+class MembersFormat(FileFormat):
+    """How a members file was saved, with the fund's own codes."""
+
+    sex_codes: dict[str, Sex] = field(default_factory=dict, hash=False)
+    status_codes: dict[str, Literal["active", "retired", "deceased"]] = field(
+        default_factory=dict, hash=False
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FundSettings(SharingSettings, MembersFormat):
+    members: Files | None = None
+    benchmark: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        files_by_year("members", self.members)
+        require(
+            self.members is not None or self.benchmark is not None,
+            "'members' is missing. Add it, or name a population as `benchmark`.",
+        )
+        require(None in (self.members, self.benchmark), "give members or benchmark, not both.")
+        codes = [key for key in ("sex_codes", "status_codes") if getattr(self, key)]
+        for key in (*self.format_keys_given(), *codes):
+            require(self.benchmark is None, f"the benchmark fund reads no file. Remove {key}.")
+
+    def check(self, settings: "Settings") -> None:
+        super().check(settings)
+        if self.benchmark is not None:
+            check_reference("population", self.benchmark, settings.populations)
+
+    @property
+    def dated(self) -> dict[int, str]:
+        return files_by_year("members", self.members)

@@ -1,10 +1,101 @@
-"""Top-level sections for bases of either kind."""
+"""[bases.NAME] of either kind, and [table_changes.NAME]."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+from pydantic import Discriminator, Tag
+
+from longevity.basis import OLDEST_AGE
+from longevity.errors import require
 from longevity.resources.settings.bases import BasisSettings
+from longevity.resources.settings.files import FileFormat
+from longevity.resources.settings.funding import BUILT_IN_SCENARIOS
+from longevity.resources.settings.section import Section, check_reference
+from longevity.types import SEXES
+
+if TYPE_CHECKING:
+    from longevity.resources.settings.root import Settings
+
+
+def _check_year(key: str, year: int | None) -> None:
+    require(year is None or 1900 <= year <= 2200, f"{key} must be a year from 1900 to 2200.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PublishedBasisSettings(FileFormat):
+    model: Literal["published"]
+    path: str | dict[str, str]
+    improvements: str | None = None
+    level_year: int | None = None
+    data_year: int | None = None
+    max_age: int | None = None
+    hold_last_year: bool = False
+
+    def __post_init__(self) -> None:
+        require(
+            isinstance(self.path, str) or (self.path and set(self.path) <= set(SEXES)),
+            'path must be a file, or one per sex: path = { male = "...", female = "..." }.',
+        )
+        if self.improvements is None:
+            require(self.level_year is None, "level_year needs `improvements`. Add or remove one.")
+        else:
+            require(isinstance(self.path, str), "with improvements, path must be one file.")
+            require(not self.hold_last_year, "improvements never end. Remove hold_last_year.")
+        _check_year("level_year", self.level_year)
+        _check_year("data_year", self.data_year)
+        require(
+            self.max_age is None or 1 <= self.max_age <= OLDEST_AGE,
+            f"max_age must be from 1 to {OLDEST_AGE}.",
+        )
+
+    @property
+    def populations(self) -> tuple[str, ...]:
+        return ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableChangeSettings(Section):
+    """`before` is in force on 1 January of `year`, and `after` on 1 January of the next."""
+
+    before: str
+    after: str
+    year: int
+
+    def __post_init__(self) -> None:
+        require(self.before != self.after, "before and after are the same basis. Change one.")
+        _check_year("year", self.year)
+
+    def check(self, settings: "Settings") -> None:
+        for basis in (self.before, self.after):
+            check_reference("basis", basis, settings.bases)
+        taken = {name.casefold() for name in (*BUILT_IN_SCENARIOS, *settings.stresses)}
+        require(
+            not any(
+                change is self and name.casefold() in taken
+                for name, change in settings.table_changes.items()
+            ),
+            "a built-in scenario or a stress has this name already. Rename the table change.",
+        )
+
+
+def _basis_class(section: Any) -> str:
+    if not isinstance(section, Mapping):
+        published = isinstance(section, PublishedBasisSettings)
+    else:
+        reads_file = "path" in section and "population" not in section
+        published = reads_file or section.get("model") == "published"
+    return (PublishedBasisSettings if published else BasisSettings).__name__
+
+
+AnyBasisSettings = Annotated[
+    Annotated[BasisSettings, Tag("BasisSettings")]
+    | Annotated[PublishedBasisSettings, Tag("PublishedBasisSettings")],
+    Discriminator(_basis_class),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
 class BasisSections:
-    bases: dict[str, BasisSettings]
+    bases: dict[str, AnyBasisSettings]
+    table_changes: dict[str, TableChangeSettings] = field(default_factory=dict)

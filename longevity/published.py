@@ -1,0 +1,87 @@
+"""Tables that others publish, and the change from one table to another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from longevity.errors import require, spans
+from longevity.scenarios import Scenario
+from longevity.tables import MortalityTable, Tables, death_probability
+from longevity.types import Floats, Ints
+
+# A table that ends on a lower q stops while many are still alive.
+LOWEST_LAST_Q = 0.3
+# Years past a table's end may take its last year's rates unasked if they matter only from this age.
+HARMLESS_AGE = 90
+BENCHMARK_YEARS = 250
+
+
+@dataclass(frozen=True, eq=False)
+class PublishedRates:
+    """q[age, year] of one sex as published, on consecutive ages and years; not yet closed."""
+
+    ages: Ints
+    years: Ints
+    q: Floats
+
+    @classmethod
+    def improving(
+        cls, ages: Ints, year: int, intensity: Floats, improvement: Floats
+    ) -> "PublishedRates":
+        """μ(x,t) = μ(x,N) (1 - R(x))^(t-N), from N = `year` on."""
+        elapsed = np.arange(BENCHMARK_YEARS)
+        rates = intensity[:, None] * (1 - improvement[:, None]) ** elapsed
+        return cls(ages, year + elapsed, death_probability(rates))
+
+    def closed(self, max_age: int | None = None) -> MortalityTable:
+        """q is 1 at `max_age`, by default the last age. Ages in between keep the last one's q."""
+        low, top = int(self.ages[0]), int(self.ages[-1])
+        require(
+            max_age is not None or self.q[-1, 0] >= LOWEST_LAST_Q,
+            f"the table ends at age {top} with q = {self.q[-1, 0]:.3g}, when many are still alive. "
+            "Add the higher ages, or set max_age to carry that q on to it.",
+        )
+        ages = np.arange(low, (top if max_age is None else max_age) + 1)
+        require(len(ages) > 1, f"the table needs ages above its lowest, {low}. Raise max_age.")
+        q = self.q[np.minimum(ages, top) - low]
+        q[-1] = 1.0
+        return MortalityTable(ages, self.years, q)
+
+
+def from_year(table: MortalityTable, year: int, *, hold_last_year: bool = False) -> MortalityTable:
+    """From `year`, until the youngest on 1 January of the year after has reached the last age."""
+    first, last = int(table.years[0]), int(table.years[-1])
+    require(first <= year, f"rates for {year} are needed, but the table starts in {first}.")
+    years = year + np.arange(len(table.ages) + 1)
+    reached = int(table.ages[0]) + last - year
+    require(
+        hold_last_year or reached >= min(HARMLESS_AGE, table.max_age),
+        f"the table covers {spans(table.years)}, but its youngest age needs rates until "
+        f"{years[-2]}. Use a longer table, or set hold_last_year = true on a published basis.",
+    )
+    return MortalityTable(table.ages, years, table.q[:, np.minimum(years, last) - first])
+
+
+def _on_ages(table: MortalityTable, ages: Ints, year: int) -> MortalityTable:
+    """Past its own last age a table has q = 1, so that its values stay what they were."""
+    own = from_year(table, year)
+    years = year + np.arange(len(ages) + 1)
+    rows = own.positions(np.minimum(ages, own.max_age))
+    return MortalityTable(ages, years, own.q[rows][:, np.minimum(years, own.years[-1]) - year])
+
+
+def table_change(name: str, year: int, before: Tables, after: Tables) -> Scenario:
+    """The update from one table to another during `year`, in which survival is as `before` expects.
+
+    It covers the sexes that both have, from the higher lowest age to the higher last age.
+    """
+    old, new = {}, {}
+    for sex in (sex for sex in before if sex in after):
+        pair = before[sex], after[sex]
+        low = max(int(table.ages[0]) for table in pair)
+        require(all(low < table.max_age for table in pair), "the two tables share no ages.")
+        ages = np.arange(low, max(table.max_age for table in pair) + 1)
+        old[sex], new[sex] = _on_ages(pair[0], ages, year), _on_ages(pair[1], ages, year + 1)
+    require(old, "the two tables are for different sexes. Give both the same.")
+    survival = {sex: table.one_year_survival(year) for sex, table in old.items()}
+    return Scenario(name, year, old, new, survival)

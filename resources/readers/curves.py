@@ -1,0 +1,234 @@
+"""Yield curves: EIOPA's workbook, Finanstilsynet's, and any table of maturities and rates."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from longevity.errors import InputError, require
+from longevity.interest import YieldCurve
+from longevity.resources.readers.columns import Column, header_key
+from longevity.resources.readers.grid import Grid
+from longevity.resources.readers.rows import Table
+from longevity.resources.readers.spelling import folded
+from longevity.resources.readers.table import find_table, open_grids
+from longevity.resources.settings.valuation import ValuationSettings
+from longevity.types import Floats
+
+MAX_BYTES = 100_000_000
+MAX_MATURITY = 200
+# No market has had all its rates within 0.1%, and none that we serve has a rate over 50%.
+SURELY_FRACTIONS, SURELY_PERCENT = 0.1, 0.5
+MAX_DAYS_OFF = 7
+EIOPA_SHEET = "RFR_spot_no_VA"
+
+_EIOPA_CODE = re.compile(r"([A-Z]{2,3})_(\d\d?)_(\d\d?)_(\d{4})_")
+_TERM = re.compile(r"(\d+(?:[.,]\d+)?)\s*(?:(y|yrs?|years?|j|jr|jaar|år|aar)|(m|mnd|months?))?")
+_PERCENT = re.compile(r"%|per ?cent|procent|pct", re.IGNORECASE)
+_RATE_NAMES = (
+    *("rate", "spot", "spot rate", "zero rate", "yield", "interest", "interest rate"),
+    *("rente", "rentevoet", "spotrente", "rentesats", "nulkuponrente"),
+)
+_MATURITY = Column(
+    "maturity",
+    "text",
+    ("term", "tenor", "years", "year", "maturity years", "looptijd", "jaar", "løbetid", "år"),
+    personal=False,
+)
+_RATE = Column(
+    "rate",
+    aliases=tuple(
+        f"{name} {unit}"
+        for name in _RATE_NAMES
+        for unit in ("", "percent", "in percent", "procent", "in procent", "i procent", "pct")
+    ),
+    low=-10,
+    high=100,
+    percent_sign=True,
+    personal=False,
+)
+_DATE = Column("date", "date", ("dato", "datum"), personal=False)
+
+
+@dataclass(frozen=True, eq=False)
+class CurveFile:
+    curve: YieldCurve
+    description: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Quotes:
+    """Rates as they are written, and the unit that the file gives them, if any."""
+
+    place: str
+    maturities: Floats
+    values: Floats
+    what: str = "spot rates"
+    unit: str | None = None
+    hints_at_percent: bool = False
+
+
+def _years(text: str) -> float:
+    term = _TERM.fullmatch(text.strip().lower())
+    return float(term[1].replace(",", ".")) / (12 if term[3] else 1) if term else np.nan
+
+
+def _eiopa(grid: Grid, form: ValuationSettings) -> _Quotes | None:
+    head = grid.head
+    row = next((i for i, cells in enumerate(head) if any(map(_EIOPA_CODE.match, cells))), None)
+    if not row:
+        return None
+    codes = {at: code for at, text in enumerate(head[row]) if (code := _EIOPA_CODE.match(text))}
+    wanted = folded(form.currency or "EUR")
+    # A currency's code starts with its country's, but for the pound in newer workbooks.
+    spellings = {wanted, wanted[:2] if len(wanted) == 3 else wanted}
+    spellings |= {"uk", "gb"} if spellings & {"uk", "gb"} else set()
+    chosen = [
+        at for at, code in codes.items() if {code[1].lower(), folded(head[row - 1][at])} & spellings
+    ]
+    names = ", ".join(head[row - 1][at] for at in codes)
+    require(chosen, f"{grid.place} has no currency '{form.currency}'. Use its code, or: {names}.")
+    at, left = chosen[0], min(codes) - 1
+    first = next((i for i in range(row, len(head)) if head[i][left : left + 1] == ["1"]), None)
+    require(first, f"{grid.place}: the maturities do not start at 1. Use the file as published.")
+    assert first is not None
+    maturity = Column("maturity", low=1, high=MAX_MATURITY, whole=True, personal=False)
+    rate = replace(_RATE, low=-1, high=1, percent_sign=False)
+    rows = Table(grid, row - 1, {maturity: left, rate: at}, form, first_row=first).read()
+    _, day, month, year = codes[at].groups()
+    what = f"EIOPA's {head[row - 1][at]} curve of {year}-{month:0>2}-{day:0>2} ({grid.name})"
+    return _Quotes(grid.place, rows["maturity"], rows["rate"], what, "fraction")
+
+
+def _marked_unit(table: Table) -> str | None:
+    marked, cells = table.percent_signs
+    require(
+        marked in (0, cells),
+        f"{table.grid.place}: some rates have a % sign and others do not. Write them all alike.",
+    )
+    return "percent" if marked else None
+
+
+def _by_date(grid: Grid, form: ValuationSettings, year: int | None) -> _Quotes | None:
+    """Finanstilsynet's layout: a row per date, a column per maturity."""
+    headers = (
+        (row, at)
+        for row, cells in enumerate(grid.head)
+        for at, text in enumerate(cells)
+        if header_key(text) in _DATE.keys and sum(_years(each) > 0 for each in cells) > 1
+    )
+    if (header := next(headers, None)) is None:
+        return None
+    row, date_at = header
+    terms = {at: _years(text) for at, text in enumerate(grid.head[row]) if _years(text) > 0}
+    rates = {replace(_RATE, name=str(at)): at for at in terms}
+    table = Table(grid, row, {_DATE: date_at, **rates}, form)
+    rows, chosen = table.read(), 0
+    if len(rows) > 1:
+        require(
+            year,
+            f"{grid.place} has curves of {len(rows)} dates. Keep one, or give the file by year, "
+            'curve = { 2025 = "..." }, to take the one nearest to 1 January.',
+        )
+        # The last trading day of December goes before the first of January.
+        days = (rows["date"] - np.datetime64(f"{year}-01-01")).astype(int)
+        distance = np.where(np.abs(days) <= MAX_DAYS_OFF, np.abs(days) + 100 * (days > 0), np.inf)
+        chosen = int(distance.argmin())
+        require(
+            np.isfinite(distance[chosen]),
+            f"{grid.place} has no curve within {MAX_DAYS_OFF} days of 1 January {year}. Add it.",
+        )
+    values = np.array([rows[rate.name][chosen] for rate in rates])
+    what = f"spot rates of {rows['date'][chosen]}"
+    return _Quotes(grid.place, np.array(list(terms.values())), values, what, _marked_unit(table))
+
+
+def _listed(grids: list[Grid], form: ValuationSettings) -> _Quotes:
+    table = find_table(grids, [_MATURITY, _RATE], form)
+    rows = table.read()
+    maturities = np.array([_years(text) for text in rows["maturity"]])
+    rows.require(
+        maturities <= MAX_MATURITY,
+        "maturity",
+        f"this is no maturity of up to {MAX_MATURITY} years. Write it as 10, 10Y or 6M.",
+    )
+    rows.require_distinct(["maturity"], "this maturity is given twice. Keep one curve.")
+    hint = bool(_PERCENT.search(table.headers[table.positions[_RATE]]))
+    place, unit = table.grid.place, _marked_unit(table)
+    return _Quotes(place, maturities, rows["rate"], unit=unit, hints_at_percent=hint)
+
+
+def _unit(quotes: _Quotes, setting: str | None) -> str:
+    largest = float(np.abs(quotes.values).max())
+    unit = quotes.unit
+    if unit is None and largest >= SURELY_PERCENT:
+        unit = "percent"
+    elif unit is None and 0 < largest <= SURELY_FRACTIONS and not quotes.hints_at_percent:
+        unit = "fraction"
+    require(
+        None in (unit, setting) or unit == setting,
+        f"{quotes.place}: the largest rate is {largest:g}, which must be a {unit} figure, but "
+        f'curve_unit = "{setting}". Remove that key, or give the rates a % sign.',
+    )
+    if unit is None and setting is None and largest > 0:
+        if quotes.hints_at_percent and largest > SURELY_FRACTIONS:
+            return "percent"
+        raise InputError(
+            f"{quotes.place}: the largest rate, {largest:g}, could mean {largest:g}% or "
+            f'{100 * largest:g}%. Set curve_unit = "percent" or "fraction" in [valuation].'
+        )
+    return unit or setting or "fraction"
+
+
+def _curve(quotes: _Quotes, unit: str) -> YieldCurve:
+    order = np.argsort(quotes.maturities)
+    order = order[quotes.maturities[order] > 0]
+    maturities = quotes.maturities[order]
+    # Rounding makes 2.076% the same number as 0.02076.
+    rates = np.round(quotes.values[order] / (100 if unit == "percent" else 1), 15)
+    require(
+        len(order) and np.all(np.diff(maturities) > 0),
+        f"{quotes.place}: a curve needs maturities above 0, each once. Correct them.",
+    )
+    small, large = np.sort(np.abs([rates[:-1], rates[1:]]), axis=0)
+    jumps = (large > 40 * small) & (large > 0.01) & (np.diff(maturities) <= maturities[:-1])
+    if jumps.any():
+        at = jumps.argmax()
+        raise InputError(
+            f"{quotes.place}: the rate goes from {rates[at]:.3%} to {rates[at + 1]:.3%} at "
+            f"maturity {maturities[at + 1]:g}. Write all rates in percent, or all as fractions."
+        )
+    require(np.all(np.abs(rates) < 1), f"{quotes.place}: a rate is 100% or more. Correct it.")
+    return YieldCurve(maturities, rates)
+
+
+def _quotes(path: Path, form: ValuationSettings, year: int | None) -> _Quotes:
+    grids = open_grids(path, form, MAX_BYTES)
+    if len(grids) > 1:
+        # Finanstilsynet's remarks hold corrected curves of earlier years.
+        current = [grid for grid in grids if folded(grid.name) != "bemaerkninger"]
+        grids = [grid for grid in grids if grid.name == EIOPA_SHEET] or current
+    if len(grids) == 1 and (quotes := _eiopa(grids[0], form)):
+        require(
+            not (form.columns or form.date_order),
+            f"{path} is EIOPA's workbook. Remove `columns` and `date_order`; use `currency`.",
+        )
+        return quotes
+    require(form.currency is None, f"{path} is not EIOPA's workbook. Remove `currency`.")
+    dated = [] if form.columns else [q for grid in grids if (q := _by_date(grid, form, year))]
+    require(len(dated) < 2, f'{path} has curves on several sheets. Choose one with sheet = "...".')
+    return dated[0] if dated else _listed(grids, form)
+
+
+def read_curve(
+    path: Path, form: ValuationSettings | None = None, year: int | None = None
+) -> CurveFile:
+    """`year` picks the curve of its 1 January from a file with several dates."""
+    form = form or ValuationSettings(curve=path.name)
+    quotes = _quotes(path, form, year)
+    unit = _unit(quotes, form.curve_unit)
+    curve = _curve(quotes, unit)
+    at = int(np.abs(curve.maturities - 10).argmin())
+    example = f"{curve.rates[at]:.3%} at {curve.maturities[at]:g} years"
+    return CurveFile(curve, f"{quotes.what}, with {example}")

@@ -1,0 +1,184 @@
+"""Mortality tables that others publish: q by age and year, or the Danish benchmark."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from longevity.errors import InputError, require, spans
+from longevity.published import PublishedRates
+from longevity.resources.readers.columns import AGE, SEX, SEX_CODES, YEAR, Column, header_key
+from longevity.resources.readers.grid import Grid
+from longevity.resources.readers.rows import Rows, Table
+from longevity.resources.readers.spelling import folded
+from longevity.resources.readers.table import find_table, open_grids
+from longevity.resources.settings.files import FileFormat
+from longevity.types import SEXES, Floats, Ints, Sex
+
+MAX_BYTES = 100_000_000
+MAX_IMPROVEMENT = 0.25
+
+_AGE = replace(AGE, high=130, personal=False)
+_SEX = replace(SEX, personal=False)
+_Q = Column("q", aliases=("qx", "death probability", "sterftekans"), low=0, high=1, personal=False)
+# The Danish letter does not survive every export.
+_BY_SEX = {
+    sex: Column(sex, aliases=(*SEX_CODES[sex], *extra), low=-1, high=10, personal=False)
+    for sex, extra in zip(SEXES, (("maend", "mnd"), ()), strict=True)
+}
+
+
+def _sex_named(name: str) -> Sex | None:
+    """The sex in the name of a file or sheet, such as 'qx mannen'."""
+    words = re.findall(r"[^\W\d_]+", name)
+    # One letter in a longer name, as in 'table v 2', says nothing.
+    found = {_SEX.meaning(word) for word in words if len(word) > 1 or name == word}
+    return next((sex for sex in SEXES if found - {None} == {sex}), None)
+
+
+def _consecutive(values: Ints, what: str, place: str) -> Ints:
+    whole = np.arange(values.min(), values.max() + 1)
+    missing = np.setdiff1d(whole, values)
+    require(not missing.size, f"{place}: {what} {spans(missing)} is missing. Add it.")
+    return whole
+
+
+def _rates(place: str, age: Ints, year: Ints, q: Floats) -> PublishedRates:
+    ages, years = _consecutive(age, "age", place), _consecutive(year, "year", place)
+    grid = np.full((len(ages), len(years)), np.nan)
+    grid[age - ages[0], year - years[0]] = q
+    if np.isnan(grid).any():
+        row, column = np.argwhere(np.isnan(grid))[0]
+        raise InputError(f"{place}: there is no q for age {ages[row]} in {years[column]}. Add it.")
+    return PublishedRates(ages, years, grid)
+
+
+def _by_sex(rows: Rows, path: Path, given: Sex | None) -> Iterator[tuple[Sex, Rows]]:
+    """By the sex column; without one, by the sheet's name, the setting or the file's name."""
+    grid = rows.table.grid
+    if "sex" in rows:
+        yield from ((s, rows.select(rows["sex"] == s)) for s in SEXES if s in rows["sex"])
+        return
+    sex = _sex_named(grid.name) or _sex_named(path.stem) or given
+    if sex is None:
+        raise InputError(
+            f"{grid.place} does not say which sex it is for. Add a column 'sex', or give "
+            'path = { male = "...", female = "..." }.'
+        )
+    yield sex, rows
+
+
+def _year(text: str) -> int | None:
+    match = re.fullmatch(r"([12])[., ]?(\d{3})(?:[.,]0+)?", text.strip())
+    return int(match[1] + match[2]) if match else None
+
+
+def _wide_table(grid: Grid, form: FileFormat) -> Table | None:
+    """A row per age and a column per year, as the AG publishes it."""
+    for row, cells in enumerate(grid.head):
+        years = {at: year for at, text in enumerate(cells) if (year := _year(text))}
+        if not years or min(years) == 0:
+            continue
+        labels = [header_key(text) for text in cells[: min(years)]]
+        positions: dict[Column, int] = {}
+        for column in (_SEX, _AGE):
+            own = form.columns.get(column.name)
+            keys = {header_key(own)} if own else column.keys
+            if found := [at for at, label in enumerate(labels) if label in keys]:
+                positions[column] = found[0]
+        # The corner cell is often empty, or holds a title.
+        if _AGE not in positions and len(years) >= 10 and min(years) - 1 not in positions.values():
+            positions[_AGE] = min(years) - 1
+        if _AGE in positions:
+            place = f"{grid.place}, row {row + 1}"
+            require(len(set(years.values())) == len(years), f"{place}: a year is there twice.")
+            require(
+                form.date_order is None and set(form.columns) <= {"sex", "age"},
+                f"{place}: this layout takes no `date_order`, and `columns` for sex and age only.",
+            )
+            positions |= {replace(_Q, name=str(year)): at for at, year in years.items()}
+            table = Table(grid, row, positions, form)
+            odd = [text for at, text in enumerate(table.headers) if text and at > min(years)]
+            odd = [text for text in odd if not _year(text)]
+            require(not odd, f"{place}: {', '.join(odd[:3])} is no year. Correct or remove it.")
+            return table
+    return None
+
+
+def _has_sexes_across(grids: list[Grid]) -> bool:
+    keys = ({header_key(text) for text in cells} for grid in grids for cells in grid.head)
+    return any(all(row & c.keys for c in (_AGE, *_BY_SEX.values())) for row in keys)
+
+
+def read_table_file(path: Path, form: FileFormat, sex: Sex | None) -> Mapping[Sex, PublishedRates]:
+    """All the tables in a file, or that of `sex`."""
+    grids = open_grids(path, form, MAX_BYTES)
+    tables = [table for grid in grids if (table := _wide_table(grid, form))]
+    require(
+        tables or not _has_sexes_across(grids),
+        f"{path} has rates by age but no years, like the Danish benchmark. Give its mortality "
+        "(dødelighed) as `path` and its levetidsforbedringer as `improvements`.",
+    )
+    long = [replace(_SEX, required=False), _AGE, YEAR, _Q]
+    found: dict[Sex, PublishedRates] = {}
+    for table in tables or [find_table(grids, long, form)]:
+        every = table.read()
+        keys = [name for name in ("sex", "year", "age") if name in every]
+        every.require_distinct(keys, "this age is given twice. Keep one table in the file.")
+        for each, rows in _by_sex(every, path, sex):
+            place, age = table.grid.place, rows["age"].astype(np.int64)
+            require(each not in found, f"{place} is a second {each} table. Keep one in the file.")
+            if tables:
+                names = [name for name in rows.values if name not in keys]
+                year = np.repeat([int(name) for name in names], len(rows))
+                age, q = np.tile(age, len(names)), np.concatenate([rows[name] for name in names])
+            else:
+                year, q = rows["year"].astype(np.int64), rows["q"]
+            found[each] = _rates(f"{place} ({each})", age, year, q)
+    if sex is None:
+        return found
+    require(sex in found, f"{path} is given as {sex}, but its name or content says otherwise.")
+    return {sex: found[sex]}
+
+
+def _by_age(path: Path, form: FileFormat) -> Rows:
+    rows = find_table(open_grids(path, form, MAX_BYTES), [_AGE, *_BY_SEX.values()], form).read()
+    rows.require_distinct(["age"], "this age is given twice. Keep one table in the file.")
+    _consecutive(rows["age"].astype(np.int64), "age", str(path))
+    return rows.select(np.argsort(rows["age"]))
+
+
+def year_in_name(path: Path) -> int | None:
+    match = re.search(r"(?:delighed|forbedringer)((?:19|20)\d\d)", folded(path.stem))
+    return int(match[1]) if match else None
+
+
+def read_benchmark(
+    levels: Path, improvements: Path, year: int, form: FileFormat
+) -> Mapping[Sex, PublishedRates]:
+    """The Danish benchmark: intensities in `year`, and their yearly improvement."""
+    level, improvement = _by_age(levels, form), _by_age(improvements, form)
+    require(
+        np.array_equal(level["age"], improvement["age"]),
+        f"{levels} has ages {spans(level['age'])}, but {improvements} has "
+        f"{spans(improvement['age'])}. Give both the same ages.",
+    )
+    for sex in SEXES:
+        level.require(level[sex] >= 0, sex, "an intensity cannot be negative. Correct it.")
+        require(
+            level[sex][-1] > level[sex][0],
+            f"{levels} does not rise with age, so it holds no mortality. Give the file on "
+            "dødelighed as `path`, and that on levetidsforbedringer as `improvements`.",
+        )
+        improvement.require(
+            np.abs(improvement[sex]) <= MAX_IMPROVEMENT,
+            sex,
+            f"an improvement of over {MAX_IMPROVEMENT:.0%} a year is not credible. Give the file "
+            "on levetidsforbedringer, in fractions, as `improvements`.",
+        )
+    ages = level["age"].astype(np.int64)
+    return {
+        sex: PublishedRates.improving(ages, year, level[sex], improvement[sex]) for sex in SEXES
+    }
