@@ -61,9 +61,12 @@ def _read(planner: "Planner", name: str) -> Publication:
     )
     paths = [locate(file) for file in files.values()]
     rates: dict[Sex, PublishedRates] = {}
+    notes: list[str] = []
     if section.improvements is None:
         for sex, path in zip(files, paths, strict=True):
-            rates |= read_table_file(path, section, sex)
+            found, left_out = read_table_file(path, section, sex)
+            rates |= found
+            notes += left_out
         own_year = max(int(each.years[0]) for each in rates.values()) - 1
         covers = f"q for {' and '.join(rates)}, {spans(next(iter(rates.values())).years)}"
     else:
@@ -72,6 +75,8 @@ def _read(planner: "Planner", name: str) -> Publication:
         require(own_year, f"{place}: the year of {paths[0].name} is not known. Set level_year.")
         rates |= read_benchmark(paths[0], paths[1], own_year, section)
         covers = f"intensities of {own_year} with yearly improvements"
+        if (other := year_in_name(paths[1]) or own_year) != own_year:
+            notes.append(f"The improvements are those of {other}, not of {own_year}.")
     with located(place):
         tables = {sex: rates[sex].closed(section.max_age) for sex in SEXES if sex in rates}
         ages = {spans(table.ages) for table in tables.values()}
@@ -79,7 +84,7 @@ def _read(planner: "Planner", name: str) -> Publication:
     sources = [source_file(planner, path) for path in dict.fromkeys(paths)]
     names = " and ".join(source.name for source in sources)
     note = f"{name} is read from {names}: {covers}, used at ages {ages.pop()}."
-    return Publication(section, place, tables, own_year, sources, note)
+    return Publication(section, place, tables, own_year, sources, " ".join([note, *notes]))
 
 
 def publication(planner: "Planner", name: str) -> Publication:

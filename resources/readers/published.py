@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from longevity.errors import InputError, require, spans
-from longevity.published import PublishedRates
+from longevity.published import HARMLESS_AGE, PublishedRates
 from longevity.resources.readers.columns import AGE, SEX, SEX_CODES, YEAR, Column, header_key
 from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.rows import Rows, Table
@@ -75,6 +75,23 @@ def _year(text: str) -> int | None:
     return int(match[1] + match[2]) if match else None
 
 
+def _first_run(years: Mapping[int, int], place: str) -> dict[int, int]:
+    """The years by position, up to where they start again.
+
+    Users paste another table behind the far end of one, with some years in both.
+    """
+    run: dict[int, int] = {}
+    for at, year in years.items():
+        if year in run.values():
+            require(
+                year - min(run.values()) >= HARMLESS_AGE,
+                f"{place}: the year {year} is there twice. Keep one table on a sheet.",
+            )
+            break
+        run[at] = year
+    return run
+
+
 def _wide_table(grid: Grid, form: FileFormat) -> Table | None:
     """A row per age and a column per year, as the AG publishes it."""
     for row, cells in enumerate(grid.head):
@@ -93,7 +110,7 @@ def _wide_table(grid: Grid, form: FileFormat) -> Table | None:
             positions[_AGE] = min(years) - 1
         if _AGE in positions:
             place = f"{grid.place}, row {row + 1}"
-            require(len(set(years.values())) == len(years), f"{place}: a year is there twice.")
+            years = _first_run(years, place)
             require(
                 form.date_order is None and set(form.columns) <= {"sex", "age"},
                 f"{place}: this layout takes no `date_order`, and `columns` for sex and age only.",
@@ -112,8 +129,10 @@ def _has_sexes_across(grids: list[Grid]) -> bool:
     return any(all(row & c.keys for c in (_AGE, *_BY_SEX.values())) for row in keys)
 
 
-def read_table_file(path: Path, form: FileFormat, sex: Sex | None) -> Mapping[Sex, PublishedRates]:
-    """All the tables in a file, or that of `sex`."""
+def read_table_file(
+    path: Path, form: FileFormat, sex: Sex | None
+) -> tuple[Mapping[Sex, PublishedRates], list[str]]:
+    """All the tables in a file, or that of `sex`, and notes on what was left out."""
     grids = open_grids(path, form, MAX_BYTES)
     tables = [table for grid in grids if (table := _wide_table(grid, form))]
     require(
@@ -137,10 +156,15 @@ def read_table_file(path: Path, form: FileFormat, sex: Sex | None) -> Mapping[Se
             else:
                 year, q = rows["year"].astype(np.int64), rows["q"]
             found[each] = _rates(f"{place} ({each})", age, year, q)
+    notes = [
+        f"{path.name}: its years start again at {again[0]}; the columns from there are not used."
+        for table in tables
+        if (again := [text for text in table.unused_headers if _year(text)])
+    ]
     if sex is None:
-        return found
+        return found, notes
     require(sex in found, f"{path} is given as {sex}, but its name or content says otherwise.")
-    return {sex: found[sex]}
+    return {sex: found[sex]}, notes
 
 
 def _by_age(path: Path, form: FileFormat) -> Rows:

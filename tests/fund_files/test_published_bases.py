@@ -47,6 +47,9 @@ def test_the_ag_workbook_among_other_sheets(tmp_path, shared):
     found = tables(tmp_path, f"path = '{shared / 'data/ag/AG2018.xlsx'}'")
     assert (found["male"].years[0], found["male"].q[0, 0]) == (2018, 0.002209044)
     assert (found["female"].max_age, found["female"].q[119, 1]) == (120, 0.6097811)
+    # Its columns run to 2142, and then start again at 2139 with other rates.
+    later = tables(tmp_path, f"path = '{shared / 'data/ag/AG2018.xlsx'}'", 2024)["male"]
+    assert later.from_year(2141, 3)[65].tolist() == [0.0008232416, 0.0008058492, 0.0008058492]
 
 
 @pytest.mark.parametrize(
@@ -95,14 +98,15 @@ SMALL = constructed(ages=range(100, 111), years=range(2020, 2035))
         ('path = "t.csv"', both_sexes(SMALL.drop(105)), "age 105 is missing"),
         ('path = "t.csv"', both_sexes(SMALL.drop(columns=2025)), "year 2025 is missing"),
         ('path = "t.csv"', both_sexes(SMALL.iloc[[0, 0, 1]]), "row 3.*twice"),
+        ('path = "t.csv"', both_sexes(SMALL.iloc[:, [0, 1, 0]]), "2020 is there twice"),
         ('path = "t.csv"', both_sexes(SMALL * 100), "row 2, column '2020'.*from 0 to 1"),
         ('path = "t.csv"', both_sexes(SMALL / 10), "many are still alive"),
         ('path = "t.csv"', both_sexes(constructed(years=range(2020, 2050))), "hold_last_year"),
         ('path = "t.csv"\ndata_year = 2010', both_sexes(SMALL), "starts in 2020"),
-        ('pad = "t.csv"', "", "unknown key 'pad'. Did you mean 'path'"),
+        ('paht = "t.csv"', "", "unknown key 'paht'. Did you mean 'path'"),
         ('path = "t.csv"\nlevel_year = 2020', "", "needs `improvements`"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_bad_tables(tmp_path, keys, content, message):
     with pytest.raises(InputError, match=message):
