@@ -54,7 +54,9 @@ class Planner:
         return value
 
     def release(self, population: str) -> Release:
-        return self.once(("release", population), lambda: load_release(self.workspace, population))
+        return self.once(
+            ("release", population), lambda: load_release(self.workspace, population, self.release)
+        )
 
     def _class(self, cls: type[_U], name: str) -> type[_U] | None:
         variants = (each for each in unit_classes() if issubclass(each, cls))

@@ -1,42 +1,105 @@
 """What starts an update unasked. It only adds missing units, and never restates a year."""
 
+import datetime
+import logging
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
 from longevity.assets.planner import Planner
+from longevity.errors import InputError
+from longevity.resources.sources.release import log
 from longevity.resources.workspace import Workspace
+from longevity.warehouse.records import Revision, fingerprint
+
+TRIGGER_TAG = "longevity/trigger"
+# Each look at a download fetches it anew, so the publishers are asked four times a day.
+DOWNLOAD_MINUTES = 360
+FILE_MINUTES = 5
 
 
-def due_years(planner: Planner) -> dict[int, list[str]]:
-    """Each basis's newest year, and those between it and the last one stored."""
-    due = defaultdict(list)
+@dataclass
+class Due:
+    """The runs to start, and what stood in the way of others."""
+
+    requests: list[dg.RunRequest] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+
+class _Collector(logging.Handler):
+    def __init__(self, messages: list[str]) -> None:
+        super().__init__(logging.WARNING)
+        self.messages = messages
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.messages.append(record.getMessage())
+
+
+@contextmanager
+def _warnings_into(messages: list[str]) -> Iterator[None]:
+    log.addHandler(handler := _Collector(messages))
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+def _missing_units(planner: Planner, basis: str) -> dict[int, set[Revision]]:
+    """By year, for the basis's newest and those between it and the last one stored."""
+    newest, stored = planner.last_year(basis), planner.catalog.years("basis", basis)
+    years = range(min(stored[-1] + 1, newest) if stored else newest, newest + 1)
+    plans = {year: planner.narrowed([year], [basis]).plan(year) for year in years}
+    return {year: {u.id for u in units} - planner.catalog.current for year, units in plans.items()}
+
+
+def due_updates(folder: Path, *, new_data_only: bool = False) -> Due:
+    """With `new_data_only`, only for bases that have been run and whose data have changed."""
+    planner, due = Planner(Workspace.open(folder), restate=False), Due()
+    missing: dict[int, dict[str, set[Revision]]] = defaultdict(dict)
     for basis in planner.bases:
-        newest = planner.last_year(basis)
-        stored = planner.catalog.years("basis", basis)
-        for year in range(min(stored[-1] + 1, newest) if stored else newest, newest + 1):
-            due[year].append(basis)
-    return dict(sorted(due.items()))
+        if new_data_only and not planner.catalog.years("basis", basis):
+            continue
+        try:
+            with _warnings_into(due.problems):
+                by_year = _missing_units(planner, basis)
+        except InputError as error:
+            due.problems.append(f"Basis {basis} cannot be updated: {error}")
+            continue
+        for year, units in by_year.items():
+            if any(not new_data_only or unit.kind in ("population", "basis") for unit in units):
+                missing[year][basis] = units
+    for year, bases in sorted(missing.items()):
+        config = {"workspace": str(folder), "bases": list(bases), "restate": False}
+        revisions = sorted(unit.revision for units in bases.values() for unit in units)
+        due.requests.append(
+            dg.RunRequest(
+                # A run that is queued is not asked for again; one that failed is, the next day.
+                run_key=f"{year} {fingerprint(revisions)} {datetime.date.today()}",
+                partition_key=str(year),
+                run_config={"resources": {"planner": {"config": config}}},
+                tags={TRIGGER_TAG: "true"},
+            )
+        )
+    return due
 
 
-def missing_updates(folder: Path) -> list[dg.RunRequest]:
-    planner = Planner(Workspace.open(folder), restate=False)
-    requests = []
-    for year, bases in due_years(planner).items():
-        units = planner.narrowed([year], bases).plan(year)
-        if any(unit.id not in planner.catalog.current for unit in units):
-            config = {"workspace": str(folder), "bases": bases, "restate": False}
-            run_config = {"resources": {"planner": {"config": config}}}
-            requests.append(dg.RunRequest(partition_key=str(year), run_config=run_config))
-    return requests
+def _answer(due: Due, context: Any, otherwise: str) -> list[dg.RunRequest] | dg.SkipReason:
+    for problem in due.problems:
+        context.log.warning(problem)
+    return due.requests or dg.SkipReason(" ".join(due.problems) or otherwise)
 
 
 def triggers(
     workspace: Workspace, job: Any
 ) -> tuple[list[dg.ScheduleDefinition], list[dg.SensorDefinition]]:
     settings = workspace.settings.schedule
+    downloads = any(each.downloads for each in workspace.settings.populations.values())
+    minutes = settings.sensor_minutes or (DOWNLOAD_MINUTES if downloads else FILE_MINUTES)
 
     @dg.schedule(
         job=job,
@@ -44,8 +107,20 @@ def triggers(
         execution_timezone=settings.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING,
     )
-    def yearly_update() -> list[dg.RunRequest] | dg.SkipReason:
+    def yearly_update(
+        context: dg.ScheduleEvaluationContext,
+    ) -> list[dg.RunRequest] | dg.SkipReason:
         """Adds the newest data years on the date in [schedule]. Stored years stay as they are."""
-        return missing_updates(workspace.folder) or dg.SkipReason("The newest years are stored.")
+        return _answer(due_updates(workspace.folder), context, "The newest years are stored.")
 
-    return [yearly_update], []
+    @dg.sensor(
+        job=job,
+        minimum_interval_seconds=60 * minutes,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+    )
+    def new_data(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
+        """Adds a year that a source has gained. Revised old years are recorded, not restated."""
+        due = due_updates(workspace.folder, new_data_only=True)
+        return _answer(due, context, "No basis that has been run has new data.")
+
+    return [yearly_update], [new_data]

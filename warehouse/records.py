@@ -28,6 +28,8 @@ class SourceFile:
     sha256: str
     citation: str = ""
     date: str = ""
+    # The folder under store/raw in which the file is kept.
+    release: str = ""
 
 
 @dataclass(frozen=True)

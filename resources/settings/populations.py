@@ -1,27 +1,160 @@
 """[populations.NAME]"""
 
-from dataclasses import dataclass
-from typing import Literal
+import re
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Literal
+from urllib.parse import urlsplit
 
-from longevity.errors import require
-from longevity.resources.settings.section import Section
+from longevity.errors import InputError, require, suggestion
+from longevity.resources.settings.files import FileFormat
+from longevity.resources.settings.section import check_reference
 from longevity.synthetic import LAST_YEAR, LEVEL_YEAR, Profile
+
+if TYPE_CHECKING:
+    from longevity.resources.settings.root import Settings
+
+Source = Literal["hmd", "cbs", "statbank", "eurostat", "file", "sum", "demo"]
+COLUMN_ROLES = ("sex", "year", "age", "deaths", "exposure", "population")
+
+_PATHS = {"path", "deaths_path", "exposure_path", "population_path"}
+_TABLE_KEYS = {"columns", "open_age", "sheet", "encoding", "decimal", "citation"}
+_DOWNLOAD_KEYS = {"base_url", "timeout", "retries", "deaths_table", "population_table"}
+_FILES = _PATHS | {"release"}
+_SERVICE = _FILES | _TABLE_KEYS | _DOWNLOAD_KEYS
+_ANY_SOURCE = {"source", "first_year", "last_year", "extend_with", "overlap_tolerance"}
+_KEYS: dict[Source, set[str]] = {
+    "hmd": _FILES | {"country", "base_url", "timeout", "retries"},
+    "cbs": _SERVICE,
+    "statbank": _SERVICE,
+    "eurostat": _SERVICE - {"deaths_table", "population_table"} | {"country"},
+    "file": _FILES | _TABLE_KEYS | {"country"},
+    "sum": {"parts"},
+    "demo": {"profile", "seed"},
+}
+
+
+def check_base_url(url: str) -> None:
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    # The address is left out of the message, as it may hold a password.
+    require(
+        valid and not re.search(r"[@?#\s]", url),
+        "base_url must look like https://host/path, without a login or a query.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class PopulationSettings(Section):
-    source: Literal["hmd", "demo"]
+class PopulationSettings(FileFormat):
+    source: Source
+    first_year: int | None = None
+    last_year: int | None = None
+    extend_with: str | None = None
+    overlap_tolerance: float = 0.02
+    country: str | None = None
+    release: str | None = None
+
     path: str | None = None
+    deaths_path: str | None = None
+    exposure_path: str | None = None
+    population_path: str | None = None
+    open_age: bool | None = None
+    citation: str | None = None
+
+    base_url: str | None = None
+    timeout: float = 60.0
+    retries: int = 3
+    deaths_table: str | None = None
+    population_table: str | None = None
+
+    parts: tuple[str, ...] = ()
     profile: Profile = "dutch-like"
     seed: int = 1
-    last_year: int | None = None
 
     def __post_init__(self) -> None:
+        given = {f.name for f in fields(self) if getattr(self, f.name) not in (f.default, {})}
+        for key in sorted(given - _ANY_SOURCE - _KEYS[self.source]):
+            raise InputError(f"'{key}' does nothing with source = \"{self.source}\". Remove it.")
+        for key in sorted(given & (_TABLE_KEYS if self.downloads else _DOWNLOAD_KEYS)):
+            when = "a download" if self.downloads else "files"
+            raise InputError(f"'{key}' does nothing for {when}. Remove it, or change 'path'.")
+        for key in sorted(self.columns.keys() - set(COLUMN_ROLES)):
+            raise InputError(
+                f"columns has the unknown key '{key}'. {suggestion(key, COLUMN_ROLES)}"
+            )
         require(
-            self.source != "hmd" or self.path, "'path' is missing. Add the folder of HMD files."
+            self.extend_with or "overlap_tolerance" not in given,
+            "overlap_tolerance needs extend_with.",
+        )
+        require(0 < self.overlap_tolerance < 1, "overlap_tolerance is a fraction, such as 0.02.")
+        require(
+            (self.first_year or 0) <= (9999 if self.last_year is None else self.last_year),
+            "first_year must not be after last_year.",
+        )
+        self._check_paths(given & _PATHS)
+        self._check_download()
+        require(
+            self.source != "sum" or len(set(self.parts)) == len(self.parts) > 1,
+            "parts must name two or more different populations.",
         )
         require(self.seed >= 0, "seed must be 0 or more.")
         require(
             self.source != "demo" or LEVEL_YEAR - 40 <= (self.last_year or LAST_YEAR) <= 2100,
             f"a demo population's last_year must be from {LEVEL_YEAR - 40} to 2100.",
         )
+
+    def _check_paths(self, paths: set[str]) -> None:
+        require(all(getattr(self, key).strip() for key in paths), "a path is empty. Fill it in.")
+        require(self.source != "file" or paths, "'path' is missing. Add the table's file.")
+        pairs = ({"deaths_path", "exposure_path"}, {"deaths_path", "population_path"})
+        require(
+            paths <= {"path"} or paths in pairs,
+            "give either path, or deaths_path with one of exposure_path and population_path.",
+        )
+        require(
+            self.release is None or re.fullmatch(r"[0-9a-f]{16}", self.release),
+            "release must be 16 characters from the release column of source_files.",
+        )
+
+    def _check_download(self) -> None:
+        if self.base_url is not None:
+            check_base_url(self.base_url)
+        require(0 < self.timeout <= 3600, "timeout must be above 0 and at most 3600 seconds.")
+        require(0 <= self.retries <= 10, "retries must be from 0 to 10.")
+        if self.downloads and self.source in ("hmd", "eurostat"):
+            example = "NLD" if self.source == "hmd" else "NL"
+            require(
+                self.country,
+                f"'path' is missing. Add it, or country = \"{example}\" (its code) to download.",
+            )
+        for key in ("country", "deaths_table", "population_table"):
+            code = getattr(self, key)
+            require(
+                code is None or self.source == "file" or re.fullmatch(r"\w{2,20}", code, re.ASCII),
+                f"{key} must be the publisher's code: letters, digits and _.",
+            )
+
+    @property
+    def downloads(self) -> bool:
+        is_service = self.source not in ("file", "sum", "demo")
+        return is_service and all(getattr(self, key) is None for key in _PATHS)
+
+    @property
+    def built_on(self) -> tuple[str, ...]:
+        return self.parts if self.extend_with is None else (*self.parts, self.extend_with)
+
+    def check(self, settings: "Settings") -> None:
+        reached: set[str] = set()
+        waiting = list(self.built_on)
+        while waiting:
+            name = waiting.pop()
+            check_reference("population", name, settings.populations)
+            require(
+                settings.populations[name] is not self,
+                "it is built on itself. Check extend_with and parts.",
+            )
+            if name not in reached:
+                reached.add(name)
+                waiting += settings.populations[name].built_on

@@ -15,6 +15,7 @@ class ScheduleSettings(Section):
     hour: int = 6
     timezone: str = "Europe/Amsterdam"
     first_year: int = 1980
+    sensor_minutes: int | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -32,6 +33,10 @@ class ScheduleSettings(Section):
         require(
             1700 <= self.first_year <= datetime.date.today().year,
             "first_year must be from 1700 to this year.",
+        )
+        require(
+            self.sensor_minutes is None or 1 <= self.sensor_minutes <= 366 * 24 * 60,
+            "sensor_minutes must be from 1 to a year's worth.",
         )
 
     @property

@@ -1,119 +1,186 @@
-"""The Human Mortality Database's text files."""
+"""Finding a country's HMD files in a folder or a zip, in either of the HMD's layouts."""
 
-import hashlib
 import re
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
-
-import numpy as np
-import pandas as pd
+from itertools import islice
+from pathlib import Path, PurePosixPath
 
 from longevity.data import Population
-from longevity.errors import InputError, located, require, spans
-from longevity.resources.readers.text import decode, read_bytes
-from longevity.resources.sources.release import Release
-from longevity.warehouse.frames import stack
-from longevity.warehouse.records import SourceFile
+from longevity.errors import InputError, require
+from longevity.resources.readers.text import check_size, read_bytes
+from longevity.resources.settings.populations import PopulationSettings
+from longevity.resources.sources.cells import assemble
+from longevity.resources.sources.hmd_text import USE_INSTEAD, paired, read_text
+from longevity.resources.sources.release import Measure, RawFile
 
 MAX_BYTES = 200_000_000
-CITATION = (
-    "HMD. Human Mortality Database. Max Planck Institute for Demographic Research (Germany), "
-    "University of California, Berkeley (USA), and French Institute for Demographic Studies "
-    "(France). www.mortality.org. CC BY 4.0."
-)
-_AGAIN = "Download the file again."
+MAX_ZIP_BYTES = 1_000_000_000
+MAX_UNPACKED_BYTES = 10_000_000_000
+MAX_ENTRIES = 100_000
+MAX_DEPTH = 4
+
+# In order of preference.
+_ITEMS: dict[str, Measure] = {
+    "deaths_1x1": "deaths",
+    "deaths_5x1": "deaths",
+    "exposures_1x1": "exposure",
+    "population": "population",
+    "exposures_5x1": "exposure",
+    "population5": "population",
+    "mx_1x1": "rates",
+    "mx_5x1": "rates",
+}
+_NAME = re.compile(rf"(?:(\w+)[._])?({'|'.join(_ITEMS)})\.txt", re.IGNORECASE | re.ASCII)
+_CODE = re.compile(r"[A-Z]{3}[A-Z_]{0,4}")
 
 
-@dataclass(frozen=True, eq=False)
-class _File:
+@dataclass(frozen=True)
+class _Entry:
+    """A file on disk, or a member of the zip at `path`. `country` is empty if its name has none."""
+
     path: Path
-    title: str
-    source: SourceFile
-    rows: pd.DataFrame
+    member: str | None
+    name: str
+    item: str
+    country: str
+    depth: int
+
+    @property
+    def place(self) -> str:
+        return str(self.path) if self.member is None else f"{self.path}: {self.member}"
+
+    def read(self) -> RawFile:
+        if self.member is None:
+            content = read_bytes(self.path, MAX_BYTES)
+        else:
+            with _zip(self.path) as archive:
+                require(
+                    archive.getinfo(self.member).file_size <= MAX_BYTES,
+                    f"{self.place} unpacks to more than the limit of {MAX_BYTES / 1e6:,.0f} MB. "
+                    "Use the country's own files.",
+                )
+                with archive.open(self.member) as member:
+                    content = member.read(MAX_BYTES + 1)
+        return RawFile(self.name, content, self.place, _ITEMS[self.item])
 
 
-def _count(text: str) -> float:
-    return np.nan if text == "." else float(text)
+@contextmanager
+def _zip(path: Path) -> Iterator[zipfile.ZipFile]:
+    check_size(path, MAX_ZIP_BYTES)
+    try:
+        with zipfile.ZipFile(path) as archive:
+            yield archive
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
+        raise InputError(
+            f"{path} is cut off, damaged, locked or not a zip. Download it again."
+        ) from None
 
 
-def _parse(text: str) -> tuple[str, pd.DataFrame]:
-    lines = text.split("\n")
-    header = ["year", "age", "female", "male", "total"]
-    start = next((i for i, line in enumerate(lines[:20]) if line.lower().split() == header), None)
-    if start is None:
-        raise InputError(f"there is no header 'Year Age Female Male Total' at the top. {_AGAIN}")
-    rows = []
-    for number, line in enumerate(lines[start + 1 :], start + 2):
-        if not line.strip():
-            continue
-        try:
-            year, age, female, male, _ = line.split()
-            row = int(year), int(age.rstrip("+")), age.endswith("+"), _count(female), _count(male)
-        except ValueError:
-            raise InputError(f"line {number} is cut off or damaged. {_AGAIN}") from None
-        require(not (row[3] < 0 or row[4] < 0), f"line {number} has a negative count. {_AGAIN}")
-        rows.append(row)
-    require(rows, f"there are no rows below the header. {_AGAIN}")
-    frame = pd.DataFrame(rows, columns=["year", "age", "open_age", "female", "male"])
-    require(rows[-1][2], f"it is cut off after age {rows[-1][1]} of {rows[-1][0]}. {_AGAIN}")
-    _check_grid(frame)
-    return " ".join(lines[:start]).strip(), frame.sort_values(["year", "age"], ignore_index=True)
+def _entry(path: Path, member: str | None, parts: Sequence[str]) -> Iterator[_Entry]:
+    """`parts` is the file's path, starting with the name of the folder or zip given."""
+    found = _NAME.fullmatch(parts[-1])
+    if found and "__MACOSX" not in parts:
+        folders = [part for part in parts[:-1] if _CODE.fullmatch(part)]
+        codes = [part for part in folders if part not in ("STATS", "HMD", "JMD", "DATA")]
+        country = (found[1] or (codes[-1] if codes else "")).upper()
+        yield _Entry(path, member, parts[-1], found[2].lower(), country, len(parts))
 
 
-def _check_grid(rows: pd.DataFrame) -> None:
-    years = set(rows["year"].unique())
-    gaps = set(range(min(years), max(years) + 1)) - years
-    require(not gaps, f"year {spans(gaps)} is missing. {_AGAIN}")
-    counts = rows.groupby(["year", "age"]).size().unstack(fill_value=0)
-    counts = counts.reindex(columns=range(rows["age"].max() + 1), fill_value=0)
-    for year, position in np.argwhere(counts.to_numpy() != 1)[:1]:
-        problem = "is missing" if counts.iloc[year, position] == 0 else "is there twice"
-        raise InputError(f"age {position} of {counts.index[year]} {problem}. {_AGAIN}")
-
-
-def _read(folder: Path, item: str, statistic: str) -> _File:
-    path = folder / f"{item}_1x1.txt"
-    content = read_bytes(path, MAX_BYTES)
-    with located(str(path)):
-        title, rows = _parse(decode(content))
-        require(
-            not title or statistic in title.lower(),
-            f"its title does not say {item}. Deaths and exposures may have been swapped.",
-        )
-    date = re.search(r"Last modified:\s*([^;,]+)", title)
-    source = SourceFile(
-        path.name, hashlib.sha256(content).hexdigest(), CITATION, date[1].strip() if date else ""
-    )
-    return _File(path, title, source, rows)
-
-
-def read_release(folder: Path) -> Release:
-    deaths, exposures = _read(folder, "Deaths", "deaths"), _read(folder, "Exposures", "exposure")
-    both = deaths.rows.merge(exposures.rows, on=["year", "age", "open_age"], suffixes=("", "_e"))
-    notes = []
-    if not len(both) == len(deaths.rows) == len(exposures.rows):
-        shorter, longer = sorted((deaths, exposures), key=lambda file: len(file.rows))
-        cover = (
-            f"{shorter.path.name} covers {spans(shorter.rows['year'])}, "
-            f"but {longer.path.name} {spans(longer.rows['year'])}"
-        )
-        dates = {deaths.source.date, exposures.source.date}
-        require(len(dates - {""}) == 2, f"{folder}: {cover}, so it is cut off. {_AGAIN}")
-        notes.append(f"The files are from different releases: {cover}. The common years are used.")
-    cells = stack(
-        both[["year", "age", "open_age"]].assign(
-            sex=sex, deaths=both[sex], exposure=both[f"{sex}_e"]
-        )
-        for sex in ("male", "female")
-    )
+def _zip_entries(path: Path) -> Iterator[_Entry]:
+    with _zip(path) as archive:
+        members = archive.infolist()
     require(
-        cells["deaths"].sum() < cells["exposure"].sum(),
-        f"{deaths.path} holds more deaths than {exposures.path.name} holds person-years. "
-        "The two have been swapped; swap them back.",
+        len(members) <= MAX_ENTRIES and sum(m.file_size for m in members) <= MAX_UNPACKED_BYTES,
+        f"{path} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e9:.0f} GB or "
+        f"{MAX_ENTRIES:,} files. Check that it is the right file.",
     )
-    return Release(cells, (deaths.source, exposures.source), tuple(notes))
+    for member in members:
+        parts = PurePosixPath(member.filename.replace("\\", "/")).parts
+        yield from _entry(path, member.filename, (path.stem, *parts))
 
 
-def read_hmd(path: Path | str) -> Population:
-    """Deaths and exposures by sex, from a folder with Deaths_1x1.txt and Exposures_1x1.txt."""
-    return read_release(Path(path)).population
+def _folder_entries(folder: Path) -> list[_Entry]:
+    entries: list[_Entry] = []
+    for depth in range(MAX_DEPTH):
+        for path in sorted(islice(folder.glob("*/" * depth + "*.[tT][xX][tT]"), MAX_ENTRIES)):
+            entries += _entry(path, None, (folder.name, *path.relative_to(folder).parts))
+        if entries:
+            return entries
+    return [entry for path in sorted(folder.glob("*.zip")) for entry in _zip_entries(path)]
+
+
+def _entries(path: Path) -> list[_Entry]:
+    if path.is_dir():
+        return _folder_entries(path)
+    require(path.exists(), f"{path}: there is no such folder or file. Check the path.")
+    return list(_zip_entries(path))
+
+
+def _choose(path: Path, entries: list[_Entry], country: str, wanted: set[Measure]) -> RawFile:
+    countries = ", ".join(sorted({entry.country for entry in entries} - {""}))
+    if country:
+        own = [entry for entry in entries if entry.country in (country.upper(), "")]
+        require(own or not entries, f"{path} has no country {country}. It has: {countries}.")
+        entries = own
+    else:
+        require(
+            "," not in countries,
+            f'{path} holds several countries. Choose one with country = "...": {countries}.',
+        )
+    for item in (item for item, measure in _ITEMS.items() if measure in wanted):
+        if found := [entry for entry in entries if entry.item == item]:
+            first, *others = [entry for entry in found if entry.country] or found
+            if others:
+                raise InputError(
+                    f"both {first.place} and {others[0].place} could be meant. "
+                    "Point `path` at the one folder, or remove the other."
+                )
+            return first.read()
+    name = "Deaths" if "deaths" in wanted else "Exposures"
+    raise InputError(
+        f"{path} has no {name}_1x1.txt, under that name or as CODE.{name}_1x1.txt, so it is "
+        f"incomplete or has a layout that is not known. {USE_INSTEAD} If they are in different "
+        "places, name them as deaths_path and exposure_path."
+    )
+
+
+def _is_text(path: Path) -> bool:
+    return path.is_file() and path.suffix.lower() != ".zip"
+
+
+def find_file(path: Path, country: str | None, measure: Measure) -> RawFile:
+    """The file at `path`, or that of one measure in a folder or zip."""
+    if _is_text(path):
+        return RawFile(path.name, read_bytes(path, MAX_BYTES), str(path), measure)
+    return _choose(path, _entries(path), country or "", {measure})
+
+
+def find_files(path: Path, country: str | None) -> list[RawFile]:
+    """Deaths, and the best that there is for exposures. A text file stands for its pair."""
+    if _is_text(path):
+        own = next(_entry(path, None, (path.parent.name, path.name)), None)
+        if own is None:
+            read_text(RawFile(path.name, read_bytes(path, MAX_BYTES), str(path)), country)
+            raise InputError(f"{path} is one of a pair. Use deaths_path and exposure_path.")
+        is_deaths = _ITEMS[own.item] == "deaths"
+        beside = (e for e in _folder_entries(path.parent) if e.country == own.country)
+        entries = [own, *(e for e in beside if (_ITEMS[e.item] == "deaths") != is_deaths)]
+        path = path.parent
+    else:
+        entries = _entries(path)
+    pair: list[set[Measure]] = [{"deaths"}, {"exposure", "population", "rates"}]
+    return [_choose(path, entries, country or "", wanted) for wanted in pair]
+
+
+def read_hmd(path: Path | str, country: str | None = None) -> Population:
+    """Deaths and exposures by sex, from a folder or zip of HMD files.
+
+    `country` is the HMD's code, such as NLD; it is needed where there are several.
+    """
+    settings = PopulationSettings(source="hmd", path=str(path), country=country)
+    files = [read_text(file, country) for file in find_files(Path(path), country)]
+    return assemble(paired(files), settings).population

@@ -1,20 +1,115 @@
 """From a population's settings to its data."""
 
-from longevity.resources.sources import hmd_files
-from longevity.resources.sources.release import Release
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from longevity.errors import InputError, located, require
+from longevity.resources.settings.populations import PopulationSettings
+from longevity.resources.sources.archive import Archive
+from longevity.resources.sources.cells import wanted_years
+from longevity.resources.sources.combine import add_up, extend
+from longevity.resources.sources.files import gather, read_files
+from longevity.resources.sources.quality import check_cells, check_schema
+from longevity.resources.sources.release import RawFile, Release, log
 from longevity.resources.workspace import Workspace
 from longevity.synthetic import LAST_YEAR, synthetic_population
 from longevity.warehouse.frames import population_frame
 from longevity.warehouse.records import SourceFile, checksum
 
+OFFLINE_VARIABLE = "LONGEVITY_OFFLINE"
 
-def load_release(workspace: Workspace, name: str) -> Release:
+
+def load_release(
+    workspace: Workspace, name: str, load_part: Callable[[str], Release] | None = None
+) -> Release:
+    """The population's checked data. `load_part` gives the populations that it is built on."""
     settings = workspace.settings.populations[name]
-    if settings.source == "demo":
-        last_year = settings.last_year or LAST_YEAR
-        cells = population_frame(
-            synthetic_population(settings.profile, seed=settings.seed, last_year=last_year)
+    parts = {
+        part: (load_part or partial(load_release, workspace))(part) for part in settings.built_on
+    }
+    place = f"{workspace.settings_path}: [populations.{name}]"
+    with located(place):
+        if settings.source == "demo":
+            release = _checked(_demo(settings), settings)
+        elif settings.source == "sum":
+            release = _checked(add_up({part: parts[part] for part in settings.parts}), settings)
+        else:
+            release = _from_source(Archive(workspace.store), workspace, name)
+        later = settings.extend_with
+        if later is not None and release.last_year != settings.last_year:
+            release = _checked(extend(release, parts[later], settings), settings)
+    return release
+
+
+def _demo(settings: PopulationSettings) -> Release:
+    last_year = settings.last_year or LAST_YEAR
+    cells = population_frame(
+        synthetic_population(settings.profile, seed=settings.seed, last_year=last_year)
+    )
+    credit = f"Synthetic {settings.profile} data, simulated with seed {settings.seed}."
+    return Release(cells, (SourceFile("synthetic", checksum(cells), credit),), synthetic=True)
+
+
+def _checked(release: Release, settings: PopulationSettings) -> Release:
+    """Within first_year and last_year, and past the checks that files get as they are read."""
+    years = wanted_years(release.cells["year"].unique().tolist(), settings)
+    cells = release.cells[release.cells["year"].isin(years)].reset_index(drop=True)
+    check_cells(cells)
+    check_schema(cells)
+    return replace(release, cells=cells, provisional=release.provisional & years)
+
+
+def _read(files: list[RawFile], settings: PopulationSettings) -> Release:
+    release = read_files(files, settings)
+    check_schema(release.cells)
+    return release
+
+
+def _kept(archive: Archive, release: str, settings: PopulationSettings) -> Release:
+    return archive.labelled(release, _read(archive.files(release), settings))
+
+
+def _from_source(archive: Archive, workspace: Workspace, name: str) -> Release:
+    settings = workspace.settings.populations[name]
+    if settings.release is not None:
+        return _kept(archive, settings.release, settings)
+    if not settings.downloads:
+        files = gather(settings, workspace.path)
+        return archive.keep(files, _read(files, settings), downloaded=False)
+    last = archive.last_download(name, settings)
+    try:
+        files = _download(settings)
+        release = _read(files, settings)
+        if last is not None:
+            require(
+                release.last_year >= min(last.last_year, settings.last_year or last.last_year),
+                f"the download ends in {release.last_year}, but the one before in "
+                f"{last.last_year}. If the publisher has withdrawn a year, set last_year.",
+            )
+    except InputError as error:
+        if last is None:
+            raise InputError(f"{error} No earlier download is kept to use instead.") from None
+        log.warning(
+            "WARNING: the download of population %s failed, so the release kept on %s (data to "
+            "%d) is used, which may be out of date. The cause: %s",
+            *(name, last.date, last.last_year, error),
         )
-        credit = f"Synthetic {settings.profile} data, simulated with seed {settings.seed}."
-        return Release(cells, (SourceFile("synthetic", checksum(cells), credit),), synthetic=True)
-    return hmd_files.read_release(workspace.path(settings.path or ""))
+        return _kept(archive, last.release, settings)
+    release = archive.keep(files, release, downloaded=True)
+    archive.note_download(name, settings, release)
+    return release
+
+
+def _download(settings: PopulationSettings) -> list[RawFile]:
+    require(
+        os.environ.get(OFFLINE_VARIABLE, "").lower() in ("", "0", "false"),
+        f"{OFFLINE_VARIABLE} is set, so nothing is downloaded.",
+    )
+    from longevity.resources.sources import cbs, eurostat, hmd_site, statbank, web
+
+    client = {"cbs": cbs, "eurostat": eurostat, "hmd": hmd_site, "statbank": statbank}
+    with web.Service(settings) as service:
+        files: list[RawFile] = client[settings.source].download(service)
+    return files

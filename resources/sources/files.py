@@ -1,0 +1,103 @@
+"""From a population's files, on disk or just downloaded, to its release."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+from pathlib import Path
+
+from longevity.data import Population
+from longevity.errors import require
+from longevity.resources.readers.text import read_bytes
+from longevity.resources.settings.populations import PopulationSettings
+from longevity.resources.sources import hmd_files, hmd_text, odata
+from longevity.resources.sources.cells import assemble
+from longevity.resources.sources.counts import Counts
+from longevity.resources.sources.layouts import USE_INSTEAD
+from longevity.resources.sources.publishers import PUBLISHERS
+from longevity.resources.sources.release import Measure, RawFile, Release
+from longevity.resources.sources.tables import read_counts
+from longevity.warehouse.records import SourceFile
+
+MAX_FILES = 10
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".json")
+
+
+def _table_file(path: Path, measure: Measure | None = None) -> RawFile:
+    return RawFile(path.name, read_bytes(path, hmd_files.MAX_BYTES), str(path), measure)
+
+
+def _table_files(path: Path) -> list[RawFile]:
+    if not path.is_dir():
+        return [_table_file(path)]
+    # Excel marks a workbook that it has open with a file whose name starts with ~.
+    paths = (each for each in sorted(path.iterdir()) if each.name[0] not in "~.")
+    tables = [each for each in paths if each.suffix.lower() in _SUFFIXES]
+    require(
+        0 < len(tables) <= MAX_FILES,
+        f"{path} holds {len(tables)} tables, but should hold the deaths and the population "
+        f"alone. {USE_INSTEAD}",
+    )
+    return [_table_file(each) for each in tables]
+
+
+def gather(settings: PopulationSettings, locate: Callable[[str], Path]) -> list[RawFile]:
+    """The files that the settings name."""
+    is_hmd = settings.source == "hmd"
+    if settings.path is not None:
+        path = locate(settings.path)
+        return hmd_files.find_files(path, settings.country) if is_hmd else _table_files(path)
+    paths: dict[Measure, str | None] = {
+        "deaths": settings.deaths_path,
+        "exposure": settings.exposure_path,
+        "population": settings.population_path,
+    }
+    files = [
+        hmd_files.find_file(locate(path), settings.country, measure)
+        if is_hmd
+        else _table_file(locate(path), measure)
+        for measure, path in paths.items()
+        if path is not None
+    ]
+    if len({file.name.casefold() for file in files}) < len(files):
+        return [replace(file, name=f"{file.measure}_{file.name}") for file in files]
+    return files
+
+
+def _table_counts(files: Sequence[RawFile], settings: PopulationSettings) -> Iterator[Counts]:
+    for _, group in groupby(files, lambda file: file.measure or file.name):
+        pages = list(group)
+        if odata.is_json(pages[0].content):
+            yield from odata.read_replies(pages, settings)
+        else:
+            yield from read_counts(pages[0], settings)
+
+
+def read_files(files: Sequence[RawFile], settings: PopulationSettings) -> Release:
+    """The checked release that these files hold, each with its checksum and citation."""
+    texts = {
+        file: hmd_text.read_text(file, settings.country)
+        for file in files
+        if settings.source == "hmd" or hmd_text.is_hmd_text(file.content)
+    }
+    counts = hmd_text.paired(list(texts.values()))
+    if tables := [file for file in files if file not in texts]:
+        # The HMD's name for a country cannot be compared with another publisher's.
+        counts = [*(replace(each, area="") for each in counts), *_table_counts(tables, settings)]
+    publisher = PUBLISHERS.get(settings.source)
+    citation = settings.citation or (publisher.citation if publisher else "")
+    sources = [
+        SourceFile(file.name, file.sha256, texts[file].citation, texts[file].date)
+        if file in texts
+        else SourceFile(file.name, file.sha256, citation)
+        for file in files
+    ]
+    return replace(assemble(counts, settings), files=tuple(sources))
+
+
+def read_population(path: Path | str) -> Population:
+    """Deaths and exposures by sex, from a CSV, Excel or Parquet table, or a folder with two.
+
+    The columns are sex, year, age, deaths, and exposure or the population on 1 January.
+    """
+    settings = PopulationSettings(source="file", path=str(path))
+    return read_files(gather(settings, Path), settings).population

@@ -1,0 +1,129 @@
+"""How publishers and users write sexes, ages and years. Each parser gives None if it cannot."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
+
+from longevity.resources.sources.counts import ALL_AGES, OPEN, REMAINING_AGES, UNKNOWN_AGE, Ages
+
+_T = TypeVar("_T")
+
+OLDEST_AGE = 130
+BOTH = "both"
+# A CBS grouping that we cannot place. Such groups repeat what the single ages hold.
+OTHER_GROUP = Ages(-2, -2)
+NATIONAL = "the whole country"
+
+_SEXES = {
+    "male": "m male males man men mannen mand mænd maend 1 3000",
+    "female": "f v k w female females woman women vrouw vrouwen kvinde kvinder 2 4000",
+}
+_TOTAL = re.compile(r"t|tot|t00\d{4}|both( sexes)?|all( ages)?|.*\b(tota+l|i ?alt)\b.*")
+_NATIONAL = re.compile(r"0+|nl01|nederland|(000 )?(all denmark|hele landet)")
+_UNIT = r"(?: ?(?:years?|jaar|år))?"
+_AND_OLDER = r"\+|-|(?:of|en) ouder|(?:and|or) (?:over|older|more|above)|og derover"
+_CBS_AGES = {10000: ALL_AGES, 10010: Ages(0, 0), 51300: Ages(1, 4)}
+_CBS_OPEN_AGES = {22000: 95, 22100: 99, 22300: 105}
+_NAMED_AGES = {
+    "y_lt1": Ages(0, 0),
+    "less than 1 year": Ages(0, 0),
+    "<1": Ages(0, 0),
+    "y_open": REMAINING_AGES,
+    "open-ended age class": REMAINING_AGES,
+    "unk": UNKNOWN_AGE,
+    "unknown": UNKNOWN_AGE,
+}
+
+
+class Period(NamedTuple):
+    """`part` is 'year', 'start' for its first quarter or day, or 'other'."""
+
+    year: int
+    part: str = "year"
+    provisional: bool = False
+
+
+def clean(label: str) -> str:
+    return " ".join(label.casefold().split())
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(clean(label)))
+
+
+def is_national(label: str) -> bool:
+    return bool(_NATIONAL.fullmatch(clean(label))) or is_total(label)
+
+
+def _with_code(parse: Callable[[str], _T | None], label: str) -> _T | None:
+    """A label, a code, or both together as in 'K Women' and 'Y1:1 year'."""
+    text = clean(label)
+    if (whole := parse(text)) is not None:
+        return whole
+    code, *rest = re.split("[ :]", text, maxsplit=1)
+    return parse(code) if rest and parse(code) == parse(rest[0]) else None
+
+
+def _sex(text: str) -> str | None:
+    sex = next((sex for sex, words in _SEXES.items() if text in words.split()), None)
+    return sex or (BOTH if is_total(text) else None)
+
+
+def parse_sex(label: str) -> str | None:
+    """'male', 'female' or BOTH."""
+    return _with_code(_sex, label)
+
+
+def _cbs_ages(code: int) -> Ages:
+    if code in _CBS_AGES:
+        return _CBS_AGES[code]
+    if code in _CBS_OPEN_AGES:
+        return Ages(_CBS_OPEN_AGES[code], OPEN)
+    if code <= 19900 and code % 100 == 0:
+        return Ages(age := code // 100 - 100, age)
+    if 19901 <= code <= 19905:
+        return Ages(age := code - 19801, age)
+    if 70100 <= code <= 71900 and code % 100 == 0:
+        return Ages(age := (code - 70100) // 20, age + 4)
+    return OTHER_GROUP
+
+
+def _ages(text: str) -> Ages | None:
+    if re.fullmatch(r"[1-9]\d{4}", text):
+        return _cbs_ages(int(text))
+    if text in _NAMED_AGES:
+        return _NAMED_AGES[text]
+    if found := re.fullmatch(rf"y?(\d{{1,3}})(?:[.,]0+)?{_UNIT}", text):
+        ages = Ages(int(found[1]), int(found[1]))
+    elif found := re.fullmatch(rf"(\d{{1,3}}){_UNIT} ?(?:{_AND_OLDER}){_UNIT}|y_ge(\d+)", text):
+        ages = Ages(int(found[1] or found[2]), OPEN)
+    elif found := re.fullmatch(rf"y?(\d{{1,3}}) ?([-–]|tot) ?(\d\d?|1\d\d){_UNIT}", text):
+        # The Dutch '5 tot 10 jaar' leaves 10 out.
+        ages = Ages(int(found[1]), int(found[3]) - (found[2] == "tot"))
+    else:
+        return ALL_AGES if is_total(text) else None
+    return ages if ages.age <= min(ages.last_age, OLDEST_AGE) else None
+
+
+@lru_cache(maxsize=2000)
+def parse_ages(label: str) -> Ages | None:
+    return _with_code(_ages, label)
+
+
+def _period(text: str) -> Period | None:
+    found = re.fullmatch(r"([12]\d{3})(.*?) ?(\**)", text)
+    if found is None:
+        return None
+    for part, pattern in (
+        ("year", r"|[.,]0+|jj00"),
+        ("start", r"[ -]?[kq]1|,? 1 januari|-01-01([ t]00:00:00)?"),
+        ("other", r"[ -]?[kq][234]|(mm|kw|tm|hj)\d\d"),
+    ):
+        if re.fullmatch(pattern, found[2]):
+            return Period(int(found[1]), part, bool(found[3]))
+    return None
+
+
+def parse_period(label: str) -> Period | None:
+    return _with_code(_period, label)

@@ -1,0 +1,40 @@
+"""What the cells of every source must satisfy before anything is kept or computed."""
+
+import pandas as pd
+
+from longevity.errors import InputError, require, spans
+from longevity.warehouse.schema import TableError
+from longevity.warehouse.tables.data import MORTALITY_DATA
+
+# No human population dies more slowly than this from age 60 on.
+LOWEST_OLD_AGE_RATE = 0.002
+
+
+def check_cells(cells: pd.DataFrame) -> None:
+    """Refuse figures that cannot be deaths and person-years.
+
+    Single cells may be missing, fractional or zero, and deaths may exceed exposure in them.
+    """
+    both = cells.dropna(subset=["deaths", "exposure"])
+    require(len(both), "no age has both deaths and exposure. Get both for the same ages.")
+    totals = both.groupby("year")[["deaths", "exposure"]].sum()
+    swapped = totals.index[totals["deaths"] >= totals["exposure"]]
+    require(
+        swapped.empty,
+        f"there are as many deaths as person-years, or more, in {spans(swapped)}. If deaths and "
+        "exposures have been swapped, swap them back; both must be counts, not thousands.",
+    )
+    old = both.loc[both["age"] >= 60, ["deaths", "exposure"]].sum()
+    require(
+        old["deaths"] >= LOWEST_OLD_AGE_RATE * old["exposure"],
+        f"from age 60 there are {old['deaths']:,.0f} deaths in {old['exposure']:,.0f} "
+        "person-years, which is too few. Deaths must be counts, not rates or thousands.",
+    )
+
+
+def check_schema(cells: pd.DataFrame) -> None:
+    """The pandera schema of mortality_data, as bad input rather than as a fault in a step."""
+    try:
+        MORTALITY_DATA.validate(cells.assign(population=""))
+    except TableError as error:
+        raise InputError(f"the data do not fit {error}. Correct them at the source.") from None
