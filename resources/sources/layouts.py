@@ -36,7 +36,7 @@ _ROLES = {
     "dataflow": r"dataflow|structureid",
     "flag": r"obsflag",
     "open_age": r"openage",
-    **_MEASURES,
+    **{str(measure): pattern for measure, pattern in _MEASURES.items()},
 }
 # Tables that people mistake for the right ones, by a word in their title or header.
 _MISTAKES = {
