@@ -90,14 +90,14 @@ def ui(tmp_path):
             leftover.kill()
 
 
-def test_the_ui_shows_the_lineage_and_completes_a_backfill(page, ui):
+def test_the_ui_shows_the_lineage_and_completes_a_backfill(ui, page):
     workspace, address = ui
     page.set_default_timeout(120_000)
     page.route(re.compile(r"^(?!http://127\.0\.0\.1)"), lambda route: route.abort())
     page.add_locator_handler(page.get_by_role("button", name="Skip"), lambda skip: skip.click())
 
     page.goto(
-        f"{address}/asset-groups/key:%22source_files%22+%20and%20+key:%22biometric_returns%22"
+        f"{address}/assets/biometric_returns?view=lineage&lineageScope=upstream&lineageDepth=9"
     )
     for name in ("source_files", "mortality_data", "best_estimates", "biometric_returns"):
         page.get_by_text(name, exact=True).first.wait_for()
