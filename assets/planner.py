@@ -106,13 +106,13 @@ class Planner:
         """
         if self._plan and self._plan[0] == year and not afresh:
             return self._plan[1]
+        self.years = {*self.years, year}
         if not any(self.last_year(basis) >= year for basis in self.bases):
             ends = ", ".join(f"{basis} ends in {self.last_year(basis)}" for basis in self.bases)
             raise InputError(
                 f"{self.workspace.settings_path}: there are no data for {year}: {ends}. "
                 "Choose an earlier year, or get a newer release."
             )
-        self.years = {*self.years, year}
         self._units, self.catalog = {}, self.store.catalog()
         units: dict[Unit, None] = {}
 

@@ -2,7 +2,7 @@
 telemetry:
   enabled: false
 
-# One year of a backfill at a time, in order, since a year's analysis of change reads the last.
+# Years run one at a time and in order, since a year's analysis of change reads the one before.
 # There is no overall limit, so a run that was killed never holds up the queue.
 concurrency:
   runs:
@@ -11,6 +11,8 @@ concurrency:
       - key: dagster/backfill
         value:
           applyLimitPerUniqueValue: true
+        limit: 1
+      - key: longevity/trigger
         limit: 1
 
 run_queue:

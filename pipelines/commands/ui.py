@@ -3,8 +3,9 @@
 import os
 import signal
 import socket
-import subprocess
 import sys
+from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,6 +15,7 @@ from longevity.pipelines.commands.options import WorkspaceOption
 from longevity.pipelines.console import out
 
 HOST = "127.0.0.1"
+STOP_SECONDS = 10
 
 
 def _check_port(port: int) -> None:
@@ -43,8 +45,25 @@ def ui(
     command += ["--module-name", "longevity.pipelines.definitions"]
     command += ["--host", HOST, "--port", str(port)]
     out.print(f"Starting Dagster at http://{HOST}:{port} for {opened.folder}. Ctrl+C stops it.")
-    with subprocess.Popen(command, env=environment, cwd=home) as dagster:
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda *_: dagster.terminate())
-        code = dagster.wait()
-    raise typer.Exit(max(code, 0))
+    raise typer.Exit(_serve(command, environment, home))
+
+
+def _serve(command: list[str], environment: dict[str, str], folder: Path) -> int:
+    """Run Dagster until it ends or we are told to stop, and leave none of its processes behind."""
+    import psutil
+
+    # Set before it starts: in a background job it would inherit an ignored SIGINT, and then
+    # ignore SIGTERM too.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, signal.default_int_handler)
+    dagster = psutil.Popen(command, env=environment, cwd=folder)
+    try:
+        return int(dagster.wait())
+    except KeyboardInterrupt:
+        with suppress(psutil.NoSuchProcess):
+            started = [dagster, *dagster.children(recursive=True)]
+            dagster.terminate()
+            for leftover in psutil.wait_procs(started, timeout=STOP_SECONDS)[1]:
+                with suppress(psutil.NoSuchProcess):
+                    leftover.kill()
+        return 0

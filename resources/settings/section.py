@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import is_dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar, get_args, get_type_hints
@@ -73,10 +73,12 @@ def sections_in(hint: Any) -> Iterator[type]:
         yield from sections_in(argument)
 
 
-def _known_keys(cls: type, path: list[str]) -> set[str]:
+def _known_keys(cls: type, location: Sequence[int | str]) -> set[str]:
     hints = get_type_hints(cls)
-    for part in path:
-        if inner := list(sections_in(hints.get(part))):
+    for part in location:
+        if inner := list(sections_in(hints.get(str(part)))):
+            # Where a section can be of several classes, the location names the one chosen.
+            inner = [each for each in inner if each.__name__ in location] or inner
             hints = {key: hint for each in inner for key, hint in get_type_hints(each).items()}
     return set(hints)
 
@@ -100,7 +102,8 @@ def _explain(cls: type, content: Any, errors: "list[ErrorDetails]") -> str:
         return at(path, f"'{error['loc'][-1]}' is missing. Add it.")
     *section, key = path or [""]
     if rank.get(error["type"]) == 0:
-        return at(section, f"unknown key '{key}'. {suggestion(key, _known_keys(cls, section))}")
+        known = _known_keys(cls, error["loc"][:-1])
+        return at(section, f"unknown key '{key}'. {suggestion(key, known)}")
     wanted = error["msg"].replace("Input should", "it should").replace("an object", "a table")
     shown = "" if isinstance(content, Mapping) else f" = {json.dumps(content, default=str)}"
     return at(section, f"{key}{shown} is not valid: {wanted}.")

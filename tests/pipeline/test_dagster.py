@@ -86,8 +86,11 @@ def ui(tmp_path):
     finally:
         started = [server, *server.children(recursive=True)]
         server.terminate()
-        for leftover in psutil.wait_procs(started, timeout=20)[1]:
-            leftover.kill()
+        leftovers = psutil.wait_procs(started, timeout=40)[1]
+        running = [each for each in leftovers if each.status() != psutil.STATUS_ZOMBIE]
+        for each in running:
+            each.kill()
+    assert not running
 
 
 def test_the_ui_shows_the_lineage_and_completes_a_backfill(ui, page):
