@@ -62,8 +62,8 @@ def _annuities(
     return values
 
 
-def _curves(tables: Tables, year: int, sexes: Strings, ages: Ints, size: int) -> Floats:
-    """S[life, τ]; zero for those past the table's last age."""
+def survival_of(tables: Tables, year: int, sexes: Strings, ages: Ints, size: int) -> Floats:
+    """S[life, τ] for τ below `size`; zero for those with no sex, or past the last age."""
     curves = np.zeros((len(ages), size))
     for sex, table in tables.items():
         lives = (sexes == sex) & (ages <= table.max_age)
@@ -83,8 +83,8 @@ def _partner_values(
         partner_ages = couples.partner_age + years_later
         oldest = max(table.max_age for table in tables.values())
         size = max(oldest - int(partner_ages.min()) + 1, 1)
-        member = _curves(tables, year, couples.sex, couples.age + years_later, size)
-        partner = _curves(tables, year, couples.partner_sex, partner_ages, size)
+        member = survival_of(tables, year, couples.sex, couples.age + years_later, size)
+        partner = survival_of(tables, year, couples.partner_sex, partner_ages, size)
         weights = valuation.weights(size)[0]
         after, before = partner_paid(member, partner, couples.deferral(years_later))
         cover[covered] = couples.partner_pension * (after @ weights)

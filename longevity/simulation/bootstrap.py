@@ -1,0 +1,30 @@
+"""Drawing parameter replicates of any fitted model, the quickest way that it allows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from longevity.models.base import FittedModel
+from longevity.models.indexed import IndexModel
+from longevity.simulation.lee_carter import BatchRefitter, can_batch
+from longevity.simulation.replicates import DrawsParameters, Refits, Refitter, Replicates
+from longevity.simulation.resampling import Bootstrap
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterRisk:
+    """Make one for a model, and draw from it as often as needed, in any thread."""
+
+    source: Refitter | DrawsParameters
+
+    @classmethod
+    def of(cls, model: FittedModel, bootstrap: Bootstrap = "residual") -> "ParameterRisk":
+        if isinstance(model, DrawsParameters):
+            return cls(model)
+        batched = isinstance(model, IndexModel) and can_batch(model)
+        return cls((BatchRefitter if batched else Refitter).of(model, bootstrap))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Replicates:
+        if isinstance(self.source, Refitter):
+            return self.source.refit(self.source.deaths(rng, count))
+        return Refits([self.source.drawn(rng) for _ in range(count)], {})

@@ -1,0 +1,167 @@
+"""Simulating bases under process, parameter and model risk, and summarising what is measured."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Protocol
+
+import numpy as np
+
+from longevity.errors import InputError, require
+from longevity.estimates import BestEstimate
+from longevity.simulation.bootstrap import ParameterRisk
+from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
+from longevity.simulation.paths import Paths
+from longevity.simulation.replicates import Fixed, Replicates
+from longevity.simulation.resampling import Bootstrap
+from longevity.simulation.summary import Summary
+from longevity.types import Floats
+
+# Changing CHUNK changes every seeded result.
+CHUNK = 100
+# Paths whose rates are held at once: few enough to stay in the processor's cache.
+BATCH = 10
+MAX_REPLICATES = 1_000_000
+NO_VALUE = "the simulated rates could not be valued"
+_PARAMETERS, _PROCESS, _DRIFT, _MARKET = range(4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """Which risks are simulated, and how often. The fields are keys of `[simulations.NAME]`."""
+
+    replicates: int = 5000
+    seed: int = 1
+    process_risk: bool = True
+    parameter_risk: bool = True
+    drift_risk: bool = False
+    bootstrap: Bootstrap = "residual"
+
+    def __post_init__(self) -> None:
+        require(
+            2 <= self.replicates <= MAX_REPLICATES,
+            f"replicates must be from 2 to {MAX_REPLICATES:,}.",
+        )
+        require(self.seed >= 0, "seed must be 0 or more.")
+        require(
+            self.bootstrap in ("residual", "parametric"),
+            "bootstrap must be residual or parametric.",
+        )
+        require(
+            self.parameter_risk or self.bootstrap == "residual",
+            "bootstrap needs parameter_risk = true. Remove one of them.",
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One basis's paths. Its `position` in the simulation gives it random numbers of its own."""
+
+    estimate: BestEstimate
+    sampling: Sampling
+    position: int
+    parameters: ParameterRisk | None
+
+    @classmethod
+    def of(cls, estimate: BestEstimate, sampling: Sampling, position: int = 0) -> "Source":
+        with one_blas_thread():
+            risky = sampling.parameter_risk
+            parameters = ParameterRisk.of(estimate.model, sampling.bootstrap) if risky else None
+        return cls(estimate, sampling, position, parameters)
+
+    @property
+    def chunks(self) -> list[Chunk]:
+        return split(self.sampling.replicates, CHUNK, self.sampling.seed, (self.position,))
+
+    def draw(self, chunk: Chunk) -> Paths:
+        """The chunk's paths; `replicates.failures` lists those that are not to be used."""
+        model, count = self.estimate.model, chunk.size
+        replicates: Replicates = Fixed(model)
+        if self.parameters is not None:
+            replicates = self.parameters.draw(chunk.generator(_PARAMETERS), count)
+        innovations = np.zeros((count, len(self.estimate.ages), model.innovation_size))
+        if self.sampling.process_risk:
+            chunk.generator(_PROCESS).standard_normal(out=innovations)
+        errors = None
+        if self.sampling.drift_risk:
+            errors = chunk.generator(_DRIFT).standard_normal((count, model.innovation_size))
+        market = chunk.generator(_MARKET).standard_normal(count)
+        return Paths(self.estimate, replicates, np.arange(count), innovations, errors, market)
+
+
+class Measure(Protocol):
+    """What is wanted of every path."""
+
+    def __call__(self, paths: Paths) -> Mapping[str, Floats]:
+        """Named values[path, ...]."""
+
+    def summary(self, name: str) -> Summary:
+        """An empty summary that keeps what is needed of those values."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Work:
+    sources: Mapping[int, Source]
+    measure: Measure
+
+    def _measured(self, paths: Paths) -> Iterator[Mapping[str, Floats]]:
+        """The values of those paths that have them."""
+        try:
+            with np.errstate(all="ignore"):
+                values = self.measure(paths)
+            if all(np.isfinite(each).all() for each in values.values()):
+                yield values
+                return
+        except InputError:
+            pass
+        if len(paths) > 1:
+            for row in range(len(paths)):
+                yield from self._measured(paths.select(slice(row, row + 1)))
+
+    def __call__(self, chunk: Chunk) -> tuple[dict[str, Floats], Counter[str]]:
+        paths = self.sources[chunk.spawn_key[0]].draw(chunk)
+        failures = Counter(paths.replicates.failures.values())
+        usable = np.setdiff1d(paths.numbers, list(paths.replicates.failures))
+        batches = (paths.select(usable[i : i + BATCH]) for i in range(0, len(usable), BATCH))
+        parts = [part for batch in batches for part in self._measured(batch)]
+        failures[NO_VALUE] += len(usable) - sum(len(next(iter(part.values()))) for part in parts)
+        names = parts[0] if parts else ()
+        return {name: np.concatenate([part[name] for part in parts]) for name in names}, +failures
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """Summaries of the pooled replicates; `failures` counts those left out, by basis and reason."""
+
+    summaries: Mapping[str, Summary]
+    best_estimates: Mapping[str, Floats]
+    failures: Sequence[Counter[str]]
+
+
+def simulate(sources: Sequence[Source], measure: Measure, runner: Runner = ONE_CORE) -> Simulated:
+    """Measure every replicate of every source, and pool them: several sources give model risk.
+
+    `best_estimates` is the mean over the sources of what is measured on their best estimates.
+    """
+    with one_blas_thread():
+        central = [measure(Paths.central(source.estimate)) for source in sources]
+    best = {name: np.mean([each[name][0] for each in central], axis=0) for name in central[0]}
+    summaries = {name: measure.summary(name) for name in best}
+    failures: dict[int, Counter[str]] = {source.position: Counter() for source in sources}
+    # The bases take turns, so that the first replicates, which place the histograms, span all.
+    chunks = list(chain.from_iterable(zip(*(source.chunks for source in sources), strict=True)))
+    work = _Work({source.position: source for source in sources}, measure)
+    for chunk, (values, failed) in zip(chunks, runner.map(work, chunks), strict=True):
+        failures[chunk.spawn_key[0]] += failed
+        for name, each in values.items():
+            summaries[name].add(each)
+    for source in sources:
+        failed, model = failures[source.position], source.estimate.model.basis.model
+        if source.sampling.replicates - failed.total() < 2:
+            raise InputError(
+                f"{failed.total():,} of the {source.sampling.replicates:,} replicates of the "
+                f"{model} model failed, most because {failed.most_common(1)[0][0]}. Narrow its "
+                "`ages`, choose a simpler model, or set parameter_risk = false."
+            )
+    return Simulated(summaries, best, list(failures.values()))

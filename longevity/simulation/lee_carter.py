@@ -1,0 +1,203 @@
+"""The bootstrap of the Lee-Carter family, many replicates at a time.
+
+It gives what refitting each replicate by itself gives, and hands over to that where it cannot.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from longevity.data import ZERO_DEATHS
+from longevity.models import svd
+from longevity.models.arima import Arima
+from longevity.models.base import FittedModel
+from longevity.models.distributions import Binomial
+from longevity.models.indexed import IndexModel
+from longevity.models.series import RandomWalk
+from longevity.models.terms import MIN_YEARS_WITH_DEATHS
+from longevity.simulation.replicates import Refits, Refitter, Replicates
+from longevity.types import Bools, Floats, Ints, Sex
+
+BATCHED_MODELS = ("lee-carter", "poisson-lee-carter", "binomial-lee-carter")
+NEWTON_STEPS = 12
+
+
+def can_batch(model: FittedModel) -> bool:
+    basis = model.basis
+    if type(model) is not IndexModel or basis.model not in BATCHED_MODELS or basis.factors > 1:
+        return False
+    kept = np.isin(model.years, model.kept_years)
+    complete = all(model.weighted_cells(sex)[:, kept].all() for sex in model.data)
+    return complete or basis.model != "lee-carter"
+
+
+@dataclass(frozen=True, eq=False)
+class BatchedTerms:
+    """One sex's α[replicate, age], β[replicate, age] and κ[replicate, year kept]."""
+
+    alpha: Floats
+    beta: Floats
+    kappa: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class LeeCarterReplicates:
+    fitted: IndexModel
+    terms: Mapping[Sex, BatchedTerms]
+    failures: Mapping[int, str]
+
+    def model(self, number: int) -> FittedModel:
+        terms = {
+            sex: replace(
+                self.fitted.terms[sex],
+                alpha=batch.alpha[number],
+                beta=batch.beta[number][:, None],
+                kappa=batch.kappa[number][None],
+            )
+            for sex, batch in self.terms.items()
+        }
+        return replace(self.fitted, terms=terms)
+
+    @cached_property
+    def _series(self) -> RandomWalk | Arima:
+        basis, years = self.fitted.basis, self.fitted.kept_years
+        indices = np.stack([terms.kappa for terms in self.terms.values()], axis=1)
+        if basis.time_series == "random-walk":
+            return RandomWalk.estimate(years, indices)
+        arima = Arima.estimate(years, indices)
+        return arima if basis.moving_average else arima.without_moving_average()
+
+    @cached_property
+    def _projection(self) -> Mapping[Sex, tuple[Floats, Floats]]:
+        """J and β̃, both [replicate, age]."""
+        model, found = self.fitted, {}
+        for sex, terms in self.terms.items():
+            level = terms.alpha + terms.beta * terms.kappa[:, -1:]
+            if model.basis.jump_off == "observed":
+                last = int(model.kept_years[-1] - model.years[0])
+                observed = np.log(model.data[sex].positive_rates[:, last])
+                level = np.where(np.isfinite(observed), observed, level)
+            smooth = model.basis.smooth_beta
+            found[sex] = level, svd.smooth(model.ages, terms.beta.T).T if smooth else terms.beta
+        return found
+
+    def rates(
+        self, numbers: Ints, innovations: Floats, drift_errors: Floats | None, skip: int = 0
+    ) -> Mapping[Sex, Floats]:
+        arrays = {f.name: getattr(self._series, f.name) for f in fields(self._series)}
+        chosen = {name: each[numbers] for name, each in arrays.items() if np.ndim(each)}
+        series, gap = replace(self._series, **chosen), self.fitted.gap
+        change = series.expected_change(gap - 1 + innovations.shape[1])[..., gap - 1 :]
+        change = change + series.deviations(innovations, gap, drift_errors).mT
+        found = {}
+        for index, (sex, (level, trend)) in enumerate(self._projection.items()):
+            # As one product, J + β̃ Δκ takes a single pass over the cube.
+            ages = np.stack([level[numbers], trend[numbers]], axis=-1)
+            years = np.stack(np.broadcast_arrays(1.0, change[:, index, skip:]), axis=1)
+            found[sex] = self.fitted.distribution(sex).rates(ages @ years)
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class BatchRefitter(Refitter):
+    model: IndexModel
+
+    def _grid(self, sex: Sex, values: Floats) -> Floats:
+        """[..., year kept, age] from [..., cell], with zeros where there is no weight."""
+        cells = self.resamplers[sex].cells[self.model.kept_years - self.model.years[0]]
+        if cells.all():
+            return values.reshape(*values.shape[:-1], *cells.shape)
+        grid = np.zeros((*values.shape[:-1], *cells.shape))
+        grid[..., cells] = values
+        return grid
+
+    def refit_sex(self, sex: Sex, cell_deaths: Floats) -> tuple[BatchedTerms, Bools]:
+        """The fits of deaths[replicate, cell], and which of them can be used."""
+        from longevity.simulation import kernels
+
+        basis, start, count = self.model.basis, self.model.terms[sex], len(cell_deaths)
+        deaths, size = self._grid(sex, cell_deaths), self._grid(sex, self.resamplers[sex].size)
+        observed, usable, family = deaths, np.ones(count, dtype=bool), kernels.POISSON
+        if basis.model == "lee-carter":
+            rates = np.where(deaths == 0, ZERO_DEATHS, deaths) / size
+            observed, family = np.log(rates), kernels.LEAST_SQUARES
+        else:
+            some = deaths > 0
+            if not some.all():
+                usable = (some.sum(axis=1) >= MIN_YEARS_WITH_DEATHS).all(axis=1)
+                usable &= some.any(axis=2).all(axis=1)
+            if isinstance(start.distribution, Binomial):
+                family = kernels.LOGIT if basis.link == "logit" else kernels.CLOGLOG
+
+        own = (start.alpha, start.beta[:, 0], start.kappa[0])
+        alpha, beta, kappa = (np.tile(each, (count, 1)) for each in own)
+        base, converged = start.alpha + np.outer(own[2], own[1]), np.empty(count, dtype=bool)
+        scratch = np.empty((2, *base.shape)), np.empty((5, len(start.alpha)))
+        kernels.refit_lee_carter(
+            family, observed, size, base, np.exp(base), alpha, beta, kappa, converged, *scratch
+        )
+        usable &= converged
+        for values, original in zip((alpha, beta, kappa), own, strict=True):
+            values[~usable] = original
+        mean, scale = kappa.mean(axis=1, keepdims=True), beta.sum(axis=1, keepdims=True)
+        terms = BatchedTerms(alpha + beta * mean, beta / scale, (kappa - mean) * scale)
+        if basis.kappa_adjustment == "deaths":
+            usable &= _match_deaths(terms, deaths.sum(axis=2), size)
+        elif basis.kappa_adjustment == "life-expectancy":
+            usable &= _match_life_expectancy(terms, rates, sex, int(self.model.ages[0]))
+        return terms, usable
+
+    def refit(self, deaths: Mapping[Sex, Floats]) -> Replicates:
+        fits = {sex: self.refit_sex(sex, each) for sex, each in deaths.items()}
+        usable = np.logical_and.reduce([each for _, each in fits.values()])
+        failures = {}
+        for number in np.flatnonzero(~usable).tolist():
+            single = self.refit_one(deaths, number)
+            if isinstance(single, str):
+                failures[number], single = single, self.model
+            assert isinstance(single, IndexModel)
+            for sex, (batch, _) in fits.items():
+                terms = single.terms[sex]
+                batch.alpha[number], batch.beta[number] = terms.alpha, terms.beta[:, 0]
+                batch.kappa[number] = terms.kappa[0]
+        found = LeeCarterReplicates(
+            self.model, {sex: fit[0] for sex, fit in fits.items()}, failures
+        )
+        if self.model.basis.link == "logit" and self.model.basis.jump_off == "observed":
+            # This jump-off scales q, and is no shift of the predictor.
+            return Refits([found.model(number) for number in range(len(usable))], failures)
+        return found
+
+
+def _match_deaths(terms: BatchedTerms, deaths: Floats, exposure: Floats) -> Bools:
+    """Re-solve κ in place, by Newton's method, so that each year has its total deaths."""
+    ages = np.stack([terms.alpha, terms.beta], axis=1)
+    sums = np.stack([np.ones_like(terms.beta), terms.beta], axis=-1)
+    with np.errstate(all="ignore"):
+        for _ in range(NEWTON_STEPS):
+            years = np.stack([np.ones_like(terms.kappa), terms.kappa], axis=-1)
+            total, slope = np.moveaxis((exposure * np.exp(years @ ages)) @ sums, -1, 0)
+            step = np.log(deaths / total) * total / slope
+            terms.kappa[:] += step
+            # Newton's next step would be far below the square of this one.
+            settled: Bools = (np.abs(step) < 1e-5).all(axis=1)
+            if settled.all():
+                break
+    return settled
+
+
+def _match_life_expectancy(terms: BatchedTerms, rates: Floats, sex: Sex, first_age: int) -> Bools:
+    """Re-solve κ in place so that each year has the life expectancy of its rates."""
+    years, ages = rates.shape[1:]
+    alpha, beta = (np.repeat(each, years, axis=0).T for each in (terms.alpha, terms.beta))
+
+    def life_expectancy(kappa: Floats) -> Floats:
+        return svd.period_life_expectancy(np.exp(alpha + beta * kappa), sex, first_age)
+
+    target = svd.period_life_expectancy(rates.reshape(-1, ages).T, sex, first_age)
+    kappa, _ = svd.match_kappa(terms.kappa.ravel(), life_expectancy, target)
+    terms.kappa[:] = kappa.reshape(-1, years)
+    matched = np.abs(np.log(life_expectancy(kappa) / target)) < 1e-9
+    return np.asarray(matched.reshape(-1, years).all(axis=1))

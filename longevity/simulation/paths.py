@@ -1,0 +1,98 @@
+"""Random futures of one basis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from longevity.estimates import BestEstimate
+from longevity.simulation.replicates import Fixed, Replicates
+from longevity.types import Floats, Ints, Sex
+
+
+def cohort_survival(q: Floats, lives: Ints | slice = slice(None)) -> Floats:
+    """`survival_curves` for the rows `lives`, in a few large steps that suit many paths."""
+    *paths, size, _ = q.shape
+    p = np.zeros((*paths, 2 * size, size))
+    np.subtract(1, q[..., : size - 1, : size - 1], out=p[..., 1:size, 1:])
+    p[..., :size, 0] = 1.0
+    *outer, row, column = p.strides
+    # Step τ of a life in row x is then found at [x + τ, τ].
+    diagonals = as_strided(p, (*paths, size, size), (*outer, row, row + column), writeable=False)
+    return np.cumprod(diagonals[..., lives, :], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """A few replicates: parameters and innovations, from which rates are made when needed.
+
+    `market` has one standard normal number for each, independent of mortality.
+    """
+
+    estimate: BestEstimate
+    replicates: Replicates
+    numbers: Ints
+    innovations: Floats
+    drift_errors: Floats | None
+    market: Floats
+
+    @classmethod
+    def around(
+        cls, estimate: BestEstimate, innovations: Floats, drift_errors: Floats | None = None
+    ) -> "Paths":
+        """With the fitted parameters."""
+        count, fixed = len(innovations), Fixed(estimate.model)
+        return cls(estimate, fixed, np.arange(count), innovations, drift_errors, np.zeros(count))
+
+    @classmethod
+    def central(cls, estimate: BestEstimate) -> "Paths":
+        """The best estimate, as a single path."""
+        shape = (1, len(estimate.ages), estimate.model.innovation_size)
+        return cls.around(estimate, np.zeros(shape))
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def select(self, rows: Ints | slice) -> "Paths":
+        return replace(
+            self,
+            numbers=self.numbers[rows],
+            innovations=self.innovations[rows],
+            drift_errors=None if self.drift_errors is None else self.drift_errors[rows],
+            market=self.market[rows],
+        )
+
+    def rows(self, ages: Ints) -> Ints:
+        return ages - int(self.estimate.ages[0])
+
+    def q_from(self, skip: int, years: int) -> Mapping[Sex, Floats]:
+        """q[path, age, year] for `years` years, from `skip` years after the valuation date."""
+        innovations, first = self.innovations[:, : skip + years], self.estimate.data_year + 1 + skip
+        rates = self.replicates.rates(self.numbers, innovations, self.drift_errors, skip)
+        return {sex: self.estimate.complete(sex, each, first) for sex, each in rates.items()}
+
+    @cached_property
+    def q(self) -> Mapping[Sex, Floats]:
+        return self.q_from(0, self.innovations.shape[1])
+
+    @cached_property
+    def survival(self) -> Mapping[Sex, Floats]:
+        """S[path, age, τ] on 1 January after the data year."""
+        return {sex: cohort_survival(q) for sex, q in self.q.items()}
+
+    def known_after(self, years: int) -> "Paths":
+        """Each path for `years` years, and from then on what is expected given those.
+
+        A drift's error is not seen apart from the innovations. Its expectation is the share of
+        the mean surprise that the new years have in the lengthened window.
+        """
+        innovations, learned = self.innovations.copy(), None
+        innovations[:, years:] = 0.0
+        if self.drift_errors is not None and years:
+            span = len(self.estimate.model.years) - 1
+            surprises = innovations[:, :years] + self.drift_errors[:, None] / np.sqrt(span)
+            trend = surprises.sum(axis=1) / (span + years)
+            innovations[:, :years], learned = surprises - trend[:, None], trend * np.sqrt(span)
+        return replace(self, innovations=innovations, drift_errors=learned)

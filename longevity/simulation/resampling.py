@@ -1,0 +1,104 @@
+"""Other deaths that a population might have had, given a fitted model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from longevity.data import MortalityData
+from longevity.models.base import FittedModel
+from longevity.models.distributions import Binomial, Distribution, NegativeBinomial
+from longevity.types import Bools, Floats, Sex
+
+Bootstrap = Literal["residual", "parametric"]
+SERIES_ORDER = 16
+
+
+def _inverse_series(expected: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    """D/μ - 1 as a power series[order, cell] in the deviance residual, and how far it is exact.
+
+    With t = D/μ - 1, c = s/(1+s), v the residual times √((1+s)/μ) and y = d(v²/2)/dt, the terms
+    follow from y t' = v and (1 + t)(1 + c t) y' = t'.
+    """
+    c = spread / (1 + spread)
+    t, y, variance = np.zeros((3, SERIES_ORDER + 1, len(c)))
+    t[1] = y[1] = 1.0
+    for n in range(2, SERIES_ORDER + 1):
+        variance[n - 1] = (1 + c) * t[n - 1] + c * sum(t[j] * t[n - 1 - j] for j in range(n))
+        lag = sum(variance[j] * (n - j) * y[n - j] for j in range(1, n)) / n
+        t[n] = (lag - sum(y[j] * (n + 1 - j) * t[n + 1 - j] for j in range(2, n))) / (n + 1)
+        y[n] = t[n] - lag
+    scale = np.sqrt((1 + spread) / expected)
+    last = np.abs(t[-3:]).max(axis=0)
+    reach = np.minimum((1e-14 / last) ** (1 / SERIES_ORDER), 0.7) / scale
+    return t[1:] * scale ** np.arange(1, SERIES_ORDER + 1)[:, None], reach
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """For one sex. Arrays list the cells with weight, year by year; `cells` is [year, age]."""
+
+    data: MortalityData
+    cells: Bools
+    distribution: Distribution
+    size: Floats
+    expected: Floats
+    kind: Literal["deviance", "log", "parametric"]
+    residuals: Floats
+
+    @classmethod
+    def of(cls, model: FittedModel, sex: Sex, bootstrap: Bootstrap) -> "Resampler":
+        data, distribution = model.data[sex], model.distribution(sex)
+        cells = model.weighted_cells(sex).T
+        size, rates = distribution.size(data).T[cells], model.fitted_rates(sex).T[cells]
+        expected = np.maximum(distribution.expected(rates, size), 1e-12)
+        kind = model.residual_kind
+        # A model that fits exactly has no residuals to resample.
+        if bootstrap == "parametric" or kind == "none":
+            return cls(data, cells, distribution, size, expected, "parametric", np.zeros(0))
+        if kind == "log":
+            residuals = np.log(data.positive_rates.T[cells] / rates)
+        else:
+            residuals = model.deviance_residuals(sex, data).T[cells]
+        return cls(data, cells, distribution, size, expected, kind, residuals)
+
+    @cached_property
+    def _inverse(self) -> tuple[Floats, Floats, Floats]:
+        """s in the variance μ (1 + s), and the series with its reach."""
+        spread = np.zeros(len(self.size))
+        if isinstance(self.distribution, Binomial):
+            spread = np.maximum(-self.expected / self.size, 1e-6 - 1)
+        elif isinstance(self.distribution, NegativeBinomial):
+            spread = self.distribution.dispersion * self.expected
+        return spread, *_inverse_series(self.expected, spread)
+
+    def invert(self, residuals: Floats) -> Floats:
+        """The deaths[replicate, cell] that have these deviance residuals, as far as any can."""
+        from longevity.simulation.kernels import invert_deviance
+
+        deaths = np.empty_like(residuals)
+        invert_deviance(residuals, self.expected, *self._inverse, deaths)
+        if isinstance(self.distribution, Binomial):
+            np.minimum(deaths, self.size, out=deaths)
+        return deaths
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """deaths[replicate, cell]."""
+        shape = (count, len(self.size))
+        if self.kind == "parametric":
+            expected, size = (np.broadcast_to(each, shape) for each in (self.expected, self.size))
+            return self.distribution.draw(rng, expected, size)
+        drawn = rng.integers(len(self.residuals), size=shape)
+        if self.kind == "log":
+            return np.exp(self.residuals).take(drawn) * self.expected
+        return self.invert(self.residuals.take(drawn))
+
+    def with_deaths(self, deaths: Floats) -> MortalityData:
+        """The data with one replicate's deaths, on the same exposure or lives at risk."""
+        changed = replace(
+            self.data, deaths=self.data.deaths.copy(), exposure=self.data.exposure.copy()
+        )
+        changed.deaths.T[self.cells] = deaths
+        changed.exposure.T[self.cells] = self.distribution.exposure(self.size, deaths)
+        return changed
