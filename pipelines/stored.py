@@ -24,7 +24,8 @@ def stored_update(workspace: Workspace, year: int, only: Collection[str] = ()) -
         if bases.intersection(cls.bases(settings, name))
     )
     units = [Result(workspace.store, revision) for revision in dict.fromkeys(found) if revision]
-    units.sort(key=lambda unit: unit.kind not in ("population", "basis"))
+    first = {"population": 0, "basis": 1, "fund": 2}
+    units.sort(key=lambda unit: first.get(unit.kind, len(first)))
     return Update(year, tuple(units), tuple(sorted(set(only))))
 
 

@@ -44,7 +44,8 @@ class Diff:
 
     def as_json(self) -> dict[str, Any]:
         content = asdict(self)
-        return content | content.pop("causes")
+        del content["causes"]
+        return content | asdict(self.causes)
 
     def blocks(self) -> Iterator[Grid | str]:
         causes = self.causes

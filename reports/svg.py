@@ -111,7 +111,7 @@ class _Drawing:
 
     def legend(self) -> float:
         """Returns its height."""
-        shapes = {Dots: "m4 0h0m7 0h0m7 0h0", Line: "h22"}
+        shapes: dict[type, str] = {Dots: "m4 0h0m7 0h0m7 0h0", Line: "h22"}
         block = "m6 -5h16v10h-16z"
         entries = {m.label: (shapes.get(type(m), block), self.paint(m)) for m in self.named}
         if any(isinstance(mark, Cells) for mark in self.chart.marks):
