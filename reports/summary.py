@@ -98,15 +98,20 @@ def _fund_words(fund: Result) -> str:
     values, gamma = fund_values(fund), _shared_in_full(fund)
     if not gamma:
         return f"Fund {_name(fund)} has no rights, or no update, to share out."
+    causes = {"realised": f"the update for {fund.data_year}"} | {
+        unit.name: f"the table change {unit.name}"
+        for unit in fund.upstream
+        if unit.kind == "table-change"
+    }
     parts = []
-    if "realised" in gamma:
-        before, after = values.loc["realised"]
+    for scenario in (name for name in causes if name in gamma):
+        before, after = values.loc[scenario]
         parts.append(
-            f"For fund {_name(fund)}, the deaths of {fund.data_year} and the new table "
-            f"{'raise' if after >= before else 'lower'} the value of all rights by "
+            f"For fund {_name(fund)}, {causes[scenario]} "
+            f"{'raises' if after >= before else 'lowers'} the value of all rights by "
             f"{abs(after / before - 1):.2%}, to {amount(after)}. If all members share that "
             f"equally, every pension {'falls' if after >= before else 'rises'} by "
-            f"{abs(gamma['realised']):.2%}."
+            f"{abs(gamma[scenario]):.2%}."
         )
     if all(shock in gamma for shock in SHOCKS):
         low, high = (figure(each, "+.2%") for each in sorted(gamma[shock] for shock in SHOCKS))

@@ -35,8 +35,7 @@ def q_grid(table: MortalityTable) -> pd.DataFrame:
     return pd.DataFrame(table.q, pd.Index(table.ages, name="age"), table.years).reset_index()
 
 
-def _annuities(basis: Result, tables: Tables, valuation: Valuation) -> pd.DataFrame:
-    year = basis.data_year + 1
+def _annuities(tables: Tables, year: int, valuation: Valuation) -> pd.DataFrame:
     return stack(
         {
             "sex": sex,
@@ -85,10 +84,15 @@ def write_workbook(target: Path, basis: Result, update: Update, valuation: Valua
         for unit in update.of_kind("fund")
         if unit.has(ADJUSTMENT_FACTORS) and basis.id in (each.id for each in unit.lineage())
     ]
-    tables = frame_tables(basis.rows(BEST_ESTIMATES))
+    changes = [
+        unit
+        for unit in update.of_kind("table-change")
+        if unit.settings["change.before"] == basis.name
+    ]
+    tables, year = frame_tables(basis.rows(BEST_ESTIMATES)), basis.data_year + 1
     lists = {
-        "annuities": _annuities(basis, tables, valuation),
-        "revaluations": basis.rows(ANNUITY_REVALUATIONS),
+        "annuities": _annuities(tables, year, valuation),
+        "revaluations": stack(unit.rows(ANNUITY_REVALUATIONS) for unit in (basis, *changes)),
         "gamma": stack(fund.rows(ADJUSTMENT_FACTORS) for fund in funds),
     }
     absent = [name for name, rows in lists.items() if rows.empty]
@@ -100,13 +104,12 @@ def write_workbook(target: Path, basis: Result, update: Update, valuation: Valua
     ):
         book = Book(workbook)
         sheets = [name for name in _SHEETS if name not in absent]
-        _about(book, title, Update(update.year, (basis, *funds)), sheets)
+        _about(book, title, Update(update.year, (basis, *changes, *funds)), sheets)
         for sex, table in tables.items():
             book.table(f"q {sex}", q_grid(table), "0.00000000").freeze_panes(1, 1)
         for name, rows in lists.items():
             if len(rows):
                 book.table(name, rows).autofilter(0, 0, len(rows), len(rows.columns) - 1)
-        year = basis.data_year + 1
         write_reconciliation(book, title, tables, year, valuation, lists["annuities"])
         for sheet in workbook.worksheets():
             sheet.set_header("&L" + title.replace("&", "&&"))

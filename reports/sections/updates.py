@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from longevity.funding.stresses import STANDARD_STRESSES
 from longevity.reports.charts import Axis, Band, Chart, Line, Mark
 from longevity.reports.measures import (
     HEADLINE_AGE,
@@ -85,8 +86,8 @@ def _lines(rows: pd.DataFrame, column: str) -> Iterator[Line]:
 
 def _scenarios_explained(unit: Result, rows: pd.DataFrame) -> str:
     meanings = {
-        "realised": f"realised is the update that the data of {unit.data_year} brought.",
-        "booked": "booked starts from last year's table as stored, so revisions count too.",
+        "realised": f"The realised update is the one that the data of {unit.data_year} brought.",
+        "booked": "The booked one starts from last year's table as stored, so revisions count too.",
         SHOCKS[0]: f"The shocks are updates that {unit.data_year + 1} could bring. {TREND_ONLY}",
     }
     present = set(rows["scenario"])
@@ -105,6 +106,11 @@ def revaluation(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
             f"after the update against the table before. {_scenarios_explained(unit, part)}",
             key=not suffix,
         )
+
+
+def _shared(rows: pd.DataFrame) -> pd.DataFrame:
+    """The standard stresses size a fund's capital; no board shares them out."""
+    return rows[~rows["scenario"].isin(list(STANDARD_STRESSES))]
 
 
 def _rule_panels(rows: pd.DataFrame, column: str) -> dict[str, list[Line]]:
@@ -129,7 +135,7 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         "At the end of the update's year and before any adjustment, in the currency of the members "
         f"file. {_scenarios_explained(unit, rows)}",
     )
-    for suffix, part in _families(rows):
+    for suffix, part in _families(_shared(rows)):
         yield Chart(
             f"Adjustment γ under each sharing rule{suffix}",
             MEMBER_AGE,
@@ -144,7 +150,7 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 def transfers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     keys = ["scenario", "rule", "age", "retired"]
     cohorts = rows.groupby(keys, sort=False, as_index=False)["wealth_transfer"].sum()
-    for suffix, part in _families(cohorts):
+    for suffix, part in _families(_shared(cohorts)):
         yield Chart(
             f"Wealth transfers under each sharing rule{suffix}",
             MEMBER_AGE,
