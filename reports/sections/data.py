@@ -33,5 +33,5 @@ def revised(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
             "deaths": ("Change in deaths", "+,.1f"),
             "exposure": ("Change in person-years", "+,.1f"),
         },
-        f"In all, {len(rows):,} cells of {spans(rows['year'])}. The table revised_cells lists them.",
+        f"In all, {len(rows):,} cells of {spans(rows['year'])}; revised_cells lists them.",
     )

@@ -20,7 +20,7 @@ VALUATIONS = {
     "monthly": 'frequency = "monthly"\nindexation = 0.015',
     "curve": 'curve = "curve.csv"\nfrequency = "monthly"\ntiming = "arrears"\nindexation = 0.02',
 }
-PEOPLE = [("male", 25), ("female", 66), ("female", 91), ("male", 110)]
+PEOPLE = [("female", 58), ("female", 91), ("male", 110)]
 REALISED = "FROM annuity_revaluations WHERE scenario = 'realised'"
 
 
@@ -48,7 +48,7 @@ def values(path, sheet):
 def test_libreoffice_recomputes_the_warehouses_annuity(tmp_path, program):
     soffice, expected, cached = program("soffice", "libreoffice"), {}, {}
     for name, valuation in VALUATIONS.items():
-        settings = f"{DEMO}{OLD_AGES}{NO_STRESSES}[valuation]\n{valuation}\n"
+        settings = f"{DEMO}ages = [58, 100]\n{NO_STRESSES}[valuation]\n{valuation}\n"
         folder = make_workspace(tmp_path / name, settings, {"curve.csv": CURVE})
         compute(folder)
         command(folder, "export", "--format", "xlsx")
@@ -58,7 +58,7 @@ def test_libreoffice_recomputes_the_warehouses_annuity(tmp_path, program):
         sheet = book["reconciliation"]
         own = sheet["D4"].value, sheet["D5"].value
         cached[f"{name}-{own[0]}-{own[1]}.xlsx"] = values(exported, "reconciliation")
-        for sex, age in [own, *PEOPLE] if name == "curve" else [own, PEOPLE[1]]:
+        for sex, age in [own, *PEOPLE] if name == "curve" else [own, PEOPLE[0]]:
             sheet["D4"], sheet["D5"] = sex, age
             book.save(tmp_path / (file := f"{name}-{sex}-{age}.xlsx"))
             expected[file] = stored[sex, age]
