@@ -119,10 +119,9 @@ class FundUnit(SharedUnit):
         )
         changes = _table_changes(parts, planner, section.basis, year)
         parts.upstream += changes
-        low, high = basis.age_range
-        low = max([low, *(change.age_range[0] for change in changes)])
+        lowest_age = max(unit.age_range[0] for unit in (basis, *changes))
         years = {year, year + 1, *(change.year for change in changes)}
-        FundMembers(parts, planner, name, year, (low, high)).add(years)
+        FundMembers(parts, planner, name, basis, lowest_age).add(years)
         return cls(planner.store, name, year, **vars(parts))
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from longevity.assets.units.base import Ingredients
+from longevity.assets.units.basis import BasisUnit
 from longevity.assets.units.sources import source_file
 from longevity.errors import located, require, spans
 from longevity.liabilities import check_age_range
@@ -19,11 +20,12 @@ class FundMembers:
     """Adds the members of one fund in one data year to `parts`, with their sources and notes."""
 
     def __init__(
-        self, parts: Ingredients, planner: "Planner", name: str, year: int, ages: tuple[int, int]
+        self, parts: Ingredients, planner: "Planner", name: str, basis: BasisUnit, lowest_age: int
     ) -> None:
-        self.parts, self.planner, self.name, self.year, self.ages = parts, planner, name, year, ages
+        self.parts, self.planner, self.name, self.year = parts, planner, name, basis.data_year
+        self.ages = lowest_age, basis.age_range[1]
         self.section = planner.settings.funds[name]
-        self.retirement_age = planner.settings.valuation.retirement_age
+        self.retirement_age = basis.valuation.retirement_age
         self.place = f"{planner.workspace.settings_path}: [funds.{name}]"
 
     def add(self, years: Collection[int]) -> None:
@@ -60,7 +62,7 @@ class FundMembers:
     def _read(self, file: str, year: int | None) -> Members:
         path = self.planner.workspace.path(file)
         read = self.planner.once(
-            ("members", self.name, path, year, self.ages),
+            ("members", self.name, path, year, self.ages, self.retirement_age),
             lambda: read_members(
                 path, self.section, year=year, retirement_age=self.retirement_age, ages=self.ages
             ),

@@ -87,7 +87,12 @@ SEX_CODES: Mapping[str, tuple[str, ...]] = {
         *("kvinde", "kvinder", "kvindelig"),
     ),
 }
-SEX = Column("sex", "code", ("gender", "geslacht", "sekse", "køn", "kon", "M/V"), codes=SEX_CODES)
+SEX = Column(
+    "sex",
+    "code",
+    ("gender", "geslacht", "sekse", "køn", "kon", "M/V", "M/K", "M/F"),
+    codes=SEX_CODES,
+)
 AGE = Column("age", "number", ("leeftijd", "lft", "alder", "x"), low=0, high=150, whole=True)
 YEAR = Column(
     "year",

@@ -32,9 +32,10 @@ def _encoding(path: Path) -> str:
                 decoder.decode(content)
                 content = file.read(BLOCK_CHARACTERS)
         except UnicodeDecodeError:
-            # Excel's three code pages for CSV differ, for our headers, only in Danish letters.
+            # Our headers and codes differ from ASCII only in Danish letters. They tell Excel's
+            # code pages apart, and those from UTF-8 with a stray byte in someone's name.
             return max(
-                ("cp1252", "cp850", "mac-roman"),
+                ("cp1252", "cp850", "mac-roman", "utf-8"),
                 key=lambda page: len(_DANISH.findall(start.decode(page, "replace"))),
             )
     return "utf-8"

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from longevity.basis import OLDEST_AGE
@@ -38,7 +39,8 @@ def without_deaths(members: Members) -> Members:
 def exact_age(born: NDArray[np.datetime64], year: int) -> Floats:
     """Age on 1 January of `year`, counting the part of the year of birth in days."""
     known = ~np.isnat(born)
-    days, at = np.unique(born[known], return_inverse=True)
+    at, distinct = pd.factorize(born[known].astype(np.int64))
+    days = distinct.astype("datetime64[D]")
     years = days.astype("datetime64[Y]")
     start, end = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
     ages = np.full(len(born), np.nan)

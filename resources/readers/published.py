@@ -96,9 +96,9 @@ def _wide_table(grid: Grid, form: FileFormat) -> Table | None:
     """A row per age and a column per year, as the AG publishes it."""
     for row, cells in enumerate(grid.head):
         years = {at: year for at, text in enumerate(cells) if (year := _year(text))}
-        if not years or min(years) == 0:
+        if not years:
             continue
-        labels = [header_key(text) for text in cells[: min(years)]]
+        labels = [header_key(text) for text in cells]
         positions: dict[Column, int] = {}
         for column in (_SEX, _AGE):
             own = form.columns.get(column.name)
@@ -106,8 +106,9 @@ def _wide_table(grid: Grid, form: FileFormat) -> Table | None:
             if found := [at for at, label in enumerate(labels) if label in keys]:
                 positions[column] = found[0]
         # The corner cell is often empty, or holds a title.
-        if _AGE not in positions and len(years) >= 10 and min(years) - 1 not in positions.values():
-            positions[_AGE] = min(years) - 1
+        corner = min(years) - 1
+        if len(years) >= 10 and corner not in (-1, *positions.values()):
+            positions.setdefault(_AGE, corner)
         if _AGE in positions:
             place = f"{grid.place}, row {row + 1}"
             years = _first_run(years, place)
@@ -116,17 +117,20 @@ def _wide_table(grid: Grid, form: FileFormat) -> Table | None:
                 f"{place}: this layout takes no `date_order`, and `columns` for sex and age only.",
             )
             positions |= {replace(_Q, name=str(year)): at for at, year in years.items()}
-            table = Table(grid, row, positions, form)
-            odd = [text for at, text in enumerate(table.headers) if text and at > min(years)]
-            odd = [text for text in odd if not _year(text)]
-            require(not odd, f"{place}: {', '.join(odd[:3])} is no year. Correct or remove it.")
-            return table
+            return Table(grid, row, positions, form)
     return None
 
 
 def _has_sexes_across(grids: list[Grid]) -> bool:
     keys = ({header_key(text) for text in cells} for grid in grids for cells in grid.head)
     return any(all(row & c.keys for c in (_AGE, *_BY_SEX.values())) for row in keys)
+
+
+def _unused(path: Path, table: Table) -> Iterator[str]:
+    if again := [text for text in table.unused_headers if _year(text)]:
+        yield f"{path.name}: its years start again at {again[0]}; it is read up to there."
+    if others := [text for text in table.unused_headers if not _year(text)]:
+        yield f"{path.name}: these columns are not used: {', '.join(others)}."
 
 
 def read_table_file(
@@ -142,25 +146,23 @@ def read_table_file(
     )
     long = [replace(_SEX, required=False), _AGE, YEAR, _Q]
     found: dict[Sex, PublishedRates] = {}
-    for table in tables or [find_table(grids, long, form)]:
+    wide = bool(tables)
+    tables = tables or [find_table(grids, long, form)]
+    for table in tables:
         every = table.read()
         keys = [name for name in ("sex", "year", "age") if name in every]
         every.require_distinct(keys, "this age is given twice. Keep one table in the file.")
         for each, rows in _by_sex(every, path, sex):
             place, age = table.grid.place, rows["age"].astype(np.int64)
             require(each not in found, f"{place} is a second {each} table. Keep one in the file.")
-            if tables:
+            if wide:
                 names = [name for name in rows.values if name not in keys]
                 year = np.repeat([int(name) for name in names], len(rows))
                 age, q = np.tile(age, len(names)), np.concatenate([rows[name] for name in names])
             else:
                 year, q = rows["year"].astype(np.int64), rows["q"]
             found[each] = _rates(f"{place} ({each})", age, year, q)
-    notes = [
-        f"{path.name}: its years start again at {again[0]}; the columns from there are not used."
-        for table in tables
-        if (again := [text for text in table.unused_headers if _year(text)])
-    ]
+    notes = list(dict.fromkeys(note for table in tables for note in _unused(path, table)))
     if sex is None:
         return found, notes
     require(sex in found, f"{path} is given as {sex}, but its name or content says otherwise.")

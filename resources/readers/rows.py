@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,11 @@ from numpy.typing import NDArray
 from longevity.errors import InputError, require
 from longevity.resources.readers.columns import Column
 from longevity.resources.readers.grid import Block, Cells, Grid
-from longevity.resources.readers.spelling import date_readings, number_readings
+from longevity.resources.readers.spelling import (
+    date_readings,
+    number_readings,
+    written_date_readings,
+)
 from longevity.resources.settings.files import FileFormat
 from longevity.types import Bools, Floats, Ints
 
@@ -76,7 +80,7 @@ class Table:
         self._width = max(self._width, max(positions.values()) + 1)
         self._first_row = header_row + 1 if first_row is None else first_row
         self._reading: dict[Column, int] = {}
-        self._date_readings = cache(date_readings)
+        self._written_dates = lru_cache(100_000)(written_date_readings)
 
     def __contains__(self, name: str) -> bool:
         return any(column.name == name for column in self.positions)
@@ -180,10 +184,7 @@ class Table:
         import pyarrow.compute as pc
 
         if column.kind == "date":
-            encoded = cells.text.dictionary_encode()
-            days = np.array([self._date_readings(text) for text in encoded.dictionary.to_pylist()])
-            both = days[encoded.indices.to_numpy()]
-            return both[:, 0], both[:, 1]
+            return date_readings(cells.text, self._written_dates)
         if cells.stored is not None and not np.isnan(cells.stored).any():
             return cells.stored, cells.stored
         text = pc.utf8_rtrim(cells.text, f"%{_SPACE}") if column.percent_sign else cells.text

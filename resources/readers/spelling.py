@@ -2,17 +2,19 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from longevity.types import Floats
+from longevity.types import Bools, Floats
 
 _LETTERS = str.maketrans({"æ": "ae", "ø": "oe", "å": "aa"})
 _CURRENCY = r"€|£|\$|euro?|dkk|kr\.?|gbp|usd"
-_GAP = "[ '’\u00a0\u202f\u2009]"
+_GAPS = " '’\u00a0\u202f\u2009"
+_GAP = f"[{_GAPS}]"
 _MONTH_NAMES = (
     "jan january januari januar",
     "feb february februari februar",
@@ -31,6 +33,9 @@ _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.
 _TIME = re.compile(r"[t ,:]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun|[a-zø]+dag)[a-z]*\.?,? ")
 _EPOCH = date(1970, 1, 1).toordinal()
+# A spreadsheet's day numbers, from 1906 to 2119. Lower ones could be years.
+_SERIAL = re.compile(r"(\d{4,5})(?:[.,]0+)?")
+_SERIAL_DAYS, _SERIAL_EPOCH = range(2_500, 80_000), 25_569
 
 
 def folded(text: str) -> str:
@@ -43,6 +48,16 @@ def _matches(text: Any, pattern: str) -> Any:
     import pyarrow.compute as pc
 
     return pc.match_substring_regex(text, f"^(?:{pattern})$")
+
+
+def _content(text: Any) -> bytes:
+    """All cells' characters at once, to see quickly which steps can be skipped."""
+    return bytes(text.buffers()[2] or b"")
+
+
+def _holds(text: Any, characters: str) -> bool:
+    content = _content(text)
+    return any(each.encode() in content for each in characters)
 
 
 def _floats(text: Any, valid: Any) -> Floats:
@@ -63,10 +78,11 @@ def _with_decimal(text: Any, mark: str, thousands: str) -> Floats:
     )
     if not valid.true_count:
         return np.full(len(text), np.nan)
-    bare = pc.replace_substring(text, thousands, "")
-    if pc.match_substring_regex(bare, _GAP).true_count:
-        bare = pc.replace_substring_regex(bare, _GAP, "")
-    return _floats(pc.replace_substring(bare, mark, "."), valid)
+    if _holds(text, thousands):
+        text = pc.replace_substring(text, thousands, "")
+    if _holds(text, _GAPS):
+        text = pc.replace_substring_regex(text, _GAP, "")
+    return _floats(text if mark == "." else pc.replace_substring(text, mark, "."), valid)
 
 
 def number_readings(text: Any) -> tuple[Floats, Floats]:
@@ -77,7 +93,7 @@ def number_readings(text: Any) -> tuple[Floats, Floats]:
     if whole.false_count == 0:
         values = _floats(text, whole)
         return values, values.copy()
-    if pc.match_substring_regex(text, r"[^\d.,]").true_count:
+    if _content(text).translate(None, b"0123456789.,"):
         signs = rf"(?i)^(?:{_CURRENCY}|'){_GAP}*|(?:[.,]-+)?{_GAP}*(?:{_CURRENCY})?$"
         text = pc.replace_substring(pc.replace_substring_regex(text, signs, ""), "−", "-")
     return _with_decimal(text, ".", ","), _with_decimal(text, ",", ".")
@@ -90,12 +106,14 @@ def _day(year: str, month: str | int, day: str) -> float:
         return np.nan
 
 
-def date_readings(text: str) -> tuple[float, float]:
+def written_date_readings(text: str) -> tuple[float, float]:
     """Days since 1970 with the day first and with the month first; NaN where it is no date.
 
     A year needs four digits: members are born in more than one century.
     """
     bare = _WEEKDAY.sub("", _TIME.sub("", text.lower()))
+    if (serial := _SERIAL.fullmatch(bare)) and int(serial[1]) in _SERIAL_DAYS:
+        return (int(serial[1]) - _SERIAL_EPOCH,) * 2
     parts = [
         part
         for part in re.findall(r"\d+|[^\W\d]+", bare)
@@ -122,3 +140,35 @@ def date_readings(text: str) -> tuple[float, float]:
     else:
         return _day(third, second, first), _day(third, first, second)
     return day, day
+
+
+def _days(year: Floats, month: Floats, day: Floats) -> Floats:
+    months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
+    first, following = (each.astype("datetime64[D]").astype(float) for each in (months, months + 1))
+    real = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    return np.where(real, first + day - 1, np.nan)
+
+
+def _date_parts(text: Any, pattern: str) -> tuple[Bools, list[Floats]]:
+    import pyarrow.compute as pc
+
+    parts = pc.extract_regex(text, rf"^{pattern}(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?$")
+    numbers = [part.cast(pa.float64()).to_numpy() for part in parts.drop_null().flatten()]
+    return parts.is_valid().to_numpy(False), numbers
+
+
+def date_readings(
+    text: Any, written: Callable[[str], tuple[float, float]] = written_date_readings
+) -> tuple[Floats, Floats]:
+    """`written_date_readings` of each cell; the two commonest spellings are read all at once."""
+    encoded = text.dictionary_encode()
+    distinct = encoded.dictionary
+    days = np.empty((2, len(distinct)))
+    iso, (year, month, day) = _date_parts(distinct, r"(?P<y>\d{4})-(?P<m>\d\d?)-(?P<d>\d\d?)")
+    days[:, iso] = _days(year, month, day)
+    plain, (a, b, year) = _date_parts(distinct, r"(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.](?P<y>\d{4})")
+    days[:, plain] = _days(year, b, a), _days(year, a, b)
+    if (others := ~(iso | plain)).any():
+        days[:, others] = np.array([written(t) for t in distinct.filter(others).to_pylist()]).T
+    at = encoded.indices.to_numpy()
+    return days[0][at], days[1][at]

@@ -76,12 +76,13 @@ def _no_header(header: _Header, mapping: Mapping[str, str]) -> InputError:
     names = ", ".join(f"'{mapping.get(c.name, c.name)}'" for c in header.missing) or "we know"
     example = header.missing[0].name if header.missing else "age"
     remedy = f'Add it, or name its header in the settings: columns = {{ {example} = "..." }}.'
-    # A row without any known header may be a person's, so it is not quoted.
     if not header.found:
         return InputError(f"{grid.place}: there is no header row with a column {names}. {remedy}")
     seen = ", ".join(text.strip() for text in grid.head[header.row][:30] if text.strip())
+    # A row with figures may be a person's, so it is not quoted.
+    among = "" if any(map(str.isdigit, seen)) else f" among: {seen}"
     return InputError(
-        f"{grid.place}, row {header.row + 1}: there is no column {names} among: {seen}. {remedy}"
+        f"{grid.place}, row {header.row + 1}: there is no column {names}{among}. {remedy}"
     )
 
 

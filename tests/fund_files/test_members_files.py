@@ -113,6 +113,7 @@ def test_a_year_whose_deaths_are_not_all_in_gives_no_survivors(read):
         ("", None, "is empty"),
         ("sex,pension\nm,4321", None, "no column 'age' or 'birth_date'"),
         ("m,1961-05-17,4321", None, "no header row"),
+        ("m,1961-05-17,retired,4321", None, "row 1: there is no column 'sex'"),
         ("sex,born,pension\nm,1961-05-17,4321", None, "row 2, column 'born'.*need a date"),
         (DEATHS, None, "row 2, column 'date_of_death': a model fund"),
         ("sex,age,pension,survivors\nm,50,4321,1", None, "a model fund"),

@@ -82,7 +82,9 @@ def test_every_layout_gives_the_same_table(tmp_path):
     with pd.ExcelWriter(tmp_path / "wide.xlsx") as book:
         for sheet, grid in zip(("qx mannen 2024", "qx vrouwen 2024"), grids.values(), strict=True):
             grid.rename_axis(None).to_excel(book, sheet_name=sheet, startrow=2)
-    for file in ("long.parquet", "long.csv", "wide.xlsx"):
+    wide = pd.concat(grids, names=["sex"]).reset_index().assign(remarks="none")
+    wide.iloc[:, ::-1].to_csv(tmp_path / "reversed.csv", index=False)
+    for file in ("long.parquet", "long.csv", "wide.xlsx", "reversed.csv"):
         for sex, table in tables(tmp_path, f'path = "{file}"').items():
             np.testing.assert_allclose(table.q[:-1], grids[sex].to_numpy()[:-1, :112], rtol=1e-13)
 

@@ -3,6 +3,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xlsxwriter
 from hypothesis import given
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 from longevity.errors import InputError
 from longevity.resources.readers import delimited, workbooks
 from longevity.resources.readers.columns import SEX, Column
-from longevity.resources.readers.spelling import date_readings
+from longevity.resources.readers.spelling import date_readings, written_date_readings
 from longevity.resources.readers.table import read_table
 from longevity.resources.settings.files import FileFormat
 
@@ -51,6 +52,7 @@ def test_a_danish_export_in_any_encoding(read, encoding):
     [
         CLEAN,
         CLEAN.replace("\n", "\r"),
+        CLEAN.replace("1960-04-03", "22009").replace("1971-12-25", "26292"),
         "sep=|\n" + CLEAN.replace(",", "|"),
         CLEAN.replace(",", "\t").rstrip(),
         CLEAN.replace("\nfemale", "\nsex,born,amount\n  \nfemale"),
@@ -69,6 +71,7 @@ def test_other_spellings_give_the_clean_result(read, text):
         ("m,1960-04-03,1.234", r"row 2, column 'amount': .*decimal = "),
         ("m,03/04/1960,1", r"row 2, column 'born': .*date_order = "),
         ("m,03/04/60,1", "row 2, column 'born'.*year in full"),
+        ("m,1960,1", "row 2, column 'born'"),
         ("m,1960-02-30,1", "row 2, column 'born'"),
         ("1,1960-04-03,1", "row 2, column 'sex'"),
         ("m,1960-04-03,", "row 2, column 'amount': there is no value"),
@@ -87,6 +90,12 @@ def test_doubt_is_refused_by_cell_without_quoting_it(read, row, message):
         read(f"sex,born,amount\n{row}\n")
     assert "1960-04-03" not in str(raised.value)
     assert "1.234" not in str(raised.value)
+
+
+def test_a_stray_byte_does_not_spoil_the_header(tmp_path):
+    content = CLEAN.replace("sex", "name,køn").replace("\nm", "\n?,m").replace("\nf", "\n,f")
+    (tmp_path / "t.csv").write_bytes(content.encode().replace(b"?", b"\xe9"))
+    assert_clean(read_table(tmp_path / "t.csv", COLUMNS))
 
 
 def test_settings_resolve_doubt(read):
@@ -163,4 +172,12 @@ def test_limits_and_damage(tmp_path, monkeypatch):
     st.sampled_from(["%Y-%m-%d", "%d-%m-%Y", "%d%b%Y", "%A, %B %d, %Y", "%Y%m%d", "%d%m%Y"]),
 )
 def test_dates_read_back(day, spelling):
-    assert date_readings(day.strftime(spelling))[0] == (day - dt.date(1970, 1, 1)).days
+    days = date_readings(pa.array([day.strftime(spelling)]))[0]
+    assert days.tolist() == [(day - dt.date(1970, 1, 1)).days]
+
+
+@given(st.integers(0, 32), st.integers(0, 32), st.integers(1896, 1904))
+def test_the_fast_way_reads_dates_like_the_general_one(a, b, year):
+    texts = [f"{a}/{b}/{year}", f"{year}-{a:02}-{b:02} 00:00:00", f"29.2.{year}", ""]
+    expected = np.array([written_date_readings(text) for text in texts]).T
+    np.testing.assert_array_equal(date_readings(pa.array(texts)), expected)

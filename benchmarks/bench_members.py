@@ -1,0 +1,85 @@
+"""Reading and valuing a CSV file of made-up members, one row each, with birth dates.
+
+Usage: python benchmarks/bench_members.py [MEMBERS ...]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from timing import LONGEVITY, measure, show
+
+SIZES = (1_000_000, 10_000_000)
+BLOCK = 250_000
+YEAR = 2020
+SETTINGS = f"""
+[populations.demo]
+source = "demo"
+
+[bases.demo]
+population = "demo"
+
+[funds.main]
+basis = "demo"
+members = {{ {YEAR} = "members.csv" }}
+"""
+READ = f"""
+import pathlib, sys
+from longevity.resources.readers.members import read_members
+read_members(pathlib.Path(sys.argv[1]), year={YEAR})
+"""
+PANDAS = """
+import sys, pandas
+rows = pandas.read_csv(sys.argv[1], sep=";", decimal=",")
+for name in ("geboortedatum", "overlijdensdatum"):
+    rows[name] = pandas.to_datetime(rows[name], format="%d-%m-%Y")
+"""
+
+
+def write_members(path: Path, size: int) -> None:
+    """As a Dutch administration exports them: semicolons, decimal commas and the day first."""
+    rng = np.random.default_rng(1)
+    days = pd.date_range(f"{YEAR - 100}-01-01", f"{YEAR}-12-31").strftime("%d-%m-%Y").to_numpy()
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for start in range(0, size, BLOCK):
+            count = min(BLOCK, size - start)
+            born = rng.integers(0, 80 * 365, count)
+            died = rng.random(count) < 0.4 * np.exp(-0.1 * born / 365)
+            rows = {
+                "nummer": np.arange(start, start + count),
+                "geslacht": rng.choice(["M", "V"], count),
+                "geboortedatum": days[born],
+                "status": np.where(born < 34 * 365, "gepensioneerd", "actief"),
+                "pensioen": rng.lognormal(9, 0.8, count).round(2),
+                "overlijdensdatum": np.where(died, rng.choice(days[-366:], count), ""),
+            }
+            pd.DataFrame(rows).to_csv(file, sep=";", decimal=",", index=False, header=start == 0)
+
+
+def main(sizes: list[int]) -> None:
+    seconds = []
+    for size in sizes:
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            (folder / "longevity.toml").write_text(SETTINGS, encoding="utf-8")
+            write_members(folder / "members.csv", size)
+            run = measure(*LONGEVITY, "run", "--year", YEAR, "--workspace", folder)
+            ours, peer = (
+                measure(sys.executable, "-c", code, folder / "members.csv")
+                for code in (READ, PANDAS)
+            )
+        seconds.append(run.seconds)
+        show(f"{size:,} members, `longevity run`", f"{run.seconds:.1f} s, {run.megabytes:,.0f} MB")
+        show(
+            f"{size:,} members, reading, checking and grouping alone",
+            f"{ours.seconds:.1f} s, {ours.megabytes:,.0f} MB: {ours.seconds / peer.seconds:.2f} "
+            f"times the time and {ours.megabytes / peer.megabytes:.2f} times the memory of "
+            "loading them with pandas",
+        )
+    show(f"{sizes[-1]:,} members against {sizes[0]:,}", f"{seconds[-1] / seconds[0]:.1f} times")
+
+
+if __name__ == "__main__":
+    main([int(size) for size in sys.argv[1:]] or list(SIZES))
