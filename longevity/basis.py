@@ -11,6 +11,8 @@ from longevity.errors import InputError, require, suggestion
 from longevity.two_factor_parameters import TwoFactorParameters
 from longevity.types import Ints
 
+CohortSeries = Literal["arima", "ar1", "detrended"]
+
 DEFAULT_WINDOW = 30
 MIN_YEARS = 3
 OLDEST_AGE = 130
@@ -33,7 +35,7 @@ class Basis:
     link: Literal["log", "logit"] = "log"
     clip_cohorts: int | None = None
     cohort_trend: Literal["free", "none"] = "free"
-    cohort_series: Literal["arima", "ar1"] | None = None
+    cohort_series: CohortSeries | None = None
     time_series: Literal["random-walk", "arima"] = "random-walk"
     moving_average: bool = True
     smooth_beta: bool = False

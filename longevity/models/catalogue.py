@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from longevity.basis import Basis
+from longevity.basis import Basis, CohortSeries
 from longevity.data import Population
 from longevity.errors import InputError, require, suggestion
 from longevity.models.base import FittedModel
@@ -32,10 +32,8 @@ class Model:
     lowest_age: int = 0
 
 
-def likelihood_model(predictor: Predictor, *options: str) -> Model:
+def likelihood_model(predictor: Predictor, *options: str, series: CohortSeries = "ar1") -> Model:
     cohorts = predictor.cohort_degree is not None
-    # Unless the constraints remove γ's trend, its forecast must carry it on.
-    series = "arima" if predictor.cohort_degree == 0 else "ar1"
     estimator = Estimator(predictor.fit, clip=predictor.clip, cohort_series=series)
     return Model(
         partial(IndexModel.fit, estimator=estimator),
@@ -76,9 +74,9 @@ MODELS: Mapping[str, Model] = {
     "cbd": likelihood_model(Predictor(False, (level, slope)), "link"),
     "apc": likelihood_model(Predictor(True, (level,), 1), "link"),
     "renshaw-haberman": likelihood_model(
-        Predictor(True, (FREE,), 0), "link", "smooth_beta", "cohort_trend"
+        Predictor(True, (FREE,), 0), "link", "smooth_beta", "cohort_trend", series="detrended"
     ),
-    "m6": likelihood_model(Predictor(False, (level, slope), 1), "link"),
+    "m6": likelihood_model(Predictor(False, (level, slope), 1), "link", series="detrended"),
     "m7": likelihood_model(Predictor(False, (level, slope, curve), 2), "link"),
     "plat": likelihood_model(Predictor(True, (level, np.negative, young), 2), "link"),
     "reduced-plat": likelihood_model(Predictor(True, (level, np.negative), 2), "link"),

@@ -7,17 +7,17 @@ from typing import Self
 
 import numpy as np
 
-from longevity.basis import Basis
+from longevity.basis import Basis, CohortSeries
 from longevity.data import MortalityData, Population
 from longevity.errors import require
 from longevity.models import svd
 from longevity.models.arima import Arima
-from longevity.models.autoregression import Autoregression
 from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
+from longevity.models.cohorts import CohortEffects
 from longevity.models.distributions import Distribution, NegativeBinomial
 from longevity.models.series import RandomWalk, TimeSeries
 from longevity.models.shocks import index_surprise
-from longevity.models.terms import Terms, cohort_grid, kept_columns, usable_cells
+from longevity.models.terms import Terms, kept_columns, usable_cells
 from longevity.types import Bools, Floats, Ints, Sex
 
 MIN_ARIMA_STEPS = 8
@@ -31,7 +31,7 @@ class Estimator:
     fit: Callable[[Basis, Sex, MortalityData, Bools], Terms]
     residuals: Residuals = "deviance"
     clip: Callable[[Basis], int] = lambda basis: 0
-    cohort_series: str = "ar1"
+    cohort_series: CohortSeries = "ar1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,31 +103,14 @@ class IndexModel(FittedModel):
         return slice(first, first + count)
 
     @cached_property
-    def _cohorts(self) -> Ints:
-        """The consecutive years of birth for which every sex has an estimate."""
-        each = [terms.cohorts for terms in self.terms.values()]
-        if not len(each[0]):
-            return each[0]
-        return np.arange(max(born[0] for born in each), min(born[-1] for born in each) + 1)
-
-    @cached_property
-    def cohort_series(self) -> Autoregression | None:
-        if not len(self._cohorts):
+    def cohort_effects(self) -> CohortEffects | None:
+        if not all(len(terms.cohorts) for terms in self.terms.values()):
             return None
-        effects = [np.interp(self._cohorts, t.cohorts, t.gamma) for t in self.terms.values()]
         kind = self.basis.cohort_series or self.estimator.cohort_series
-        return Autoregression.estimate(np.array(effects), differenced=kind == "arima")
+        return CohortEffects(kind, self.ages, self.kept_years, self.terms)
 
-    def _cohort_effects(self, sex: Sex, years: Ints) -> Floats | float:
-        """γ[age, year]: estimated, forecast for younger cohorts, and level for older ones."""
-        if self.cohort_series is None:
-            return 0.0
-        terms, born, last = self.terms[sex], cohort_grid(self.ages, years), self._cohorts[-1]
-        ahead = np.maximum(born - last, 0)
-        change = self.cohort_series.expected_change(int(ahead.max()))[list(self.terms).index(sex)]
-        known = np.interp(np.minimum(born, last), terms.cohorts, terms.gamma)
-        effects: Floats = known + np.append(0.0, change)[ahead]
-        return effects
+    def _gamma(self, sex: Sex, years: Ints) -> Floats | float:
+        return self.cohort_effects.expected(sex, years) if self.cohort_effects else 0.0
 
     def trend(self, sex: Sex) -> Floats:
         """β̃[age, index]."""
@@ -154,7 +137,7 @@ class IndexModel(FittedModel):
         trend = self.trend(sex)
         predictor = trend * change if trend.shape[1] == 1 else trend @ change
         level = terms.alpha + terms.beta @ terms.kappa[:, -1]
-        predictor += level[:, None] + self._cohort_effects(sex, years)
+        predictor += level[:, None] + self._gamma(sex, years)
         if cohort_change is not None:
             predictor += cohort_change
         rates = terms.distribution.rates(predictor)
@@ -180,7 +163,7 @@ class IndexModel(FittedModel):
                 self._own(sex)
             ]
         predictor = terms.alpha[:, None] + terms.beta @ kappa
-        return terms.distribution.rates(predictor + self._cohort_effects(sex, self.years))
+        return terms.distribution.rates(predictor + self._gamma(sex, self.years))
 
     def projected_rates(self, sex: Sex, horizon: int) -> Floats:
         return self._rates(sex, self._expected_change(sex, horizon))
@@ -200,10 +183,8 @@ class IndexModel(FittedModel):
             if self.basis.smooth_beta:
                 named["beta_smoothed"] = Parameter(self.ages, self.trend(sex)[:, index])
             found |= {_numbered(name, index): value for name, value in named.items()}
-        if self.cohort_series is not None:
-            found["gamma"] = Parameter(terms.cohorts, terms.gamma)
-            named = _scalars(self.cohort_series.parameters(list(self.terms).index(sex)))
-            found |= {f"gamma_{name}": value for name, value in named.items()}
+        if self.cohort_effects:
+            found |= self.cohort_effects.parameters(sex)
         if isinstance(terms.distribution, NegativeBinomial):
             found["dispersion"] = Parameter.scalar(terms.distribution.dispersion)
         return found
@@ -248,13 +229,13 @@ class IndexModel(FittedModel):
 
     @property
     def innovation_size(self) -> int:
-        return len(self.series.root) + len(self.terms) * (self.cohort_series is not None)
+        return len(self.series.root) + len(self.terms) * (self.cohort_effects is not None)
 
     def _simulated_change(
         self, sex: Sex, innovations: Floats, drift_errors: Floats | None
     ) -> Floats:
-        part = slice(len(self.series.root))
-        change = _deviations(self.series, part, self.gap, innovations, drift_errors)
+        yearly, drifts = _columns(slice(len(self.series.root)), innovations, drift_errors)
+        change = self.series.deviations(yearly, self.gap, drifts)
         return change[..., self._own(sex)].mT + self._expected_change(sex, innovations.shape[1])
 
     def simulated_indices(
@@ -267,20 +248,13 @@ class IndexModel(FittedModel):
     def simulated_rates(
         self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None
     ) -> Floats:
-        change, horizon = (
-            self._simulated_change(sex, innovations, drift_errors),
-            innovations.shape[1],
-        )
-        if self.cohort_series is None:
+        change = self._simulated_change(sex, innovations, drift_errors)
+        if not self.cohort_effects:
             return self._rates(sex, change)
-        # Each year's innovation goes to the cohort that then reaches the lowest age.
-        gap = self.data_year + 1 - int(self.ages[0] + self._cohorts[-1])
-        part = slice(len(self.series.root), None)
-        born = _deviations(self.cohort_series, part, gap, innovations, drift_errors)
-        born = born[..., list(self.terms).index(sex)]
-        unseen = born[:, :1] * np.arange(gap) / gap
-        ahead = cohort_grid(self.ages, self.data_year + 1 + np.arange(horizon)) - self._cohorts[-1]
-        return self._rates(sex, change, np.hstack([unseen, born])[:, np.maximum(ahead, 0)])
+        draws = _columns(slice(len(self.series.root), None), innovations, drift_errors)
+        return self._rates(
+            sex, change, self.cohort_effects.deviations(sex, self.data_year + 1, *draws)
+        )
 
 
 def require_kept(basis: Basis, data: Population) -> Bools:
@@ -300,8 +274,7 @@ def _numbered(name: str, index: int) -> str:
     return f"{name}_{index + 1}" if index else name
 
 
-def _deviations(
-    series: TimeSeries, part: slice, gap: int, innovations: Floats, drift_errors: Floats | None
-) -> Floats:
-    errors = None if drift_errors is None else drift_errors[:, part]
-    return series.deviations(innovations[..., part], gap, errors)
+def _columns(
+    part: slice, innovations: Floats, drift_errors: Floats | None
+) -> tuple[Floats, Floats | None]:
+    return innovations[..., part], None if drift_errors is None else drift_errors[:, part]
