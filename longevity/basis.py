@@ -1,13 +1,14 @@
 """The method that turns a population's data into a table."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 from longevity.data import Population
-from longevity.errors import InputError, require, suggestion
+from longevity.errors import InputError, require, spans, suggestion
 from longevity.two_factor_parameters import TwoFactorParameters
 from longevity.types import Ints
 
@@ -15,9 +16,27 @@ CohortSeries = Literal["arima", "ar1", "detrended"]
 
 DEFAULT_WINDOW = 30
 MIN_YEARS = 3
+BOOTH_EARLIEST = 1950
+REFERENCE_START = 1970
 OLDEST_AGE = 130
 # Stands for `ages` left out, until the model is known.
 MODELS_OWN_AGES = (-1, -1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExcessMortality:
+    """The trend is fitted up to `trend_end`; the excess since then fades by `decay` a year."""
+
+    trend_end: int = 2019
+    decay: float = 0.75
+    permanent_share: float = 0.0
+    ages: tuple[int, int] = (55, 90)
+
+    def __post_init__(self) -> None:
+        require(0 <= self.decay <= 1, "decay must be from 0 to 1, such as 0.75.")
+        require(0 <= self.permanent_share <= 1, "permanent_share must be from 0 to 1.")
+        require(0 <= self.ages[0] < self.ages[1], "ages must be [lowest, highest], as [55, 90].")
+        _check_years("trend_end", [self.trend_end])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,9 +46,12 @@ class Basis:
     model: str = "lee-carter"
     ages: tuple[int, int] = MODELS_OWN_AGES
     open_age: bool | None = None
-    window: int | None = None
+    window: int | Literal["booth"] | None = None
     first_year: int | None = None
     exclude_years: tuple[int, ...] = ()
+    year_weights: dict[int, float] = field(default_factory=dict, hash=False)
+    excess_mortality: ExcessMortality | None = None
+    reference_first_year: int | None = None
     kappa_adjustment: Literal["none", "deaths", "life-expectancy"] = "none"
     factors: int = 1
     link: Literal["log", "logit"] = "log"
@@ -39,6 +61,7 @@ class Basis:
     time_series: Literal["random-walk", "arima"] = "random-walk"
     moving_average: bool = True
     smooth_beta: bool = False
+    smoothing: tuple[float, float] | None = None
     jump_off: Literal["fitted", "observed"] = "fitted"
     closure: Literal["kannisto", "flat"] = "kannisto"
     closure_from: int | None = None
@@ -65,20 +88,49 @@ class Basis:
             f"max_age must be from the top fitted age, {high}, to {OLDEST_AGE}.",
         )
         require(
-            self.window is None or self.first_year is None, "give window or first_year, not both."
-        )
-        require(
-            self.window is None or self.window >= MIN_YEARS,
-            f"window must be at least {MIN_YEARS} years.",
-        )
-        require(
             self.drift_change is None or 0 < self.drift_change < np.inf,
             "drift_change must be positive.",
         )
+        self._check_window()
         self._check_options()
         self._check_closure()
 
+    def _check_window(self) -> None:
+        if isinstance(self.window, int):
+            require(self.first_year is None, "give window or first_year, not both.")
+            require(self.window >= MIN_YEARS, f"window must be at least {MIN_YEARS} years.")
+        _check_years("exclude_years", self.exclude_years)
+        _check_years("year_weights", self.year_weights)
+        for name in ("first_year", "reference_first_year"):
+            _check_years(name, {getattr(self, name)} - {None})
+        weights = self.year_weights
+        require(
+            all(0 <= weight <= 1 for weight in weights.values()),
+            "year_weights must be from 0 to 1, such as { 2020 = 0, 2021 = 0.25 }.",
+        )
+        both = weights.keys() & set(self.exclude_years)
+        require(not both, f"{spans(both)} is in exclude_years and in year_weights. Keep one.")
+        if excess := self.excess_mortality:
+            late = [year for year in weights if year > excess.trend_end]
+            require(
+                not late,
+                f"year_weights has {spans(late)}, after the trend's end in {excess.trend_end}. "
+                "Use weights or excess_mortality for those years, not both.",
+            )
+            require(
+                excess.ages[0] <= self.ages[1] and self.ages[0] <= excess.ages[1],
+                "the ages of excess_mortality lie outside the fitted ages. Change either.",
+            )
+        # A weight of 0 is an exclusion and one of 1 is none, so that there is one way to hold each.
+        excluded = {*self.exclude_years, *(year for year in weights if weights[year] == 0)}
+        object.__setattr__(self, "exclude_years", tuple(sorted(excluded)))
+        object.__setattr__(self, "year_weights", {y: w for y, w in weights.items() if 0 < w < 1})
+
     def _check_options(self) -> None:
+        require(
+            all(1e-4 <= each <= 1e10 for each in self.smoothing or ()),
+            "smoothing must be [λ for age, λ for year], each from 1e-4 to 1e10.",
+        )
         require(1 <= self.factors <= 3, "factors must be 1, 2 or 3.")
         require(
             self.drift_change is None or self.factors == 1,
@@ -119,26 +171,60 @@ class Basis:
     def closure_start(self) -> int:
         return int(self.kannisto_ages[-1]) + 1 if self.closure_from is None else self.closure_from
 
+    @property
+    def needs_reference(self) -> bool:
+        return self.model == "li-lee"
+
+    def trend_basis(self, data_year: int) -> "Basis":
+        """The basis of the trend alone: any years of excess mortality are excluded."""
+        if self.excess_mortality is None:
+            return self
+        later = range(self.excess_mortality.trend_end + 1, data_year + 1)
+        return replace(self, exclude_years=(*self.exclude_years, *later))
+
     def window_start(self, data_year: int) -> int:
+        """With Booth's window, the earliest start that is considered."""
         if self.first_year is not None:
             return self.first_year
+        if self.window == "booth":
+            return BOOTH_EARLIEST
+        if self.excess_mortality:
+            data_year = min(data_year, self.excess_mortality.trend_end)
         return data_year - (self.window or DEFAULT_WINDOW) + 1
+
+    def cells(self, population: Population, first: int, last: int) -> Population:
+        return {
+            sex: data.select_years(first, last).select_ages(*self.ages, open_age=self.has_open_age)
+            for sex, data in population.items()
+        }
 
     def select(self, population: Population, data_year: int) -> Population:
         """The cells of the window that ends in `data_year`."""
         first = self.window_start(data_year)
-        kept = set(range(first, data_year + 1)) - set(self.exclude_years)
+        if self.window == "booth" and self.first_year is None:
+            first = max(first, *(int(data.years[0]) for data in population.values()))
+        left_out = {*self.trend_basis(data_year).exclude_years, *self.year_weights}
         require(
-            len(kept) >= MIN_YEARS,
+            data_year - first + 1 - sum(first <= y <= data_year for y in left_out) >= MIN_YEARS,
             f"the window {first}-{data_year} keeps fewer than {MIN_YEARS} years. "
             "Start it earlier, or exclude fewer years.",
         )
-        return {
-            sex: data.select_years(first, data_year).select_ages(
-                *self.ages, open_age=self.has_open_age
-            )
-            for sex, data in population.items()
-        }
+        return self.cells(population, first, data_year)
+
+    def select_reference(
+        self, reference: Population, own: Population, data_year: int
+    ) -> Population:
+        """The reference population's cells beside `own`, as far as they go towards `data_year`."""
+        require(reference.keys() >= own.keys(), "it lacks one of the sexes. Choose another.")
+        start = int(next(iter(own.values())).years[0])
+        available = max(int(data.years[0]) for data in reference.values())
+        first = self.reference_first_year or max(min(REFERENCE_START, start), available)
+        last = min(data_year, *(int(data.years[-1]) for data in reference.values()))
+        return self.cells({sex: reference[sex] for sex in own}, first, last)
+
+
+def _check_years(name: str, years: Iterable[int]) -> None:
+    require(all(1000 <= year <= 3000 for year in years), f"{name} takes years in full, as 2020.")
 
 
 @cache

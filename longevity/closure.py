@@ -3,7 +3,6 @@
 import numpy as np
 
 from longevity.basis import Basis
-from longevity.errors import require
 from longevity.types import Floats
 
 
@@ -19,21 +18,21 @@ def close(rates: Floats, basis: Basis) -> Floats:
 
 def kannisto(rates: Floats, basis: Basis) -> Floats:
     """Regress logit m on the Kannisto ages, each year apart; return the line from its start."""
-    # logit m does not exist from 1 up, which tiny populations can reach.
+    ages, older = basis.kannisto_ages[:, None], np.arange(basis.closure_start, basis.max_age + 1)
+    # logit m does not exist at 0 or from 1 up, which tiny populations can reach.
     usable = (rates > 0) & (rates < 1)
-    count = usable.sum(axis=-2, keepdims=True)
-    require(
-        np.all(count >= 2),
-        "the Kannisto closure needs death rates between 0 and 1 at ages 80-90, and these are not. "
-        'Check the fit, or set closure = "flat".',
-    )
-    safe = np.where(usable, rates, 0.5)
+    safe = rates if usable.all() else np.where(usable, rates, 0.5)
     logit = np.log(safe / (1 - safe))
-    ages = basis.kannisto_ages[:, None]
-    mean_age = (ages * usable).sum(axis=-2, keepdims=True) / count
-    centred = (ages - mean_age) * usable
-    slope = (centred * logit).sum(axis=-2, keepdims=True) / (centred**2).sum(axis=-2, keepdims=True)
-    level = logit.sum(axis=-2, keepdims=True) / count
-    older = np.arange(basis.closure_start, basis.max_age + 1)[:, None]
-    line: Floats = 1 / (1 + np.exp(-(level + slope * (older - mean_age))))
-    return line
+    # With no cell left out, all years and paths share one set of weights.
+    weights = np.ones_like(ages, dtype=bool) if safe is rates else usable
+    count = weights.sum(axis=-2, keepdims=True)
+    with np.errstate(all="ignore"):
+        mean_age = (ages * weights).sum(axis=-2, keepdims=True) / count
+        centred = (ages - mean_age) * weights
+        slope = (centred * logit).sum(-2, keepdims=True) / (centred**2).sum(-2, keepdims=True)
+        level = logit.sum(axis=-2, keepdims=True) / count
+        line: Floats = 1 / (1 + np.exp(-(level + slope * (older[:, None] - mean_age))))
+    if np.all(count >= 2):
+        return line
+    # No line can be drawn, so the mean rate stands in. In a projection, that is reported.
+    return np.where(count >= 2, line, rates.mean(axis=-2, keepdims=True))

@@ -1,24 +1,45 @@
 """Best estimates: a fitted model, closed and turned into tables."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from longevity.basis import Basis
 from longevity.closure import close
-from longevity.data import Population
+from longevity.data import MortalityData, Population
+from longevity.errors import located, require
+from longevity.experience import AgeTerms, ExperienceFactors, fit_factors
 from longevity.models import fit_model
-from longevity.models.base import FittedModel
+from longevity.models.base import FittedModel, Shock
 from longevity.tables import MortalityTable, Tables, death_probability
 from longevity.types import Floats, Ints, Sex
 
 
 @dataclass(frozen=True, eq=False)
 class BestEstimate:
-    """One basis in one data year."""
+    """One basis in one data year.
+
+    `younger` supplies the ages below the model's, without its own experience factors. `observed`
+    is the window as it was observed: the model's own data have any year weights blended in.
+    """
 
     model: FittedModel
+    younger: "BestEstimate | None" = None
+    experience: Mapping[Sex, ExperienceFactors] = field(default_factory=dict)
+    observed: Population | None = None
+
+    def __post_init__(self) -> None:
+        if self.younger:
+            require(
+                self.younger.ages[0] < self.model.ages[0] <= self.younger.ages[-1],
+                f"the basis for the younger ages must cover those just below {self.model.ages[0]}.",
+            )
+            require(
+                self.younger.model.data.keys() >= self.model.data.keys(),
+                "the basis for the younger ages lacks one of the sexes.",
+            )
 
     @property
     def data_year(self) -> int:
@@ -26,43 +47,105 @@ class BestEstimate:
 
     @property
     def ages(self) -> Ints:
-        return np.arange(self.model.ages[0], self.model.basis.max_age + 1)
+        return np.arange((self.younger or self.model).ages[0], self.model.basis.max_age + 1)
 
     @property
     def years(self) -> Ints:
         """From Y+1, until the youngest on 1 January of Y+2 has reached the last age."""
         return self.data_year + 1 + np.arange(len(self.ages) + 1)
 
+    @property
+    def converged(self) -> bool:
+        own = all(self.model.statistics(sex).converged for sex in self.model.data)
+        return own and (self.younger is None or self.younger.converged)
+
+    def realised_rates(self, sex: Sex) -> Floats:
+        """m[fitted age, 1] in the data year, observed or fitted as the basis says."""
+        rates, data = self.model.fitted_rates(sex)[:, -1:], (self.observed or self.model.data)[sex]
+        if self.model.basis.realised_survival == "fitted":
+            return rates
+        return np.where(data.observed[:, -1:], data.rates[:, -1:], rates)
+
+    def _at_all_ages(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
+        closed = close(rates, self.model.basis)
+        if self.younger is None:
+            return closed
+        below = self.younger._central(sex, first_year, rates.shape[-1])
+        below = below[: self.model.ages[0] - self.ages[0]]
+        below = np.broadcast_to(below, (*rates.shape[:-2], *below.shape))
+        return np.concatenate([below, closed], axis=-2)
+
+    def _central(self, sex: Sex, first_year: int, count: int) -> Floats:
+        """m[age, year]: fitted before the data year, realised in it, and projected after it."""
+        years, ahead = first_year + np.arange(count), first_year + count - 1 - self.data_year
+        known = [self.model.fitted_rates(sex)[:, :-1], self.realised_rates(sex)]
+        rates = np.hstack([*known, self.model.projected_rates(sex, max(ahead, 1))])
+        columns = np.maximum(years - self.model.years[0], 0)
+        return self._at_all_ages(sex, rates[:, columns], first_year)
+
     def complete(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
         """q[..., age, year] at all the table's ages, from the model's m[..., fitted age, year].
 
         Every rate that is valued passes through here: projected, shocked, observed or simulated.
         """
-        q = death_probability(close(rates, self.model.basis))
+        rates = self._at_all_ages(sex, rates, first_year)
+        if sex in self.experience:
+            rates *= self.experience[sex].at(self.ages)[:, None]
+        q = death_probability(rates)
         q[..., -1, :] = 1.0
         return q
 
     def project(self, horizon: int) -> Tables:
         """Tables for the `horizon` years after the data year."""
         years = self.data_year + 1 + np.arange(horizon)
+        # A projection that runs away gives q = 1; the plausibility check is what reports it.
+        with np.errstate(over="ignore"):
+            rates = {sex: self.model.projected_rates(sex, horizon) for sex in self.model.data}
         return {
-            sex: MortalityTable(
-                self.ages,
-                years,
-                self.complete(sex, self.model.projected_rates(sex, horizon), int(years[0])),
-            )
-            for sex in self.model.data
+            sex: MortalityTable(self.ages, years, self.complete(sex, each, int(years[0])))
+            for sex, each in rates.items()
         }
 
     @cached_property
     def tables(self) -> Tables:
         return self.project(len(self.years))
 
+    def shocked(self, shock: Shock) -> tuple[Mapping[Sex, Floats], "BestEstimate"]:
+        """Next year's shocked m at the fitted ages, and the estimate once it has seen them."""
+        rates, model = self.model.shocked(shock)
+        younger = self.younger.shocked(shock)[1] if self.younger else None
+        return rates, replace(self, model=model, younger=younger, observed=None)
+
+    def with_experience(
+        self, fund: Population, terms: AgeTerms = "tested", significance: float = 0.05
+    ) -> "BestEstimate":
+        """With factors fitted to a fund's deaths, in the window's years that count in full."""
+        model, factors = self.model, {}
+        for sex in model.data:
+            rates = self._at_all_ages(sex, model.fitted_rates(sex), int(model.years[0]))
+            full = model.weighted_cells(sex).any(axis=0)
+            full &= ~np.isin(model.years, list(model.basis.year_weights))
+            basis = MortalityData(self.ages, model.years, rates, np.ones_like(rates) * full)
+            with located(sex):
+                factors[sex] = fit_factors(fund.get(sex), basis, terms, significance)
+        return replace(self, experience=factors)
+
 
 def best_estimate(
-    population: Population, basis: Basis, data_year: int | None = None
+    population: Population,
+    basis: Basis,
+    data_year: int | None = None,
+    *,
+    reference: Population | None = None,
+    younger: BestEstimate | None = None,
 ) -> BestEstimate:
-    """Fit `basis` on the data up to `data_year`, by default the newest."""
+    """Fit `basis` on the data up to `data_year`, by default the newest.
+
+    `reference` is Li-Lee's group of countries; `younger` gives the ages below the basis's own.
+    """
     if data_year is None:
         data_year = min(int(data.years[-1]) for data in population.values())
-    return BestEstimate(fit_model(basis, population, data_year))
+    model = fit_model(basis, population, data_year, reference)
+    window = basis.select(population, data_year)
+    observed = {s: data.select_years(int(model.years[0]), data_year) for s, data in window.items()}
+    return BestEstimate(model, younger, observed=observed)

@@ -1,9 +1,10 @@
-"""Whether a projection looks like human mortality."""
+"""Whether a projection looks like human mortality. The bounds are wide on purpose."""
 
 import numpy as np
 
+from longevity.errors import spans
 from longevity.estimates import BestEstimate
-from longevity.types import Sex
+from longevity.types import Floats, Sex
 
 PENSION_AGES = (60, 89)
 # Mean yearly change in ln m at pension ages over the next 30 years.
@@ -11,30 +12,64 @@ TREND_RANGE = (-0.06, 0.02)
 # Expected deaths in the first projected year over those at the last year's rates.
 JUMP_RANGE = (0.7, 1.3)
 HORIZON = 30
+# No age under 90 that someone now in the table will reach has a q this high and this much raised.
+RUNAWAY_Q, RUNAWAY_FACTOR = 0.05, 5
+EXPERIENCE_RANGE = (0.1, 10)
 
 
 def implausibilities(estimate: BestEstimate, sex: Sex) -> list[str]:
-    """What is wrong with the projection, if anything. The bounds are wide on purpose."""
-    model = estimate.model
-    rates, data = model.projected_rates(sex, HORIZON + 1), model.data[sex]
+    """What is wrong with the projection, if anything."""
+    with np.errstate(over="ignore"):
+        rates = estimate.model.projected_rates(sex, HORIZON + 1)
     if not np.all(np.isfinite(rates) & (rates > 0)):
         return ["some projected rates are zero or not finite"]
-    problems = []
+    return _level_and_trend(estimate, sex, rates) + _table(estimate, sex) + _factors(estimate, sex)
+
+
+def _level_and_trend(estimate: BestEstimate, sex: Sex, rates: Floats) -> list[str]:
+    model, problems = estimate.model, []
     old = (model.ages >= PENSION_AGES[0]) & (model.ages <= PENSION_AGES[1])
     old = old if old.any() else np.ones_like(old)
-    trend = float(np.log(rates[old, -1] / rates[old, 0]).mean() / HORIZON)
+    trend = float((np.log(rates[old, -1]) - np.log(rates[old, 0])).mean() / HORIZON)
     if not TREND_RANGE[0] <= trend <= TREND_RANGE[1]:
         problems.append(f"rates at pension ages change by {trend:+.1%} a year")
-    seen = old & data.observed[:, -1]
-    deaths = data.deaths[seen, -1].sum()
-    expected = rates[seen, 0] @ data.exposure[seen, -1]
+    # An excluded year is no yardstick; the last year that counted is, moved along the trend.
+    data, last = model.data[sex], np.flatnonzero(model.weighted_cells(sex).any(axis=0))[-1]
+    seen = old & data.observed[:, last]
+    deaths = data.deaths[seen, last].sum()
+    elapsed = len(model.years) - 1 - last
+    expected = rates[seen, 0] @ data.exposure[seen, last] * np.exp(-trend * elapsed)
     noise = 3 * np.sqrt(max(deaths, 1))
     if not JUMP_RANGE[0] * deaths - noise <= expected <= JUMP_RANGE[1] * deaths + noise:
         problems.append(
             f"next year's rates would give {expected:,.0f} deaths at pension ages, "
-            f"against {deaths:,.0f} observed in {model.data_year}"
+            f"against {deaths:,.0f} observed in {model.years[last]}"
         )
-    closed = estimate.tables[sex].q[:-1, 0][estimate.ages[:-1] >= 80]
-    if len(closed) > 10 and closed[-1] < closed[0]:
-        problems.append("mortality is lower at the oldest age than at 80")
     return problems
+
+
+def _table(estimate: BestEstimate, sex: Sex) -> list[str]:
+    q, ages, problems = estimate.tables[sex].q[:-1], estimate.ages[:-1], []
+    closed = q[ages >= 80, : HORIZON + 1]
+    if len(closed) > 10 and np.any(closed[-1] < closed[0]):
+        problems.append("mortality is lower at the oldest age than at 80")
+    reached = np.tril(q).max(axis=1)
+    runaway = (reached > np.maximum(RUNAWAY_Q, RUNAWAY_FACTOR * q[:, 0])) & (ages <= PENSION_AGES[1])
+    if runaway.any():
+        problems.append(
+            f"q rises more than {RUNAWAY_FACTOR}-fold, to {reached[runaway].max():.2f}, "
+            f"at age {spans(ages[runaway])}"
+        )
+    return problems
+
+
+def _factors(estimate: BestEstimate, sex: Sex) -> list[str]:
+    if sex not in estimate.experience:
+        return []
+    factors = estimate.experience[sex].factors
+    if EXPERIENCE_RANGE[0] <= factors.min() and factors.max() <= EXPERIENCE_RANGE[1]:
+        return []
+    return [
+        f"the experience factors run from {factors.min():.3g} to {factors.max():.3g}; "
+        "check that exposure is in person-years"
+    ]

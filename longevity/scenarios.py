@@ -1,9 +1,7 @@
 """Table updates: the one that happened, and the ones that next year could bring."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from longevity.annuities import Valuation, annuity
 from longevity.estimates import BestEstimate
@@ -16,7 +14,8 @@ from longevity.types import Floats, Ints, Sex
 class Scenario:
     """An update during `year`, from one table to another on the same ages.
 
-    `survival` is the true one-year survival p in that year, by age on 1 January.
+    `survival` is the true one-year survival p in that year, by age on 1 January. `converged` is
+    false if a refit behind the scenario did not.
     """
 
     name: str
@@ -24,24 +23,22 @@ class Scenario:
     before: Tables
     after: Tables
     survival: Mapping[Sex, Floats]
+    converged: bool = True
 
 
 def realised_survival(estimate: BestEstimate) -> Mapping[Sex, Floats]:
     """p in the data year, observed or fitted as the basis says, and closed like the table."""
-    model, basis = estimate.model, estimate.model.basis
-    survival = {}
-    for sex, data in model.data.items():
-        rates = model.fitted_rates(sex)[:, -1]
-        if basis.realised_survival == "observed":
-            rates = np.where(data.observed[:, -1], data.rates[:, -1], rates)
-        survival[sex] = 1 - estimate.complete(sex, rates[:, None], estimate.data_year)[:, 0]
-    return survival
+    return _survival(estimate, {s: estimate.realised_rates(s)[:, 0] for s in estimate.model.data}, estimate.data_year)
+
+
+def _survival(estimate: BestEstimate, rates: Mapping[Sex, Floats], year: int) -> Mapping[Sex, Floats]:
+    return {sex: 1 - estimate.complete(sex, m[:, None], year)[:, 0] for sex, m in rates.items()}
 
 
 def realised_scenario(previous: BestEstimate, current: BestEstimate) -> Scenario:
     """The update from last data year's table to this one's."""
     survival = realised_survival(current)
-    return Scenario("realised", current.data_year, previous.tables, current.tables, survival)
+    return Scenario("realised", current.data_year, previous.tables, current.tables, survival, previous.converged)
 
 
 def shock_scenario(estimate: BestEstimate, shock: Shock) -> Scenario:
@@ -49,11 +46,10 @@ def shock_scenario(estimate: BestEstimate, shock: Shock) -> Scenario:
 
     This shocks the trend alone: real updates also move the level and the age pattern.
     """
-    rates, model = estimate.model.shocked(shock)
+    rates, after = estimate.shocked(shock)
     year = estimate.data_year + 1
-    survival = {sex: 1 - estimate.complete(sex, rates[sex][:, None], year)[:, 0] for sex in rates}
-    after = replace(estimate, model=model).tables
-    return Scenario(shock.direction, year, estimate.tables, after, survival)
+    survival = _survival(after, rates, year)
+    return Scenario(shock.direction, year, estimate.tables, after.tables, survival, after.converged)
 
 
 @dataclass(frozen=True, eq=False)

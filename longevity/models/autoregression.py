@@ -21,7 +21,7 @@ class Autoregression(TimeSeries):
     coefficient: Floats
     covariance: Floats
     last: Floats
-    span: int
+    span: int | Floats
     differenced: bool = False
 
     @classmethod
@@ -45,6 +45,10 @@ class Autoregression(TimeSeries):
     @cached_property
     def root(self) -> Floats:
         return covariance_root(self.covariance)
+
+    def persistence(self, steps: int) -> Floats:
+        powers: Floats = self.coefficient[:, None] ** np.arange(steps)
+        return powers.cumsum(axis=1) if self.differenced else powers
 
     def expected_change(self, steps: int) -> Floats:
         powers = self.coefficient[:, None] ** np.arange(steps)

@@ -12,13 +12,16 @@ from longevity.errors import InputError, require, suggestion
 from longevity.models.base import FittedModel
 from longevity.models.indexed import Estimator, IndexModel
 from longevity.models.least_squares import GirosiKing, fit_girosi_king, fit_svd
-from longevity.models.likelihood import FREE, Predictor
+from longevity.models.likelihood import FREE, POISSON_LEE_CARTER, Predictor
+from longevity.models.laws import fit_law_terms
+from longevity.models.li_lee import fit_li_lee
+from longevity.models.p_spline import fit_p_spline
 from longevity.types import Floats
 
 ALL_AGES, PENSION_AGES = (0, 100), (55, 89)
 # Below this, ln m is nowhere near a line or a parabola in age.
 ADULT = 30
-SERIES = ("time_series", "moving_average", "jump_off")
+SERIES = ("time_series", "moving_average", "jump_off", "excess_mortality")
 LEE_CARTER = (*SERIES, "smooth_beta", "drift_change")
 
 
@@ -26,7 +29,7 @@ LEE_CARTER = (*SERIES, "smooth_beta", "drift_change")
 class Model:
     """`options` are the keys of a basis, beyond the common ones, that the model heeds."""
 
-    fit: Callable[[Basis, Population], FittedModel]
+    fit: Callable[..., FittedModel]
     options: tuple[str, ...] = ()
     ages: tuple[int, int] = ALL_AGES
     lowest_age: int = 0
@@ -41,6 +44,19 @@ def likelihood_model(predictor: Predictor, *options: str, series: CohortSeries =
         ALL_AGES if predictor.bilinear and not cohorts else PENSION_AGES,
         0 if predictor.alpha else ADULT,
     )
+
+
+def law_model(ages: tuple[int, int], lowest_age: int) -> Model:
+    options = tuple(option for option in LEE_CARTER if option != "jump_off")
+    fit = partial(IndexModel.fit, estimator=Estimator(fit_law_terms))
+    return Model(fit, options, ages, lowest_age)
+
+
+def _fit_two_factor(basis: Basis, data: Population) -> FittedModel:
+    # Imported late, so that other bases do not wait for it.
+    from longevity.models.two_factor import TwoFactor
+
+    return TwoFactor.fit(basis, data)
 
 
 def level(u: Floats) -> Floats:
@@ -64,7 +80,7 @@ MODELS: Mapping[str, Model] = {
         partial(IndexModel.fit, estimator=Estimator(fit_svd, "log")),
         (*LEE_CARTER, "kappa_adjustment", "factors"),
     ),
-    "poisson-lee-carter": likelihood_model(Predictor(True, (FREE,)), *LEE_CARTER),
+    "poisson-lee-carter": likelihood_model(POISSON_LEE_CARTER, *LEE_CARTER),
     "binomial-lee-carter": likelihood_model(
         Predictor(True, (FREE,), deaths="binomial"), *LEE_CARTER, "link"
     ),
@@ -80,7 +96,16 @@ MODELS: Mapping[str, Model] = {
     "m7": likelihood_model(Predictor(False, (level, slope, curve), 2), "link"),
     "plat": likelihood_model(Predictor(True, (level, np.negative, young), 2), "link"),
     "reduced-plat": likelihood_model(Predictor(True, (level, np.negative), 2), "link"),
-    "girosi-king": Model(partial(GirosiKing.fit, estimator=Estimator(fit_girosi_king, "none"))),
+    "girosi-king": Model(
+        partial(GirosiKing.fit, estimator=Estimator(fit_girosi_king, "none")), ("excess_mortality",)
+    ),
+    "p-spline": Model(fit_p_spline, ("smoothing", "jump_off", "excess_mortality"), PENSION_AGES),
+    "li-lee": Model(fit_li_lee, ("reference_first_year", "jump_off", "excess_mortality"), (0, 90)),
+    "two-factor": Model(_fit_two_factor, ("parameters", "jump_off")),
+    "gompertz": law_model(PENSION_AGES, ADULT),
+    "makeham": law_model(PENSION_AGES, 20),
+    "kannisto": law_model(PENSION_AGES, ADULT),
+    "heligman-pollard": law_model(ALL_AGES, 0),
 }
 
 

@@ -14,7 +14,7 @@ from longevity.models import svd
 from longevity.models.arima import Arima
 from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
 from longevity.models.cohorts import CohortEffects
-from longevity.models.distributions import Distribution, NegativeBinomial
+from longevity.models.distributions import Distribution
 from longevity.models.series import RandomWalk, TimeSeries
 from longevity.models.shocks import index_surprise
 from longevity.models.terms import Terms, kept_columns, usable_cells
@@ -42,6 +42,8 @@ class IndexModel(FittedModel):
     terms: Mapping[Sex, Terms]
     # What was observed, where `data` were resampled from it.
     original: Population | None = None
+    # Added to next year's indices by a shock that no refit can see.
+    shift: Mapping[Sex, Floats] | None = None
 
     @classmethod
     def fit(cls, basis: Basis, data: Population, estimator: Estimator) -> Self:
@@ -96,7 +98,7 @@ class IndexModel(FittedModel):
         arima = Arima.estimate(self.kept_years, indices)
         return arima if self.basis.moving_average else arima.without_moving_average()
 
-    def _own(self, sex: Sex) -> slice:
+    def positions(self, sex: Sex) -> slice:
         """Where the sex's indices stand in `series`."""
         count = len(self.terms[sex].kappa)
         first = list(self.terms).index(sex) * count
@@ -131,13 +133,17 @@ class IndexModel(FittedModel):
             observed, fitted = observed / (1 + observed / 2), -np.expm1(-fitted)
         return np.where(np.isfinite(observed), observed / fitted, 1.0)[:, None]
 
+    def level(self, sex: Sex, years: Ints) -> Floats:
+        """The predictor[age, year] if the period indices stayed as in the last year kept."""
+        terms = self.terms[sex]
+        return terms.alpha[:, None] + terms.beta @ terms.kappa[:, -1:] + self._gamma(sex, years)
+
     def _rates(self, sex: Sex, change: Floats, cohort_change: Floats | None = None) -> Floats:
         """m[..., age, year] from next year, for a change[..., index, year] since the last kept."""
         terms, years = self.terms[sex], self.data_year + 1 + np.arange(change.shape[-1])
         trend = self.trend(sex)
         predictor = trend * change if trend.shape[1] == 1 else trend @ change
-        level = terms.alpha + terms.beta @ terms.kappa[:, -1]
-        predictor += level[:, None] + self._gamma(sex, years)
+        predictor += self.level(sex, years)
         if cohort_change is not None:
             predictor += cohort_change
         rates = terms.distribution.rates(predictor)
@@ -150,7 +156,11 @@ class IndexModel(FittedModel):
         return rates
 
     def _expected_change(self, sex: Sex, horizon: int) -> Floats:
-        return self.series.expected_change(self.gap - 1 + horizon)[self._own(sex), self.gap - 1 :]
+        own = self.positions(sex)
+        change = self.series.expected_change(self.gap - 1 + horizon)[own, self.gap - 1 :]
+        if self.shift is None:
+            return change
+        return change + self.shift[sex][:, None] * self.series.persistence(horizon)[own]
 
     def fitted_rates(self, sex: Sex) -> Floats:
         terms, kept = self.terms[sex], self.kept_years
@@ -160,7 +170,7 @@ class IndexModel(FittedModel):
             kappa = np.array([np.interp(self.years, kept, index) for index in kappa])
             kappa += slope * np.minimum(self.years - kept[0], 0)
             kappa[:, self.years > kept[-1]] += self.series.expected_change(self.gap - 1)[
-                self._own(sex)
+                self.positions(sex)
             ]
         predictor = terms.alpha[:, None] + terms.beta @ kappa
         return terms.distribution.rates(predictor + self._gamma(sex, self.years))
@@ -172,7 +182,7 @@ class IndexModel(FittedModel):
         return self.measure(sex, self.terms[sex].n_parameters, self.terms[sex].converged)
 
     def parameters(self, sex: Sex) -> Mapping[str, Parameter]:
-        terms, own = self.terms[sex], self._own(sex)
+        terms, own = self.terms[sex], self.positions(sex)
         found = {"alpha": Parameter(self.ages, terms.alpha)} if terms.alpha.any() else {}
         for index, kappa in enumerate(terms.kappa):
             named = {
@@ -185,33 +195,34 @@ class IndexModel(FittedModel):
             found |= {_numbered(name, index): value for name, value in named.items()}
         if self.cohort_effects:
             found |= self.cohort_effects.parameters(sex)
-        if isinstance(terms.distribution, NegativeBinomial):
-            found["dispersion"] = Parameter.scalar(terms.distribution.dispersion)
-        return found
+        return found | _scalars(terms.constants)
 
-    def surprise(self, sex: Sex, shock: Shock) -> Floats:
+    def surprise(self, sex: Sex, shock: Shock, *, refitted: bool) -> Floats:
         """ε[index]. For one index it is z σ √(g + g²/n), or ∓d (n + g) with a drift change d."""
-        span, own = int(self.kept_years[-1] - self.kept_years[0]), self._own(sex)
+        span, own = int(self.kept_years[-1] - self.kept_years[0]), self.positions(sex)
         covariance = self.series.forecast_covariance(self.gap)[own, own]
 
         def rates(shift: Floats, horizon: int) -> Floats:
-            # The refit moves the drift as well as the level.
-            growth = 1 + np.arange(horizon) / (span + self.gap)
-            return self._rates(sex, self._expected_change(sex, horizon) + shift[..., None] * growth)
+            # A refit moves the drift as well as the level.
+            lasting = self.series.persistence(horizon)[own]
+            lasting = lasting + refitted * np.arange(horizon) / (span + self.gap)
+            return self._rates(sex, self._expected_change(sex, horizon) + shift[..., None] * lasting)
 
         surprise = index_surprise(self.basis, shock, covariance, rates)
         if self.basis.drift_change is None:
             return surprise
         return np.sign(surprise) * self.basis.drift_change * (span + self.gap)
 
-    def shocked_rates(self, shock: Shock) -> Mapping[Sex, Floats]:
-        change = {
-            s: self._expected_change(s, 1) + self.surprise(s, shock)[:, None] for s in self.data
-        }
-        return {sex: self._rates(sex, change[sex])[:, 0] for sex in self.data}
+    def shifted(self, shock: Shock, *, refitted: bool = False) -> Self:
+        """With next year's indices moved by the shock."""
+        shift = {sex: self.surprise(sex, shock, refitted=refitted) for sex in self.data}
+        return replace(self, shift=shift)
 
     def shocked(self, shock: Shock) -> tuple[Mapping[Sex, Floats], FittedModel]:
-        rates = self.shocked_rates(shock)
+        shifted = self.shifted(shock, refitted=self.sees_new_years)
+        rates = {sex: shifted.projected_rates(sex, 1)[:, 0] for sex in self.data}
+        if not self.sees_new_years:
+            return rates, shifted
         longer = {sex: self._with_next_year(sex, rates[sex]) for sex in self.data}
         # The shocked year is always kept, or the refit would not see it.
         excluded = tuple(year for year in self.basis.exclude_years if year <= self.data_year)
@@ -236,7 +247,7 @@ class IndexModel(FittedModel):
     ) -> Floats:
         yearly, drifts = _columns(slice(len(self.series.root)), innovations, drift_errors)
         change = self.series.deviations(yearly, self.gap, drifts)
-        return change[..., self._own(sex)].mT + self._expected_change(sex, innovations.shape[1])
+        return change[..., self.positions(sex)].mT + self._expected_change(sex, innovations.shape[1])
 
     def simulated_indices(
         self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None

@@ -96,6 +96,7 @@ class Predictor:
             distribution=problem.distribution,
             cohorts=cohorts,
             gamma=factors.cohorts,
+            constants={"dispersion": getattr(problem.distribution, "dispersion", 0.0)} if dispersed else {},
             notes=tuple(f"{sex}: {note}" for note in notes),
         )
 
@@ -164,6 +165,9 @@ class Predictor:
         mean = kappa.mean(axis=1, keepdims=True)
         alpha = factors.rows[:, 0] + beta @ mean[:, 0]
         return alpha, beta / scale, (kappa - mean) * scale[:, None]
+
+
+POISSON_LEE_CARTER = Predictor(True, (FREE,))
 
 
 def _polynomials(cohorts: Ints, degree: int) -> Floats:

@@ -46,6 +46,10 @@ class TimeSeries(ABC):
         drifts = None if drift_errors is None else drift_errors[:, None] @ self.root
         return self.accumulate(errors, drifts)[:, gap - 1 :]
 
+    def persistence(self, steps: int) -> Floats:
+        """[series, year]: how much is left of a shift in the first year."""
+        return np.ones((self.root.shape[-1], steps))
+
     def forecast_covariance(self, gap: int) -> Floats:
         """Of the forecast `gap` years on, the drift's sampling error included."""
         unit = np.eye(len(self.root))

@@ -1,5 +1,6 @@
 """One sex's fitted predictor, and the cells that it is fitted on."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,6 +27,7 @@ class Terms:
     distribution: Distribution = field(default_factory=Poisson)
     cohorts: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     gamma: Floats = field(default_factory=lambda: np.zeros(0))
+    constants: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
 

@@ -1,0 +1,135 @@
+"""A trend that ends before a pandemic, and the excess mortality since then, fading away."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from longevity.basis import ExcessMortality
+from longevity.data import ZERO_DEATHS, Population
+from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
+from longevity.models.distributions import Distribution
+from longevity.models.indexed import IndexModel
+from longevity.models.regression import poisson_regression
+from longevity.types import Bools, Floats, Sex
+
+# d is linear between knots about this many years of age apart.
+KNOT_SPACING = 12
+
+
+@dataclass(frozen=True, eq=False)
+class WithExcess(FittedModel):
+    """Adds d(x) (s + (1 - s) η^(t - T)) to ln m, with T the last year in which d was estimated.
+
+    `trend` is on the same window, with the years after the trend's end excluded.
+    """
+
+    trend: IndexModel
+    excess: ExcessMortality
+
+    @cached_property
+    def _design(self) -> Floats:
+        """[age, knot]: zero below the age range, and flat above it."""
+        low, high = np.clip(self.excess.ages, self.ages[0], self.ages[-1])
+        knots = np.unique(np.linspace(low, high, max(round((high - low) / KNOT_SPACING), 1) + 1))
+        tents = [np.interp(self.ages, knots, row, left=0) for row in np.eye(len(knots))]
+        return np.column_stack(tents)
+
+    def _cells(self, sex: Sex) -> Bools:
+        later = super().weighted_cells(sex) & (self.years > self.excess.trend_end)
+        cells: Bools = later & self._design.any(axis=1)[:, None]
+        return cells
+
+    @cached_property
+    def _estimates(self) -> Mapping[Sex, Mapping[int, Floats]]:
+        """d by year, each from that year's deaths against the trend's."""
+        found: dict[Sex, dict[int, Floats]] = {sex: {} for sex in self.data}
+        for sex, data in self.data.items():
+            cells, expected = self._cells(sex), self.trend.fitted_rates(sex) * data.exposure
+            for column in np.flatnonzero(cells.any(axis=0)):
+                at = cells[:, column], column
+                # Half a death on both sides holds d near 0 where a small population has none.
+                prior = ZERO_DEATHS / at[0].sum()
+                slopes, _ = poisson_regression(
+                    data.deaths[at] + prior, expected[at] + prior, self._design[at[0]]
+                )
+                found[sex][int(self.years[column])] = self._design @ slopes
+        return found
+
+    def _factors(self, sex: Sex, first_year: int, count: int) -> Floats:
+        years, share = first_year + np.arange(count), self.excess.permanent_share
+        excess = np.zeros((len(self.ages), count))
+        for year, by_age in self._estimates[sex].items():
+            later = years >= year
+            left = share + (1 - share) * self.excess.decay ** (years[later] - year)
+            excess[:, later] = np.outer(by_age, left)
+        return np.exp(excess)
+
+    def weighted_cells(self, sex: Sex) -> Bools:
+        return self.trend.weighted_cells(sex) | self._cells(sex)
+
+    def distribution(self, sex: Sex) -> Distribution:
+        return self.trend.distribution(sex)
+
+    @property
+    def residual_kind(self) -> Residuals:
+        return self.trend.residual_kind
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.trend.notes
+
+    @property
+    def sees_new_years(self) -> bool:
+        return False
+
+    def fitted_rates(self, sex: Sex) -> Floats:
+        factors = self._factors(sex, int(self.years[0]), len(self.years))
+        return self.trend.fitted_rates(sex) * factors
+
+    def projected_rates(self, sex: Sex, horizon: int) -> Floats:
+        factors = self._factors(sex, self.data_year + 1, horizon)
+        return self.trend.projected_rates(sex, horizon) * factors
+
+    def statistics(self, sex: Sex) -> FitStatistics:
+        trend, extra = self.trend.terms[sex], len(self._estimates[sex]) * self._design.shape[1]
+        return self.measure(sex, trend.n_parameters + extra, trend.converged)
+
+    def parameters(self, sex: Sex) -> Mapping[str, Parameter]:
+        by_year = self._estimates[sex].items()
+        excess = {f"excess_{year}": Parameter(self.ages, by_age) for year, by_age in by_year}
+        return {**self.trend.parameters(sex), **excess}
+
+    def _around(self, trend: IndexModel) -> "WithExcess":
+        return replace(self, data=trend.data, trend=trend)
+
+    def _frozen(self, data: Population) -> IndexModel:
+        last = int(next(iter(data.values())).years[-1])
+        return replace(self.trend, basis=self.basis.trend_basis(last))
+
+    def refit(self, data: Population) -> "WithExcess":
+        return self._around(self._frozen(data).refit(data))
+
+    def refit_resampled(self, data: Population) -> "WithExcess":
+        return self._around(self.trend.refit_resampled(data))
+
+    def shocked(self, shock: Shock) -> tuple[Mapping[Sex, Floats], "WithExcess"]:
+        model = self._around(self.trend.shifted(shock))
+        return {sex: model.projected_rates(sex, 1)[:, 0] for sex in self.data}, model
+
+    @property
+    def innovation_size(self) -> int:
+        return self.trend.innovation_size
+
+    def simulated_indices(
+        self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None
+    ) -> Mapping[str, Floats]:
+        return self.trend.simulated_indices(sex, innovations, drift_errors)
+
+    def simulated_rates(
+        self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None
+    ) -> Floats:
+        rates = self.trend.simulated_rates(sex, innovations, drift_errors)
+        rates *= self._factors(sex, self.data_year + 1, innovations.shape[1])
+        return rates

@@ -1,0 +1,130 @@
+"""Mortality laws: a formula in age, fitted to one year's deaths."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit
+
+from longevity.basis import Basis
+from longevity.data import MortalityData
+from longevity.errors import InputError, require, suggestion
+from longevity.models.distributions import Poisson
+from longevity.models.likelihood import POISSON_LEE_CARTER
+from longevity.models.terms import Terms
+from longevity.types import Bools, Floats, Ints, Sex
+
+Values = Mapping[str, float]
+
+
+def gompertz(x: Ints, p: Values) -> Floats:
+    """m = a e^(b x)."""
+    return p["a"] * np.exp(p["b"] * x)
+
+
+def makeham(x: Ints, p: Values) -> Floats:
+    """m = c + a e^(b x)."""
+    return p["c"] + gompertz(x, p)
+
+
+def kannisto(x: Ints, p: Values) -> Floats:
+    """m = a e^(b x) / (1 + a e^(b x))."""
+    odds = gompertz(x, p)
+    return odds / (1 + odds)
+
+
+def heligman_pollard(x: Ints, p: Values) -> Floats:
+    """q = A^((x + B)^C) + D exp(-E (ln x - ln F)²) + G H^x / (1 + G H^x), and m = -ln(1 - q)."""
+    q = expit(np.log(p["G"]) + x * np.log(p["H"]))
+    if "A" in p:
+        q += p["A"] ** ((x + p["B"]) ** p["C"])
+    if "D" in p:
+        q += p["D"] * np.exp(-p["E"] * np.log(np.maximum(x, 1e-9) / p["F"]) ** 2)
+    rates: Floats = -np.log1p(-np.minimum(q, 1 - 1e-9))
+    return rates
+
+
+@dataclass(frozen=True)
+class _Range:
+    """Where a parameter starts and may go. It is left out if the ages start above `needs_age`."""
+
+    low: float
+    start: float
+    high: float
+    needs_age: int = 999
+
+
+_RISE = {"a": _Range(1e-12, 2e-5, 1.0), "b": _Range(1e-3, 0.1, 0.5)}
+LAWS: Mapping[str, tuple[Callable[[Ints, Values], Floats], Mapping[str, _Range]]] = {
+    "gompertz": (gompertz, _RISE),
+    "makeham": (makeham, {**_RISE, "c": _Range(1e-9, 5e-4, 0.1)}),
+    "kannisto": (kannisto, _RISE),
+    "heligman-pollard": (
+        heligman_pollard,
+        {
+            "A": _Range(1e-7, 5e-4, 0.2, needs_age=1),
+            "B": _Range(1e-5, 0.02, 1.0, needs_age=1),
+            "C": _Range(1e-2, 0.1, 1.0, needs_age=1),
+            "D": _Range(1e-8, 4e-4, 0.05, needs_age=20),
+            "E": _Range(0.5, 8.0, 50.0, needs_age=20),
+            "F": _Range(15.0, 22.0, 50.0, needs_age=20),
+            "G": _Range(1e-12, 2e-5, 0.1),
+            "H": _Range(1.001, 1.1, 1.6),
+        },
+    ),
+}
+
+
+@dataclass(frozen=True)
+class FittedLaw:
+    law: str
+    parameters: Values
+    deviance: float
+    converged: bool
+
+    def rates(self, ages: Ints) -> Floats:
+        """m at any ages."""
+        return LAWS[self.law][0](np.asarray(ages), self.parameters)
+
+
+def fit_law(law: str, data: MortalityData, year: int) -> FittedLaw:
+    """By Poisson likelihood on the single ages of `data` in `year`."""
+    from scipy.optimize import least_squares
+
+    if law not in LAWS:
+        raise InputError(f"there is no law '{law}'. {suggestion(law, LAWS)}")
+    cells = data.select_years(year, year)
+    used = cells.observed[:, 0] & (cells.ages < cells.open_age_by_year[0])
+    ages, deaths, exposure = cells.ages[used], cells.deaths[used, 0], cells.exposure[used, 0]
+    formula, ranges = LAWS[law]
+    ranges = {name: each for name, each in ranges.items() if data.ages[0] <= each.needs_age}
+    require(
+        np.count_nonzero(deaths) >= len(ranges),
+        f"{year} has deaths at too few ages to fit the {law} law. Widen `ages`.",
+    )
+
+    def named(logs: Floats) -> Values:
+        return dict(zip(ranges, np.exp(logs).tolist(), strict=True))
+
+    def residuals(logs: Floats) -> Floats:
+        expected = exposure * formula(ages, named(logs))
+        deviance = Poisson().unit_deviance(deaths, expected, exposure)
+        signed: Floats = np.sign(deaths - expected) * np.sqrt(deviance)
+        return signed
+
+    low, start, high = np.log([(r.low, r.start, r.high) for r in ranges.values()]).T
+    found = least_squares(residuals, start, bounds=(low, high), ftol=1e-10, max_nfev=3000)
+    return FittedLaw(law, named(found.x), 2 * float(found.cost), bool(found.success))
+
+
+def fit_law_terms(basis: Basis, sex: Sex, data: MortalityData, kept: Bools) -> Terms:
+    """The law sets the last year's rates. It has no trend, so Poisson Lee-Carter's β κ gives one."""
+    trend = POISSON_LEE_CARTER.fit(basis, sex, data, kept)
+    law = fit_law(basis.model, data, int(data.years[kept][-1]))
+    return replace(
+        trend,
+        alpha=np.log(law.rates(data.ages)) - trend.beta @ trend.kappa[:, -1],
+        n_parameters=trend.n_parameters - len(data.ages) + len(law.parameters),
+        converged=trend.converged and law.converged,
+        constants={f"law_{name}": value for name, value in law.parameters.items()},
+    )

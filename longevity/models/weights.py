@@ -1,0 +1,35 @@
+"""Years that count for less than others, such as those of a pandemic."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from longevity.basis import Basis
+from longevity.data import Population
+from longevity.models.base import FittedModel
+
+
+def with_year_weights(
+    basis: Basis, data: Population, fit: Callable[[Basis, Population], FittedModel]
+) -> Population:
+    """In a year of weight w, w of the deaths observed and 1 - w of those on the others' trend.
+
+    Weighting the likelihood would not do: each year has its own index, which would still follow
+    its deaths in full, and take the drift and the jump-off with it.
+    """
+    years = next(iter(data.values())).years
+    weights = np.array([basis.year_weights.get(int(year), 1.0) for year in years])
+    if np.all(weights == 1):
+        return data
+    left_out = (*basis.exclude_years, *years[weights < 1].tolist())
+    trend = fit(replace(basis, exclude_years=left_out, year_weights={}), data)
+    blended = {}
+    for sex, cells in data.items():
+        distribution = trend.distribution(sex)
+        size = distribution.size(cells)
+        expected = distribution.expected(trend.fitted_rates(sex), size)
+        deaths = np.where(weights < 1, expected + weights * (cells.deaths - expected), cells.deaths)
+        exposure = np.where(weights < 1, distribution.exposure(size, deaths), cells.exposure)
+        blended[sex] = replace(cells, deaths=deaths, exposure=exposure)
+    return blended
