@@ -61,7 +61,7 @@ class Basis:
     time_series: Literal["random-walk", "arima"] = "random-walk"
     moving_average: bool = True
     smooth_beta: bool = False
-    smoothing: tuple[float, float] | None = None
+    smoothing: tuple[float, float] | Literal["bic"] | None = None
     jump_off: Literal["fitted", "observed"] = "fitted"
     closure: Literal["kannisto", "flat"] = "kannisto"
     closure_from: int | None = None
@@ -128,7 +128,7 @@ class Basis:
 
     def _check_options(self) -> None:
         require(
-            all(1e-4 <= each <= 1e10 for each in self.smoothing or ()),
+            not isinstance(self.smoothing, tuple) or all(1e-4 <= x <= 1e10 for x in self.smoothing),
             "smoothing must be [λ for age, λ for year], each from 1e-4 to 1e10.",
         )
         require(1 <= self.factors <= 3, "factors must be 1, 2 or 3.")

@@ -80,7 +80,9 @@ def fit_factors(
     count = min(wanted, most)
     note = f"the fund has too few deaths for a {terms}, so its factors have only {count} term(s)."
     factors = np.exp(design[:, :count] @ fits[count][0])
-    return ExperienceFactors(ages, factors, statistics | {"terms": count}, (note,) * (count < wanted))
+    return ExperienceFactors(
+        ages, factors, statistics | {"terms": count}, (note,) * (count < wanted)
+    )
 
 
 def _deaths_by_age(fund: MortalityData, basis: MortalityData) -> Floats:

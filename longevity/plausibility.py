@@ -54,7 +54,9 @@ def _table(estimate: BestEstimate, sex: Sex) -> list[str]:
     if len(closed) > 10 and np.any(closed[-1] < closed[0]):
         problems.append("mortality is lower at the oldest age than at 80")
     reached = np.tril(q).max(axis=1)
-    runaway = (reached > np.maximum(RUNAWAY_Q, RUNAWAY_FACTOR * q[:, 0])) & (ages <= PENSION_AGES[1])
+    runaway = (reached > np.maximum(RUNAWAY_Q, RUNAWAY_FACTOR * q[:, 0])) & (
+        ages <= PENSION_AGES[1]
+    )
     if runaway.any():
         problems.append(
             f"q rises more than {RUNAWAY_FACTOR}-fold, to {reached[runaway].max():.2f}, "

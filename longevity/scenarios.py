@@ -1,9 +1,12 @@
 """Table updates: the one that happened, and the ones that next year could bring."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from longevity.annuities import Valuation, annuity
+from longevity.errors import InputError
 from longevity.estimates import BestEstimate
 from longevity.models.base import Shock
 from longevity.tables import Tables
@@ -28,17 +31,25 @@ class Scenario:
 
 def realised_survival(estimate: BestEstimate) -> Mapping[Sex, Floats]:
     """p in the data year, observed or fitted as the basis says, and closed like the table."""
-    return _survival(estimate, {s: estimate.realised_rates(s)[:, 0] for s in estimate.model.data}, estimate.data_year)
+    return _survival(
+        estimate,
+        {s: estimate.realised_rates(s)[:, 0] for s in estimate.model.data},
+        estimate.data_year,
+    )
 
 
-def _survival(estimate: BestEstimate, rates: Mapping[Sex, Floats], year: int) -> Mapping[Sex, Floats]:
+def _survival(
+    estimate: BestEstimate, rates: Mapping[Sex, Floats], year: int
+) -> Mapping[Sex, Floats]:
     return {sex: 1 - estimate.complete(sex, m[:, None], year)[:, 0] for sex, m in rates.items()}
 
 
 def realised_scenario(previous: BestEstimate, current: BestEstimate) -> Scenario:
     """The update from last data year's table to this one's."""
     survival = realised_survival(current)
-    return Scenario("realised", current.data_year, previous.tables, current.tables, survival, previous.converged)
+    return Scenario(
+        "realised", current.data_year, previous.tables, current.tables, survival, previous.converged
+    )
 
 
 def shock_scenario(estimate: BestEstimate, shock: Shock) -> Scenario:
@@ -50,6 +61,49 @@ def shock_scenario(estimate: BestEstimate, shock: Shock) -> Scenario:
     year = estimate.data_year + 1
     survival = _survival(after, rates, year)
     return Scenario(shock.direction, year, estimate.tables, after.tables, survival, after.converged)
+
+
+@dataclass
+class Updates:
+    """Scenarios, why any were left out, and which of those reasons are failures of the model."""
+
+    scenarios: list[Scenario] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def fail(self, name: str, why: str) -> None:
+        self.failures.append(f"{name} is left out, as {why}")
+        self.left_out.append(self.failures[-1])
+
+    def add(self, scenario: Scenario, *, first: bool = False) -> None:
+        if scenario.converged:
+            self.scenarios.insert(0 if first else len(self.scenarios), scenario)
+        else:
+            self.fail(scenario.name, "its refit did not converge.")
+
+
+def next_year_shocks(estimate: BestEstimate, shocks: Iterable[Shock]) -> Updates:
+    """The shocks whose refit succeeds, and moves life expectancy the way that their names say."""
+    updates = Updates()
+    for shock in shocks:
+        try:
+            scenario = shock_scenario(estimate, shock)
+        except (InputError, np.linalg.LinAlgError) as error:
+            updates.fail(shock.direction, f"its refit failed: {error}")
+            continue
+        row = np.clip(shock.age, estimate.model.ages[0], estimate.ages[-2]) - estimate.ages[0]
+        year = scenario.year + 1
+        gains = {
+            sex: after.life_expectancy(year)[row] - scenario.before[sex].life_expectancy(year)[row]
+            for sex, after in scenario.after.items()
+        }
+        wrong = [sex for sex, gain in gains.items() if shock.sign * gain > 0]
+        if wrong:
+            why = f"its refit moves {' and '.join(wrong)} life expectancy the wrong way."
+            updates.fail(shock.direction, why)
+        else:
+            updates.add(scenario)
+    return updates
 
 
 @dataclass(frozen=True, eq=False)

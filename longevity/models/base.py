@@ -8,9 +8,11 @@ from typing import Literal
 
 import numpy as np
 
+from longevity.annuities import Valuation
 from longevity.basis import Basis
 from longevity.data import MortalityData, Population
 from longevity.errors import require
+from longevity.interest import YieldCurve
 from longevity.models.distributions import Distribution, Poisson
 from longevity.types import Bools, Floats, Ints, Sex
 
@@ -60,6 +62,14 @@ class Shock:
     def __post_init__(self) -> None:
         require(self.direction in DIRECTIONS, f"a shock is one of {', '.join(DIRECTIONS)}.")
         require(0 < self.confidence < 1, "confidence must be between 0 and 1, such as 0.95.")
+
+    @classmethod
+    def for_valuation(cls, direction: Direction, confidence: float, valuation: Valuation) -> "Shock":
+        """At the valuation's retirement age; of a curve, the ten-year rate sets the direction."""
+        interest = valuation.interest
+        if isinstance(interest, YieldCurve):
+            interest = float(np.interp(10, interest.maturities, interest.rates))
+        return cls(direction, confidence, valuation.retirement_age, interest)
 
     @property
     def sign(self) -> int:

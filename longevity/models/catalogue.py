@@ -11,10 +11,10 @@ from longevity.data import Population
 from longevity.errors import InputError, require, suggestion
 from longevity.models.base import FittedModel
 from longevity.models.indexed import Estimator, IndexModel
-from longevity.models.least_squares import GirosiKing, fit_girosi_king, fit_svd
-from longevity.models.likelihood import FREE, POISSON_LEE_CARTER, Predictor
 from longevity.models.laws import fit_law_terms
+from longevity.models.least_squares import GirosiKing, fit_girosi_king, fit_svd
 from longevity.models.li_lee import fit_li_lee
+from longevity.models.likelihood import FREE, POISSON_LEE_CARTER, Predictor
 from longevity.models.p_spline import fit_p_spline
 from longevity.types import Floats
 

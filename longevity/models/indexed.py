@@ -206,7 +206,9 @@ class IndexModel(FittedModel):
             # A refit moves the drift as well as the level.
             lasting = self.series.persistence(horizon)[own]
             lasting = lasting + refitted * np.arange(horizon) / (span + self.gap)
-            return self._rates(sex, self._expected_change(sex, horizon) + shift[..., None] * lasting)
+            return self._rates(
+                sex, self._expected_change(sex, horizon) + shift[..., None] * lasting
+            )
 
         surprise = index_surprise(self.basis, shock, covariance, rates)
         if self.basis.drift_change is None:
@@ -247,7 +249,9 @@ class IndexModel(FittedModel):
     ) -> Floats:
         yearly, drifts = _columns(slice(len(self.series.root)), innovations, drift_errors)
         change = self.series.deviations(yearly, self.gap, drifts)
-        return change[..., self.positions(sex)].mT + self._expected_change(sex, innovations.shape[1])
+        return change[..., self.positions(sex)].mT + self._expected_change(
+            sex, innovations.shape[1]
+        )
 
     def simulated_indices(
         self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None

@@ -118,7 +118,7 @@ def fit_law(law: str, data: MortalityData, year: int) -> FittedLaw:
 
 
 def fit_law_terms(basis: Basis, sex: Sex, data: MortalityData, kept: Bools) -> Terms:
-    """The law sets the last year's rates. It has no trend, so Poisson Lee-Carter's β κ gives one."""
+    """The law sets the last year's rates. Having no trend, it takes Poisson Lee-Carter's β κ."""
     trend = POISSON_LEE_CARTER.fit(basis, sex, data, kept)
     law = fit_law(basis.model, data, int(data.years[kept][-1]))
     return replace(

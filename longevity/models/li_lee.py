@@ -32,7 +32,9 @@ class LiLee(IndexModel):
 
     def refit(self, data: Population) -> "LiLee":
         """The group's fit stays as it is."""
-        return replace(self, data=data, terms=IndexModel.fit(self.basis, data, self.estimator).terms)
+        return replace(
+            self, data=data, terms=IndexModel.fit(self.basis, data, self.estimator).terms
+        )
 
     @property
     def sees_new_years(self) -> bool:

@@ -89,6 +89,7 @@ class Predictor:
         dispersed = self.deaths == "negative-binomial"
         if dispersed and converged:
             problem, factors, converged = _fit_dispersion(problem, factors)
+        dispersion = getattr(problem.distribution, "dispersion", 0.0)
         return Terms(
             *self._identified(factors),
             n_parameters=problem.n_parameters + dispersed,
@@ -96,7 +97,7 @@ class Predictor:
             distribution=problem.distribution,
             cohorts=cohorts,
             gamma=factors.cohorts,
-            constants={"dispersion": getattr(problem.distribution, "dispersion", 0.0)} if dispersed else {},
+            constants={"dispersion": dispersion} if dispersed else {},
             notes=tuple(f"{sex}: {note}" for note in notes),
         )
 

@@ -17,8 +17,11 @@ from longevity.models.terms import Terms
 from longevity.types import Bools, Floats, Ints, Sex
 
 KNOT_SPACING = 5
-# λ is sought among the powers of √10, from 0.01 to 1e9.
-GRID_START, GRID_RANGE = (4, 6), range(-4, 19)
+# λ is sought in steps of √10.
+LEAST_SMOOTHING, MOST_SMOOTHING = 0.01, 1e9
+# BIC takes cells to be independent, so it follows every hard winter, and the forecast continues
+# the last one for ever. Unless asked for BIC alone, smoothing over time spans this many years.
+TREND_YEARS = 8
 Smoothing = tuple[float, float]
 
 
@@ -108,15 +111,22 @@ def _fit_surface(basis: Basis, sex: Sex, data: MortalityData, kept: Bools) -> Su
     )
     by_age, by_year = Splines.over(data.ages), Splines.over(data.years[kept])
     best = Surface(by_age, by_year, (0, 0), np.zeros((by_age.count, by_year.count)))
-    if basis.smoothing:
+    if isinstance(basis.smoothing, tuple):
         return best.fitted_to(data, kept, basis.smoothing)
-    tried, waiting = set(), [GRID_START]
+    # A penalty λ averages over about (λ w³ / d)^¼ years, given d deaths a year under each spline.
+    yearly_deaths = data.deaths[with_deaths].sum() / kept.sum() / (by_age.count - 3)
+    least = yearly_deaths * TREND_YEARS**4 / by_year.width**3
+    least = LEAST_SMOOTHING if basis.smoothing == "bic" else least
+    tried, waiting = set(), [(8, 8 if basis.smoothing == "bic" else 0)]
     while waiting:
         age, year = place = waiting.pop()
-        if place in tried or age not in GRID_RANGE or year not in GRID_RANGE:
+        if place in tried or not (0 <= age <= 20 and 0 <= year <= 20):
             continue
         tried.add(place)
-        surface = best.fitted_to(data, kept, (10 ** (age / 2), 10 ** (year / 2)))
+        smoothing = LEAST_SMOOTHING * 10 ** (age / 2), least * 10 ** (year / 2)
+        if smoothing[1] > MOST_SMOOTHING and year:
+            continue
+        surface = best.fitted_to(data, kept, smoothing)
         if surface.bic < best.bic - 0.01:
             best = surface
             waiting = [(age - 1, year), (age, year - 1), (age + 1, year), (age, year + 1)]

@@ -20,7 +20,9 @@ def ag2020(data: RealData) -> dict[str, float]:
     europe = frame_population(pd.read_csv(path).assign(open_age=False))
     estimate = best_estimate(data.hmd("NLD"), BASIS, 2019, reference=europe)
     return {
-        f"ag2020/life-expectancy/{sex}/{year}/{age}": table.life_expectancy(year, complete=True)[age]
+        f"ag2020/life-expectancy/{sex}/{year}/{age}": table.life_expectancy(year, complete=True)[
+            age
+        ]
         for sex, table in estimate.project(max(YEARS) - 2019 + BASIS.max_age).items()
         for year in YEARS
         for age in AGES

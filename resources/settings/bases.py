@@ -1,26 +1,98 @@
 """[bases.NAME] for a fitted model, and [shocks]."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING
 
 from longevity.basis import Basis
 from longevity.errors import require
+from longevity.experience import AgeTerms
+from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Section, check_reference
 
 if TYPE_CHECKING:
     from longevity.resources.settings.root import Settings
 
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExperienceSettings(FileFormat):
+    """[bases.NAME.experience]: a file of the fund's deaths and exposures, or one of factors."""
+
+    deaths: str | None = None
+    factors: str | None = None
+    terms: AgeTerms = "tested"
+    significance: float = SIGNIFICANCE
+
+    def __post_init__(self) -> None:
+        require(
+            bool(self.deaths) != bool(self.factors),
+            "give either deaths (a file of the fund's deaths and exposures) or factors (a file "
+            "of factors by age).",
+        )
+        require(0 < self.significance < 1, "significance must be between 0 and 1, such as 0.05.")
+        require(self.deaths or self.terms == "tested", "terms needs `deaths`. Remove it.")
+        require(
+            (self.deaths and self.terms == "tested") or self.significance == SIGNIFICANCE,
+            'significance needs `deaths` and terms = "tested". Remove it.',
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class BasisSettings(Basis, Section):
     population: str
+    reference_population: str | None = None
+    younger_ages_from: str | None = None
+    experience: ExperienceSettings | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            self.reference_population or not self.needs_reference,
+            f"the {self.model} model needs reference_population, the group of countries whose "
+            "trend it follows. Add it, naming one of [populations].",
+        )
+        require(
+            self.needs_reference or self.reference_population is None,
+            f"the {self.model} model has no use for reference_population. "
+            'Remove it, or set model = "li-lee".',
+        )
+        require(
+            self.reference_population != self.population,
+            "reference_population is the population itself. Name a larger group.",
+        )
 
     def check(self, settings: "Settings") -> None:
-        check_reference("population", self.population, settings.populations)
+        for name in self.populations:
+            check_reference("population", name, settings.populations)
+        self.with_younger(settings.bases)
+
+    def with_younger(self, bases: Mapping[str, object]) -> list["BasisSettings"]:
+        """This basis, the one that supplies its younger ages, and so on."""
+        name, low = self.younger_ages_from, self.ages[0]
+        if name is None:
+            return [self]
+        check_reference("basis", name, bases)
+        other = bases[name]
+        require(
+            isinstance(other, BasisSettings),
+            f"younger_ages_from needs a fitted basis, and '{name}' is a published table. "
+            "Add a lee-carter basis for the younger ages.",
+        )
+        assert isinstance(other, BasisSettings)
+        # Each starts lower than the one before, so no basis can come round again.
+        require(
+            other.ages[0] < low <= other.ages[1] + 1,
+            f"younger_ages_from needs a basis fitted on the ages just below {low}, and '{name}' "
+            f"has ages = {list(other.ages)}. Name another, or change `ages`.",
+        )
+        return [self, *other.with_younger(bases)]
 
     @property
     def populations(self) -> tuple[str, ...]:
-        return (self.population,)
+        reference = self.reference_population
+        return (self.population,) if reference is None else (self.population, reference)
 
     @property
     def method(self) -> Basis:

@@ -1,0 +1,207 @@
+"""Rolling back-tests: a basis refitted in past years, against what happened next."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from longevity.annuities import Valuation, annuity
+from longevity.basis import Basis
+from longevity.data import MortalityData, Population
+from longevity.errors import InputError, require
+from longevity.estimates import BestEstimate, best_estimate
+from longevity.models.base import DIRECTIONS, Shock
+from longevity.scenarios import next_year_shocks
+from longevity.tables import Tables
+from longevity.types import Bools, Floats, Sex
+
+MEASURES = ("death-rate", "life-expectancy", "annuity", "shocks")
+# A growing window is not judged on its first few years.
+MIN_YEARS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backtest:
+    """Forecasts are made in each of the `origins` years before the data year."""
+
+    origins: int = 20
+    horizons: tuple[int, ...] = (1, 5, 10)
+    ages: tuple[int, int] = (60, 89)
+    exclude_years: tuple[int, ...] = ()
+    paths: int = 1000
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        require(1 <= self.origins <= 100, "origins must be from 1 to 100.")
+        require(
+            self.horizons and all(1 <= each <= self.origins for each in self.horizons),
+            f"horizons must be years from 1 to origins, {self.origins}. Change either.",
+        )
+        require(0 <= self.ages[0] <= self.ages[1], "ages must be [lowest, highest], as [60, 89].")
+        require(100 <= self.paths <= 10_000, "paths must be from 100 to 10,000.")
+        require(self.seed >= 0, "seed must be 0 or more.")
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`age_error` is the root mean square of ln(forecast / observed) by age, weighted by deaths."""
+
+    sex: Sex
+    measure: str
+    origin: int
+    horizon: int
+    forecast: float
+    outcome: float
+    lower: float
+    upper: float
+    age_error: float = np.nan
+
+    @property
+    def error(self) -> float:
+        return self.forecast / self.outcome - 1
+
+    @property
+    def held(self) -> bool:
+        return self.lower <= self.outcome <= self.upper
+
+
+@dataclass
+class BacktestResult:
+    forecasts: list[Forecast] = field(default_factory=list)
+    # By origin: why it has no forecasts, or no shocks.
+    failures: dict[int, str] = field(default_factory=dict)
+
+
+def check_ages(test: Backtest, basis: Basis) -> None:
+    require(
+        test.ages[0] <= basis.ages[1] and basis.ages[0] <= test.ages[1],
+        f"the back-test's ages, {list(test.ages)}, lie outside the fitted ones. Change its `ages`.",
+    )
+
+
+def backtest(
+    population: Population,
+    basis: Basis,
+    data_year: int,
+    test: Backtest = Backtest(),  # noqa: B008
+    *,
+    valuation: Valuation = Valuation(),  # noqa: B008
+    confidence: float = 0.95,
+    reference: Population | None = None,
+) -> BacktestResult:
+    """Every fit sees only the years up to its origin. Origins before the data allow are skipped."""
+    check_ages(test, basis)
+    result, estimates = BacktestResult(), {}
+    start = max(int(data.years[0]) for data in population.values())
+    for origin in range(data_year - test.origins, data_year + 1):
+        first = max(basis.window_start(origin), start if basis.window == "booth" else 0)
+        if first < start or (basis.first_year and origin - first + 1 < MIN_YEARS):
+            continue
+        try:
+            estimate = best_estimate(population, basis, origin, reference=reference)
+            require(estimate.converged, "the fit did not converge.")
+            estimate.tables  # noqa: B018
+            estimates[origin] = estimate
+        except InputError as error:
+            result.failures[origin] = str(error)
+    shocks = [Shock.for_valuation(way, confidence, valuation) for way in DIRECTIONS]
+    for origin, estimate in estimates.items():
+        later = {
+            horizon: basis.cells(population, origin + horizon, origin + horizon)
+            for horizon in sorted(set(test.horizons))
+            if origin + horizon <= data_year and origin + horizon not in test.exclude_years
+        }
+        result.forecasts += _forecasts(estimate, later, test, valuation, confidence)
+        if origin + 1 in estimates and origin + 1 not in test.exclude_years:
+            updates = next_year_shocks(estimate, shocks)
+            if updates.left_out:
+                result.failures[origin] = updates.left_out[0]
+                continue
+            down, up = (scenario.after for scenario in updates.scenarios)
+            tables = estimate.tables, estimates[origin + 1].tables, up, down
+            result.forecasts += _shock_tests(origin, tables, valuation)
+    return result
+
+
+def _pension_age(estimate: BestEstimate, valuation: Valuation) -> int:
+    return int(np.clip(valuation.retirement_age, estimate.ages[0], estimate.ages[-2]))
+
+
+def _shock_tests(origin: int, tables: tuple[Tables, ...], valuation: Valuation) -> list[Forecast]:
+    """The cohort annuity after next year's update: expected, realised, and under the two shocks."""
+    found = []
+    for sex, table in tables[0].items():
+        age = np.clip([valuation.retirement_age], table.ages[0], table.ages[-2])
+        forecast, outcome, lower, upper = (
+            float(annuity(each[sex], origin + 2, valuation, age, 0)[0]) for each in tables
+        )
+        found.append(Forecast(sex, "shocks", origin, 1, forecast, outcome, lower, upper))
+    return found
+
+
+def _measures(
+    estimate: BestEstimate, sex: Sex, exposure: Floats, valuation: Valuation, year: int
+) -> Callable[[Floats], Mapping[str, Floats]]:
+    """From one year's m[..., fitted age]: the crude rate, and period values at the pension age."""
+    row = _pension_age(estimate, valuation) - int(estimate.ages[0])
+    weights = valuation.weights(len(estimate.ages) - row)[0]
+
+    def measure(rates: Floats) -> Mapping[str, Floats]:
+        q = estimate.complete(sex, rates[..., None], year)[..., row:-1, 0]
+        alive = np.cumprod(1 - q, axis=-1)
+        return {
+            "death-rate": rates @ exposure / exposure.sum(),
+            "life-expectancy": alive.sum(axis=-1) + 0.5,
+            "annuity": weights[0] + alive @ weights[1:],
+        }
+
+    return measure
+
+
+def _forecasts(
+    estimate: BestEstimate,
+    later: Mapping[int, Population],
+    test: Backtest,
+    valuation: Valuation,
+    confidence: float,
+) -> Iterator[Forecast]:
+    if not later:
+        return
+    model, origin, horizon = estimate.model, estimate.data_year, max(later)
+    # A stream for each horizon, so that a forecast's interval is the same in every data year.
+    draws = [
+        np.random.default_rng([test.seed, origin, step]).standard_normal((test.paths, model.innovation_size))
+        for step in range(horizon + 1)
+    ]
+    innovations, tails = np.stack(draws[1:], axis=1), [(1 - confidence) / 2, (1 + confidence) / 2]
+    judged = (model.ages >= test.ages[0]) & (model.ages <= test.ages[1])
+    for number, sex in enumerate(model.data, start=1):
+        central = model.projected_rates(sex, horizon)
+        paths = model.simulated_rates(sex, innovations, draws[0])
+        for step, cells in later.items():
+            seen, data = cells[sex].observed[:, 0], cells[sex]
+            used = judged & seen
+            if not data.deaths[used].any():
+                continue
+            exposure, forecast = np.where(seen, data.exposure[:, 0], 1.0), central[:, step - 1]
+            observed = np.where(seen, data.rates[:, 0], forecast)
+            # The outcome has the chance variation of deaths, so the interval must have it too.
+            rng = np.random.default_rng([test.seed, origin, step, number])
+            noisy = rng.poisson(np.minimum(paths[..., step - 1], 10) * exposure) / exposure
+            measure = _measures(estimate, sex, exposure * used, valuation, origin + step)
+            expected, outcomes = measure(forecast), measure(observed)
+            for name, values in measure(np.where(seen, noisy, forecast)).items():
+                lower, upper = np.quantile(values, tails)
+                yield Forecast(
+                    *(sex, name, origin, step),
+                    forecast=float(expected[name]),
+                    outcome=float(outcomes[name]),
+                    lower=float(lower),
+                    upper=float(upper),
+                    age_error=_age_error(forecast, data, used) if name == "death-rate" else np.nan,
+                )
+
+
+def _age_error(forecast: Floats, data: MortalityData, used: Bools) -> float:
+    errors = np.log(forecast[used] / data.positive_rates[used, 0])
+    return float(np.sqrt(np.average(errors**2, weights=data.deaths[used, 0])))

@@ -1,0 +1,59 @@
+"""A fund's mortality experience: its own deaths and exposures, or factors by age."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from longevity.errors import require
+from longevity.resources.readers.columns import AGE, SEX, YEAR, Column
+from longevity.resources.readers.table import read_table
+from longevity.resources.settings.files import FileFormat
+from longevity.types import SEXES
+
+MAX_BYTES = 200_000_000
+DEATHS = Column("deaths", aliases=("overledenen", "sterfgevallen", "døde", "dødsfald"), low=0)
+EXPOSURE = Column(
+    "exposure", aliases=("exposures", "person years", "blootstelling", "eksponering"), low=0
+)
+FACTOR = Column(
+    "factor",
+    aliases=("experience factor", "ervaringsfactor", "correctiefactor", "faktor"),
+    low=0.1,
+    high=10,
+    percent_sign=True,
+    personal=False,
+)
+
+
+def read_experience(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
+    """Columns sex, year, age, deaths and exposure; rows of the same cell are added up."""
+    rows = read_table(path, [SEX, YEAR, AGE, DEATHS, EXPOSURE], form, MAX_BYTES)
+    cells = pd.DataFrame(rows.values).astype({"sex": str, "year": int, "age": int})
+    keys = ["sex", "year", "age"]
+    rows.require(
+        (cells.groupby(keys)["exposure"].transform("sum") > 0).to_numpy() | (rows["deaths"] == 0),
+        "exposure",
+        "there are deaths but no exposure. Count the part of the year that they lived.",
+    )
+    return cells.groupby(keys, as_index=False)[["deaths", "exposure"]].sum()
+
+
+def read_factors(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
+    """Columns sex, age and factor. A file without a sex column serves both."""
+    rows = read_table(path, [replace(SEX, required=False), AGE, FACTOR], form, MAX_BYTES)
+    factors = pd.DataFrame(rows.values).astype({"age": int})
+    rows.require(
+        ~factors.drop(columns="factor").duplicated().to_numpy(),
+        "age",
+        "this age already has a factor. Keep one row for each sex and age.",
+    )
+    if "sex" not in rows:
+        factors = pd.concat(factors.assign(sex=sex) for sex in SEXES)
+    for sex in SEXES:
+        require(
+            (factors["sex"] == sex).any(),
+            f"{path} has no {sex} factors. Add a row, with factor 1 to leave them as they are.",
+        )
+    factors = factors[["sex", "age", "factor"]].astype({"sex": str})
+    return factors.sort_values(["sex", "age"], ignore_index=True)
