@@ -23,7 +23,9 @@ COMPLETE = Check("backtest_complete", "The basis could be refitted in every past
 def backtests(unit: BacktestUnit) -> Outcome:
     """Refits the basis in each past year, and sets its forecasts beside what happened."""
     result = unit.run()
-    forecasts = pd.DataFrame({**vars(f), "error": f.error, "held": f.held} for f in result.forecasts)
+    forecasts = pd.DataFrame(
+        {**vars(f), "error": f.error, "held": f.held} for f in result.forecasts
+    )
     problems = [
         f"Left out {spans(year for year in result.failures if result.failures[year] == why)}: {why}"
         for why in dict.fromkeys(result.failures.values())

@@ -91,7 +91,9 @@ def _cells(estimate: BestEstimate) -> Iterator[pd.DataFrame]:
 
 
 def _zero_deaths(model: FittedModel) -> Finding:
-    deaths = np.concatenate([data.deaths[model.weighted_cells(s)] for s, data in model.data.items()])
+    deaths = np.concatenate(
+        [data.deaths[model.weighted_cells(s)] for s, data in model.data.items()]
+    )
     zeros = f"{np.sum(deaths == 0)} of {len(deaths)} cells have no deaths"
     if model.residual_kind != "deviance":
         few = np.mean(deaths == 0) < 0.05

@@ -83,13 +83,14 @@ def backtest(
     population: Population,
     basis: Basis,
     data_year: int,
-    test: Backtest = Backtest(),  # noqa: B008
+    test: Backtest | None = None,
     *,
-    valuation: Valuation = Valuation(),  # noqa: B008
+    valuation: Valuation | None = None,
     confidence: float = 0.95,
     reference: Population | None = None,
 ) -> BacktestResult:
     """Every fit sees only the years up to its origin. Origins before the data allow are skipped."""
+    test, valuation = test or Backtest(), valuation or Valuation()
     check_ages(test, basis)
     result, estimates = BacktestResult(), {}
     start = max(int(data.years[0]) for data in population.values())
@@ -100,7 +101,8 @@ def backtest(
         try:
             estimate = best_estimate(population, basis, origin, reference=reference)
             require(estimate.converged, "the fit did not converge.")
-            estimate.tables  # noqa: B018
+            # A time series that cannot be estimated shows when it is first used.
+            estimate.project(1)
             estimates[origin] = estimate
         except InputError as error:
             result.failures[origin] = str(error)
@@ -170,7 +172,9 @@ def _forecasts(
     model, origin, horizon = estimate.model, estimate.data_year, max(later)
     # A stream for each horizon, so that a forecast's interval is the same in every data year.
     draws = [
-        np.random.default_rng([test.seed, origin, step]).standard_normal((test.paths, model.innovation_size))
+        np.random.default_rng([test.seed, origin, step]).standard_normal(
+            (test.paths, model.innovation_size)
+        )
         for step in range(horizon + 1)
     ]
     innovations, tails = np.stack(draws[1:], axis=1), [(1 - confidence) / 2, (1 + confidence) / 2]

@@ -19,20 +19,23 @@ if TYPE_CHECKING:
 def add_experience(
     parts: Ingredients, planner: "Planner", section: ExperienceSettings, first: int, last: int
 ) -> None:
-    """Of a fund's deaths, only the years from `first` to `last`, so that later ones revise nothing."""
+    """Of a fund's deaths, only the years `first` to `last`, so that others revise nothing."""
 
     def read() -> tuple[pd.DataFrame, SourceFile]:
         from longevity.resources.readers.experience import read_experience, read_factors
         from longevity.resources.readers.text import file_checksum
 
-        path = planner.workspace.resolve(section.deaths or section.factors or "")
+        path = planner.workspace.path(section.deaths or section.factors or "")
         rows = (read_experience if section.deaths else read_factors)(path, section)
         return rows, SourceFile(path.name, file_checksum(path))
 
     rows, source = planner.once(("experience", repr(section)), read)
     if section.deaths:
         rows = rows[rows["year"].between(first, last)].reset_index(drop=True)
-        parts.settings["experience"] = {"terms": section.terms, "significance": section.significance}
+        parts.settings["experience"] = {
+            "terms": section.terms,
+            "significance": section.significance,
+        }
     parts.inputs["experience"] = rows
     parts.sources.append(source)
 

@@ -124,7 +124,11 @@ class FittedBasisUnit(BasisUnit):
                     younger=younger,
                 )
         estimate = best_estimate(
-            self.population, self.method, data_year, reference=reference_cells(self), younger=younger
+            self.population,
+            self.method,
+            data_year,
+            reference=reference_cells(self),
+            younger=younger,
         )
         return apply_experience(self, estimate)
 

@@ -92,7 +92,8 @@ class Arima(TimeSeries):
 
 
 def _variances(theta: Floats, roots: Floats) -> Floats:
-    return (1 + theta) ** 2 - theta * roots
+    variances: Floats = (1 + theta) ** 2 - theta * roots
+    return variances
 
 
 def _regress(steps: Floats, design: list[Floats], roots: Floats) -> tuple[Floats, Floats, Floats]:

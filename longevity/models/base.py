@@ -64,7 +64,9 @@ class Shock:
         require(0 < self.confidence < 1, "confidence must be between 0 and 1, such as 0.95.")
 
     @classmethod
-    def for_valuation(cls, direction: Direction, confidence: float, valuation: Valuation) -> "Shock":
+    def for_valuation(
+        cls, direction: Direction, confidence: float, valuation: Valuation
+    ) -> "Shock":
         """At the valuation's retirement age; of a curve, the ten-year rate sets the direction."""
         interest = valuation.interest
         if isinstance(interest, YieldCurve):

@@ -104,7 +104,7 @@ class Binomial(Poisson):
     def draw(self, rng: np.random.Generator, expected: Floats, size: Floats) -> Floats:
         # The fraction of a life that is left over dies in proportion, which keeps the mean.
         q, whole = expected / np.where(size > 0, size, 1), np.floor(size)
-        deaths: Floats = rng.binomial(whole.astype(np.int64), q)
+        deaths = rng.binomial(whole.astype(np.int64), q)
         return deaths + (size - whole) * rng.binomial(1, q)
 
 

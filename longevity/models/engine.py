@@ -56,8 +56,8 @@ class Problem:
     @property
     def n_parameters(self) -> int:
         (n, m), p, q = self.deaths.shape, len(self.free_rows), len(self.free_columns)
-        cohorts, constraints = np.shape(self.cohort_constraints) if self._cohorts else (0, 0)
-        return n * p + m * q - p * q + cohorts - constraints
+        held = 0 if self.cohort_constraints is None else self.cohort_constraints.shape[1]
+        return int(n * p + m * q - p * q + self._cohorts - held)
 
     def transposed(self) -> "Problem":
         def flip(grid: Floats) -> Floats:

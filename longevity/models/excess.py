@@ -38,7 +38,7 @@ class WithExcess(FittedModel):
 
     def _cells(self, sex: Sex) -> Bools:
         later = super().weighted_cells(sex) & (self.years > self.excess.trend_end)
-        cells: Bools = later & self._design.any(axis=1)[:, None]
+        cells: Bools = later & self._design.any(axis=1, keepdims=True)
         return cells
 
     @cached_property

@@ -19,7 +19,8 @@ Values = Mapping[str, float]
 
 def gompertz(x: Ints, p: Values) -> Floats:
     """m = a e^(b x)."""
-    return p["a"] * np.exp(p["b"] * x)
+    rates: Floats = p["a"] * np.exp(p["b"] * x)
+    return rates
 
 
 def makeham(x: Ints, p: Values) -> Floats:

@@ -138,7 +138,7 @@ class Predictor:
                 ("cohort", number, 1),
             ):
                 if group is not None:
-                    deaths, count = with_half_deaths(deaths, size, group, least)
+                    deaths, count = with_half_deaths(deaths, size, np.asarray(group), least)
                     notes += [f"{count} {name}(s) with almost no deaths got half a death."][:count]
 
         first = int(self.alpha)

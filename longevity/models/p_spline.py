@@ -88,8 +88,8 @@ class Surface:
             if number == 0 and not values.any():
                 weight = (deaths + 0.1) * cells
                 score = weight * np.log((deaths + 0.1) / (size + 0.2))
-            information = (pairs[0].T @ weight @ pairs[1]).reshape(n, n, m, m)
-            information = information.swapaxes(1, 2).reshape(n * m, n * m)
+            sums = (pairs[0].T @ weight @ pairs[1]).reshape(n, n, m, m)
+            information = sums.swapaxes(1, 2).reshape(n * m, n * m)
             gradient = (rows.T @ score @ columns).ravel() - penalty @ values.ravel()
             step = np.linalg.solve(information + penalty, gradient).reshape(n, m)
             change = np.abs(rows @ step @ columns.T)[cells].max()

@@ -21,7 +21,6 @@ FACTOR = Column(
     aliases=("experience factor", "ervaringsfactor", "correctiefactor", "faktor"),
     low=0.1,
     high=10,
-    percent_sign=True,
     personal=False,
 )
 

@@ -10,7 +10,9 @@ MODEL_FITS = Table(
     (BASIS, DATA_YEAR, SEX),
     (
         Column("model", "VARCHAR", "The model's name."),
-        number("loglik", "Log-likelihood; Poisson for fits by least squares, Gaussian for two-factor."),
+        number(
+            "loglik", "Log-likelihood; Poisson for fits by least squares, Gaussian for two-factor."
+        ),
         number("deviance", "Deviance of the deaths in the cells with weight.", 0),
         Column("n_parameters", "INTEGER", "Free parameters, after constraints.", minimum=0),
         Column("n_cells", "INTEGER", "Cells with weight.", minimum=0),
@@ -76,7 +78,14 @@ BACKTESTS = Table(
 BACKTEST_FORECASTS = Table(
     "backtest_forecasts",
     "Each forecast of a back-test beside what happened.",
-    (BASIS, DATA_YEAR, SEX, MEASURE, Column("origin", "INTEGER", "The last year that the forecast saw."), HORIZON),
+    (
+        BASIS,
+        DATA_YEAR,
+        SEX,
+        MEASURE,
+        Column("origin", "INTEGER", "The last year that the forecast saw."),
+        HORIZON,
+    ),
     (
         number("forecast", "The best estimate."),
         number("outcome", "What was observed; for shocks, what the next table gave."),
