@@ -8,6 +8,7 @@ import pandas as pd
 from longevity.assets.revaluations import scenario_label
 from longevity.assets.step import Check, Outcome, step
 from longevity.assets.units.fund import SharedUnit
+from longevity.funding.stresses import STANDARD_STRESSES
 from longevity.micro import MicroRisk, cohort_micro_risks, fund_micro_risk
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
@@ -66,7 +67,7 @@ def adjustment_factors(unit: SharedUnit) -> Outcome:
         )
         steps = {"step": np.arange(years + 1), "funding_ratio": sharing.funding_ratios(years)}
         paths.append(labels | steps)
-        if rule == "full":
+        if rule == "full" and scenario not in STANDARD_STRESSES:
             label = f"Change in all rights if shared in full, {scenario_label(scenario)}"
             headlines.append(Headline(label, sharing.gamma_macro[0], "+.2%"))
     worst = max((abs(sharing.imbalance) for sharing in unit.sharings.values()), default=0.0)

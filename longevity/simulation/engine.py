@@ -4,19 +4,20 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from longevity.errors import InputError, require
 from longevity.estimates import BestEstimate
+from longevity.models.base import Parameter
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
 from longevity.simulation.paths import Paths
 from longevity.simulation.replicates import Fixed, Replicates
 from longevity.simulation.resampling import Bootstrap
 from longevity.simulation.summary import Summary
-from longevity.types import Floats
+from longevity.types import Floats, Sex
 
 # Changing CHUNK changes every seeded result.
 CHUNK = 100
@@ -100,10 +101,20 @@ class Measure(Protocol):
         """An empty summary that keeps what is needed of those values."""
 
 
+class Example(NamedTuple):
+    """One replicate's parameters and index paths, for one sex of the source at `position`."""
+
+    position: int
+    replicate: int
+    sex: Sex
+    parameters: Mapping[str, Parameter]
+
+
 @dataclass(frozen=True, eq=False)
 class _Work:
     sources: Mapping[int, Source]
     measure: Measure
+    examples: int
 
     def _measured(self, paths: Paths) -> Iterator[Mapping[str, Floats]]:
         """The values of those paths that have them."""
@@ -119,15 +130,22 @@ class _Work:
             for row in range(len(paths)):
                 yield from self._measured(paths.select(slice(row, row + 1)))
 
-    def __call__(self, chunk: Chunk) -> tuple[dict[str, Floats], Counter[str]]:
-        paths = self.sources[chunk.spawn_key[0]].draw(chunk)
+    def __call__(self, chunk: Chunk) -> tuple[dict[str, Floats], Counter[str], list[Example]]:
+        source = self.sources[chunk.spawn_key[0]]
+        paths = source.draw(chunk)
         failures = Counter(paths.replicates.failures.values())
         usable = np.setdiff1d(paths.numbers, list(paths.replicates.failures))
         batches = (paths.select(usable[i : i + BATCH]) for i in range(0, len(usable), BATCH))
         parts = [part for batch in batches for part in self._measured(batch)]
         failures[NO_VALUE] += len(usable) - sum(len(next(iter(part.values()))) for part in parts)
         names = parts[0] if parts else ()
-        return {name: np.concatenate([part[name] for part in parts]) for name in names}, +failures
+        values = {name: np.concatenate([part[name] for part in parts]) for name in names}
+        examples = [
+            Example(source.position, chunk.start + row, sex, paths.parameters(row, sex))
+            for row in usable[usable < self.examples - chunk.start].tolist()
+            for sex in source.estimate.model.data
+        ]
+        return values, +failures, examples
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,12 +155,16 @@ class Simulated:
     summaries: Mapping[str, Summary]
     best_estimates: Mapping[str, Floats]
     failures: Sequence[Counter[str]]
+    examples: Sequence[Example]
 
 
-def simulate(sources: Sequence[Source], measure: Measure, runner: Runner = ONE_CORE) -> Simulated:
+def simulate(
+    sources: Sequence[Source], measure: Measure, runner: Runner = ONE_CORE, examples: int = 0
+) -> Simulated:
     """Measure every replicate of every source, and pool them: several sources give model risk.
 
     `best_estimates` is the mean over the sources of what is measured on their best estimates.
+    Only the first `examples` replicates of each source are kept; the seed gives back the others.
     """
     with one_blas_thread():
         central = [measure(Paths.central(source.estimate)) for source in sources]
@@ -151,9 +173,11 @@ def simulate(sources: Sequence[Source], measure: Measure, runner: Runner = ONE_C
     failures: dict[int, Counter[str]] = {source.position: Counter() for source in sources}
     # The bases take turns, so that the first replicates, which place the histograms, span all.
     chunks = list(chain.from_iterable(zip(*(source.chunks for source in sources), strict=True)))
-    work = _Work({source.position: source for source in sources}, measure)
-    for chunk, (values, failed) in zip(chunks, runner.map(work, chunks), strict=True):
+    work = _Work({source.position: source for source in sources}, measure, examples)
+    kept: list[Example] = []
+    for chunk, (values, failed, first) in zip(chunks, runner.map(work, chunks), strict=True):
         failures[chunk.spawn_key[0]] += failed
+        kept += first
         for name, each in values.items():
             summaries[name].add(each)
     for source in sources:
@@ -164,4 +188,4 @@ def simulate(sources: Sequence[Source], measure: Measure, runner: Runner = ONE_C
                 f"{model} model failed, most because {failed.most_common(1)[0][0]}. Narrow its "
                 "`ages`, choose a simpler model, or set parameter_risk = false."
             )
-    return Simulated(summaries, best, list(failures.values()))
+    return Simulated(summaries, best, list(failures.values()), kept)

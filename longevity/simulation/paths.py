@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from longevity.estimates import BestEstimate
+from longevity.models.base import Parameter
 from longevity.simulation.replicates import Fixed, Replicates
 from longevity.types import Floats, Ints, Sex
 
@@ -81,6 +82,16 @@ class Paths:
     def survival(self) -> Mapping[Sex, Floats]:
         """S[path, age, τ] on 1 January after the data year."""
         return {sex: cohort_survival(q) for sex, q in self.q.items()}
+
+    def parameters(self, row: int, sex: Sex) -> Mapping[str, Parameter]:
+        """One path's parameters, with its period indices carried on into the future."""
+        model, one = self.replicates.model(int(self.numbers[row])), self.select(slice(row, row + 1))
+        found = dict(model.parameters(sex))
+        years = self.estimate.data_year + 1 + np.arange(self.innovations.shape[1])
+        for name, path in model.simulated_indices(sex, one.innovations, one.drift_errors).items():
+            past = found.get(name, Parameter(years[:0], path[0, :0]))
+            found[name] = Parameter(np.append(past.positions, years), np.append(past.values, path))
+        return found
 
     def known_after(self, years: int) -> "Paths":
         """Each path for `years` years, and from then on what is expected given those.

@@ -1,11 +1,22 @@
-"""[compute] and [simulations.NAME]"""
+"""[simulations.NAME], [plan_designs.NAME] and [compute]"""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from longevity.errors import require
-from longevity.resources.settings.section import Section
+from longevity.plans.design import Design
+from longevity.resources.settings.bases import BasisSettings
+from longevity.resources.settings.section import Section, check_reference
+from longevity.simulation.engine import Sampling
 
+if TYPE_CHECKING:
+    from longevity.resources.settings.root import Settings
+
+MAX_BASES = 20
+MAX_QUANTILES = 25
+MAX_STORED_PATHS = 1000
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):(?P<port>\d{1,5})")
 
 
@@ -35,6 +46,71 @@ class ComputeSettings(Section):
         )
 
 
+def _check_list(key: str, values: Sequence[object] | None, least: int = 1) -> None:
+    if values is not None:
+        require(len(values) >= least, f"{key} is empty. List at least one.")
+        require(len(set(values)) == len(values), f"{key} lists something twice. Remove one.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationSettings(Sampling, Section):
+    bases: tuple[str, ...]
+    model_risk: bool | None = None
+    funds: tuple[str, ...] | None = None
+    quantiles: tuple[float, ...] = (0.005, 0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975, 0.995)
+    rate_ages: tuple[int, ...] | None = None
+    horizons: tuple[int, ...] | None = None
+    stored_paths: int = 20
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for key in ("bases", "quantiles", "rate_ages", "horizons"):
+            _check_list(key, getattr(self, key))
+        _check_list("funds", self.funds, least=0)
+        require(len(self.bases) <= MAX_BASES, f"a simulation has at most {MAX_BASES} bases.")
+        require(
+            not self.model_risk or len(self.bases) > 1,
+            "model_risk needs several bases. List more in `bases`, or remove it.",
+        )
+        require(
+            self.process_risk or self.parameter_risk or self.drift_risk or len(self.pools[0]) > 1,
+            "every source of risk is off, so there is nothing to simulate. Switch one on.",
+        )
+        require(
+            len(self.quantiles) <= MAX_QUANTILES and all(0 < each < 1 for each in self.quantiles),
+            f"quantiles must be at most {MAX_QUANTILES} fractions between 0 and 1, such as 0.975.",
+        )
+        require(
+            0 <= self.stored_paths <= MAX_STORED_PATHS,
+            f"stored_paths must be from 0 to {MAX_STORED_PATHS:,}.",
+        )
+
+    def check(self, settings: "Settings") -> None:
+        for basis in self.bases:
+            check_reference("basis", basis, settings.bases)
+            require(
+                isinstance(settings.bases[basis], BasisSettings),
+                f"basis '{basis}' is a published table, with no model to simulate. Leave it out.",
+            )
+        for fund in self.funds or ():
+            check_reference("fund", fund, settings.funds)
+
+    @property
+    def pools(self) -> tuple[tuple[str, ...], ...]:
+        """The groups of bases whose replicates make one distribution."""
+        return tuple((each,) for each in self.bases) if self.model_risk is False else (self.bases,)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanDesignSettings(Design, Section):
+    simulation: str
+
+    def check(self, settings: "Settings") -> None:
+        check_reference("simulation", self.simulation, settings.simulations)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SimulationSections:
+    simulations: dict[str, SimulationSettings] = field(default_factory=dict)
+    plan_designs: dict[str, PlanDesignSettings] = field(default_factory=dict)
     compute: ComputeSettings = field(default_factory=ComputeSettings)

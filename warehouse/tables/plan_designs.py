@@ -1,0 +1,75 @@
+"""What longevity risk means for plans with a choice of partner pension."""
+
+from longevity.plans.design import PLAN_RISKS, RISKS
+from longevity.plans.exchange import DEFINITIONS
+from longevity.plans.options import PENSIONS, PLANS
+from longevity.warehouse.columns import DATA_YEAR, SEX, number
+from longevity.warehouse.schema import Column, Table
+from longevity.warehouse.tables.simulations import (
+    BASES,
+    PROBABILITY,
+    STATISTIC,
+    VALUATION_AGE,
+    with_error,
+)
+
+
+def _choice(name: str, description: str, choices: tuple[str, ...]) -> Column:
+    return Column(name, "VARCHAR", f"{description}: {', '.join(choices)}.", choices=choices)
+
+
+_POOL = (Column("plan_design", "VARCHAR", "The study's name in the settings."), DATA_YEAR, BASES)
+_DEFINITION = _choice("definition", "How the exchange rate is defined", DEFINITIONS)
+_RANDOM = "What is random in the exchange rate, and on which interest"
+
+EXCHANGE_RATES = Table(
+    "exchange_rates",
+    "The old-age pension that 1 of partner pension buys at retirement; today's at that age.",
+    (*_POOL, VALUATION_AGE, _choice("risk", _RANDOM, RISKS), _DEFINITION, SEX, STATISTIC),
+    (PROBABILITY, *with_error("exchange_rate", "Partner over old-age pension value.")),
+)
+
+PLAN_LIABILITIES = Table(
+    "plan_liabilities",
+    "The liability for an accrued old-age pension of 1, and its risk, under each plan.",
+    (
+        *_POOL,
+        VALUATION_AGE,
+        _choice("risk", _RANDOM, PLAN_RISKS),
+        _DEFINITION,
+        SEX,
+        _choice("plan", "What the member accrues", PLANS),
+        Column("has_partner", "BOOLEAN", "Whether the member has a partner today."),
+        number("preference", "The chance that the couple holds a partner pension; else 0.", 0, 1),
+    ),
+    (*with_error("mean", "Expected liability."), *with_error("cv", "Its sd over its mean.")),
+)
+
+PLAN_MIXES = Table(
+    "plan_mixes",
+    "The risk of a fund of members at retirement by their sex and choices, under either plan.",
+    (
+        *_POOL,
+        number("male_share", "The men's share of the rights before exchange.", 0, 1),
+        number("male_preference", "The share of men's rights that has a partner pension.", 0, 1),
+        number("female_preference", "The same for women.", 0, 1),
+        Column("is_least_risky", "BOOLEAN", "True for the one best mix; the others are a grid."),
+    ),
+    (
+        number("gender_mix", "The men's share of old-age pensions after exchange.", 0, 1),
+        number("male_product_mix", "Men's partner over old-age pensions after exchange.", 0),
+        number("female_product_mix", "The same for women.", 0),
+        number("cv", "The liability's sd over its mean.", 0),
+    ),
+)
+
+PENSION_CORRELATIONS = Table(
+    "pension_correlations",
+    "The correlations between the values of pensions at the retirement age.",
+    (
+        *_POOL,
+        _choice("pension", "By the member's sex", PENSIONS),
+        _choice("other_pension", "By the member's sex", PENSIONS),
+    ),
+    (number("correlation", "NULL where one of them never varies.", -1, 1, nullable=True),),
+)
