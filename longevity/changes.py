@@ -1,0 +1,132 @@
+"""Analysis of change: from last year's stored figure to this year's, one cause at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from longevity.annuities import Valuation
+from longevity.liabilities import liability
+from longevity.members import Members
+from longevity.published import table_change
+from longevity.scenarios import Scenario
+from longevity.tables import MortalityTable, Tables
+from longevity.types import Floats, Ints, Sex
+
+TABLE_STEPS = ("valuation-date", "revised-data", "new-year", "window", "method")
+STEPS = (*TABLE_STEPS, "interest", "membership")
+
+
+@dataclass(frozen=True, eq=False)
+class TablePath:
+    """From the table stored for data year Y-1, through named steps, to the table of Y.
+
+    A step that changes nothing is left out. One may come twice, and its changes are then added.
+    """
+
+    data_year: int
+    stored: Tables
+    moves: Sequence[tuple[str, Tables]]
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`change[step, ...]` in the order of `steps`; the changes lead from `start` to the new figure."""
+
+    steps: tuple[str, ...]
+    start: Floats
+    change: Floats
+
+    @classmethod
+    def of(
+        cls, steps: tuple[str, ...], start: Floats, reached: Sequence[tuple[str, Floats]]
+    ) -> "Analysis":
+        change, last = np.zeros((len(steps), *np.shape(start))), start
+        for step, value in reached:
+            change[steps.index(step)] += value - last
+            last = value
+        return cls(steps, start, change)
+
+    @property
+    def after(self) -> Floats:
+        return self.start + self.change.cumsum(axis=0)
+
+    @property
+    def before(self) -> Floats:
+        return np.concatenate([[self.start], self.after[:-1]])
+
+
+def _on_ages(table: MortalityTable, like: MortalityTable, year: int) -> MortalityTable:
+    """`table` from `year`, for anyone whom `like` covers.
+
+    Ages that it has dropped at the bottom keep the rates of `like`; at the top nobody survives.
+    """
+    ages = np.arange(min(table.ages[0], like.ages[0]), max(table.max_age, like.max_age) + 1)
+    years = year + np.arange(len(ages))
+
+    def spread(source: MortalityTable) -> Floats:
+        rows = source.positions(np.clip(ages, source.ages[0], source.max_age))
+        return source.q[rows][:, np.minimum(years, source.years[-1]) - source.years[0]]
+
+    own = (ages >= table.ages[0])[:, None]
+    return MortalityTable(ages, years, np.where(own, spread(table), spread(like)))
+
+
+def _comparable(tables: Tables, path: TablePath) -> Tables:
+    return {
+        sex: _on_ages(tables.get(sex, stored), stored, path.data_year + 1)
+        for sex, stored in path.stored.items()
+    }
+
+
+def life_expectancy_change(path: TablePath, sex: Sex) -> tuple[Ints, Analysis]:
+    """Complete cohort life expectancy, at the ages that every table on the path has."""
+    year, stored = path.data_year, path.stored[sex]
+    moves = [("valuation-date", stored), *((step, tables[sex]) for step, tables in path.moves)]
+    low = max(table.ages[0] for _, table in moves)
+    ages = np.arange(low, min(table.max_age for _, table in moves) + 1)
+
+    def expectancy(table: MortalityTable, year: int) -> Floats:
+        return table.life_expectancy(year, complete=True)[table.positions(ages)]
+
+    reached = [(step, expectancy(table, year + 1)) for step, table in moves]
+    return ages, Analysis.of(TABLE_STEPS, expectancy(stored, year), reached)
+
+
+def liability_change(
+    path: TablePath, valuations: tuple[Valuation, Valuation], members: tuple[Members, Members]
+) -> Analysis:
+    """From 1 January of the data year to the next. Each pair is last year's, then this year's."""
+    year = path.data_year
+
+    def value(who: Members, tables: Tables, year: int, valuation: Valuation) -> Floats:
+        return np.asarray(liability(who, tables, year, valuation).sum())
+
+    moves = [("valuation-date", path.stored), *path.moves]
+    reached = [
+        (step, value(members[0], _comparable(tables, path), year + 1, valuations[0]))
+        for step, tables in moves
+    ]
+    newest = moves[-1][1]
+    reached += [
+        ("interest", value(members[0], _comparable(newest, path), year + 1, valuations[1])),
+        ("membership", value(members[1], newest, year + 1, valuations[1])),
+    ]
+    return Analysis.of(STEPS, value(members[0], path.stored, year, valuations[0]), reached)
+
+
+def booked_scenario(
+    data_year: int, stored: Tables, current: Tables, realised: Scenario | None
+) -> Scenario:
+    """The whole update, from last year's table as it was stored to this year's.
+
+    Survival is that of `realised` or, without one, what the stored table expected.
+    """
+    scenario = table_change("booked", data_year, stored, current)
+    if realised is None:
+        return scenario
+    survival = {}
+    for sex, table in scenario.before.items():
+        own = realised.after[sex]
+        survival[sex] = realised.survival[sex][own.positions(np.minimum(table.ages, own.max_age))]
+    return replace(scenario, survival=survival)
