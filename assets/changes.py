@@ -10,7 +10,7 @@ from longevity.changes import Analysis, life_expectancy_change
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.changes import LIABILITY_CHANGES, LIFE_EXPECTANCY_CHANGES
-from longevity.warehouse.tables.estimates import BEST_ESTIMATES
+from longevity.warehouse.tables.estimates import BEST_ESTIMATES, PREVIOUS_ESTIMATES
 
 ATTRIBUTED = Check(
     "change_attributed",
@@ -32,7 +32,7 @@ def _rows(analysis: Analysis, **labels: object) -> pd.DataFrame:
 @step(
     serves=ChangeUnit,
     tables=[LIABILITY_CHANGES, LIFE_EXPECTANCY_CHANGES],
-    deps=[BEST_ESTIMATES],
+    deps=[BEST_ESTIMATES, PREVIOUS_ESTIMATES],
     group="valuation",
     version="1",
     checks=[ATTRIBUTED],

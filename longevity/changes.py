@@ -31,7 +31,7 @@ class TablePath:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """`change[step, ...]` in the order of `steps`; the changes lead from `start` to the new figure."""
+    """`change[step, ...]` in the order of `steps`; they lead from `start` to the new figure."""
 
     steps: tuple[str, ...]
     start: Floats

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import pandas as pd
 
 from longevity.assets.step import Step, all_steps
+from longevity.errors import require
 from longevity.resources.settings.root import Settings
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.records import Manifest, Revision, SourceFile, checksum, fingerprint
@@ -119,8 +120,13 @@ class Unit:
         return [unit for unit in self.upstream if isinstance(unit, cls)]
 
     def table(self, table: Table) -> pd.DataFrame:
-        """A table that an earlier step stored for this unit."""
-        next(step for step in all_steps() if table in step.tables).stored(self)
+        """One of this unit's tables. If a run has left out the step for it, that is done first."""
+        record = next(step for step in all_steps() if table in step.tables).run(self)
+        require(
+            table.name in record.rows,
+            f"{self} was stored by a release without {table.name}. "
+            f"Restate it: longevity run --year {self.data_year}",
+        )
         return self.store.read_table(self.id, table)
 
     def seal(self) -> None:

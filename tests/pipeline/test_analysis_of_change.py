@@ -13,6 +13,7 @@ from longevity.changes import STEPS
 
 BASE = DEMO + "ages = [25, 100]\n"
 ALWAYS = {"valuation-date", "new-year", "window"}
+ONE_SCENARIO = "WHERE data_year = 2020 AND age >= 25 AND scenario = ? ORDER BY ALL"
 POPULATION = synthetic_population()
 
 
@@ -68,7 +69,7 @@ def test_a_plain_update_is_time_the_new_year_and_the_window(this_year):
     expected = [value(2019, 2021), value(2020, 2021, window=31), value(2020, 2021)]
     reached = rows.loc[["valuation-date", "new-year", "window"], "after"]
     np.testing.assert_allclose(reached, expected, rtol=1e-12)
-    factors = "SELECT * EXCLUDE (scenario) FROM adjustment_factors WHERE data_year = 2020 AND scenario = ? ORDER BY ALL"
+    factors = f"SELECT * EXCLUDE (scenario) FROM adjustment_factors {ONE_SCENARIO}"
     pd.testing.assert_frame_equal(
         query(folder, factors, "booked"), query(folder, factors, "realised")
     )
@@ -93,6 +94,7 @@ GROWN = MEMBERS + "male,45,10,5000\n"
         ("interest", BASE + "[valuation]\ninterest = 0.03\n", MEMBERS, {"interest": 0.03}),
         ("membership", BASE, GROWN, {"who": GROWN}),
     ],
+    ids=["window", "max_age", "ages", "interest", "members"],
 )
 def test_one_cause_moves_only_its_own_step(this_year, step, settings, who, expected):
     folder = this_year(settings, who)
@@ -100,7 +102,7 @@ def test_one_cause_moves_only_its_own_step(this_year, step, settings, who, expec
     assert moved(rows) == ALWAYS | {step}
     assert rows.loc[step, "before"] == pytest.approx(value(2020, 2021), rel=1e-12)
     assert rows.loc[step, "after"] == pytest.approx(value(2020, 2021, **expected), rel=1e-12)
-    before = "SELECT annuity_before FROM annuity_revaluations WHERE data_year = 2020 AND age = 70 AND scenario = ? ORDER BY sex"
+    before = f"SELECT max(annuity_before) FROM annuity_revaluations {ONE_SCENARIO}"
     same = np.allclose(
         query(folder, before, "booked"), query(folder, before, "realised"), rtol=1e-12
     )
