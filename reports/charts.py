@@ -75,6 +75,8 @@ class Chart:
     panels: Mapping[str, Sequence[Mark]]
     caption: str = ""
     key: bool = False
+    # Inside the picture, so that it stays with a copy.
+    warning: str = ""
 
     @property
     def marks(self) -> list[Mark]:

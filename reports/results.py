@@ -29,7 +29,13 @@ class Result:
     @property
     def title(self) -> str:
         text = str(self)
-        return text[0].upper() + text[1:] + " (synthetic data)" * self.manifest.synthetic
+        return text[0].upper() + text[1:] + f" ({', '.join(self.cautions)})" * bool(self.cautions)
+
+    @property
+    def cautions(self) -> list[str]:
+        return ["synthetic data"] * self.manifest.synthetic + ["NOT SOUND"] * (
+            not self.manifest.sound
+        )
 
     def has(self, table: Table) -> bool:
         return table.name in self.manifest.tables

@@ -51,8 +51,7 @@ def notices(update: Update) -> Iterator[Notice]:
 
 
 def _name(unit: Result) -> str:
-    marks = ["synthetic"] * unit.manifest.synthetic + ["not sound"] * (not unit.manifest.sound)
-    marks = [mark for mark in marks if mark not in unit.name]
+    marks = [mark for mark in unit.cautions if not unit.name.startswith(mark.split()[0])]
     return f"{unit.name} ({', '.join(marks)})" if marks else unit.name
 
 

@@ -125,7 +125,11 @@ class _Drawing:
             _add(self.svg, "path", d=f"M{left + 1:.0f} {top}{shape}", **paint)
             _add(self.svg, "text", label, x=left + 28, y=top + 4)
             left += width
-        return top + 12 if entries else 0
+        if warning := self.chart.warning:
+            top += 17 * (left + len(warning) * LETTER > WIDTH)
+            look = {"text_anchor": "end", "font_style": "italic", "fill": "#a32a00"}
+            _add(self.svg, "text", warning, x=WIDTH - 4, y=top + 4, **look)
+        return top + 12 if entries or warning else 0
 
     def scales(self) -> tuple[Scale, Scale]:
         extents = zip(*map(_extent, self.chart.marks), strict=True)
@@ -189,10 +193,11 @@ class _Drawing:
 
     def draw(self) -> str:
         top, (across, up) = self.legend(), self.scales()
-        left = 30 + LETTER * max(map(len, up.ticks.values()), default=0)
+        left = 35 + LETTER * max(map(len, up.ticks.values()), default=0)
         spare = max(GAP, self.bar_text)
         width = (WIDTH - left) / self.columns - spare
         height = max(BAR_ROW * len(self.categories), 72) if self.categories else 190
+        height -= 18 * (len(self.chart.panels) > 2 and not self.categories)
         heading = 24 if any(self.chart.panels) else 8
         for index, (title, marks) in enumerate(self.chart.panels.items()):
             row, column = divmod(index, self.columns)

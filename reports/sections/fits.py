@@ -33,7 +33,7 @@ def fit(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         key=True,
     )
     weighted = rows.groupby("year")["weighted"].any()
-    left_out = spans(weighted.index[~weighted])
+    left_out = "" if weighted.all() else f" The fit leaves out {spans(weighted.index[~weighted])}."
     yield Chart(
         "Residuals",
         Axis("Year", whole=True),
@@ -41,7 +41,7 @@ def fit(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         sex_panels(rows, lambda part: [Cells(part["year"], part["age"], part["residual"])]),
         "Deviance residuals, in standard deviations: above 0 (orange), more died than fitted. A "
         "vertical stripe is an unusual year, and a diagonal one a generation that the model misses."
-        + f" The fit leaves out {left_out}." * bool(left_out),
+        + left_out,
     )
 
 
@@ -89,6 +89,7 @@ def forecasts(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 @view(BACKTESTS, order=51)
 def scores(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     shown = rows[rows["horizon"].isin([1, 5, rows["horizon"].max()])]
+    shown = shown.sort_values(["measure", "sex"], ascending=[True, False], kind="stable")
     yield frame_grid(
         "Forecast errors",
         shown.assign(sex=shown["sex"].map(PEOPLE)),

@@ -63,7 +63,7 @@ def history(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         "floor": "guaranteed floor",
         "guaranteed_payment": "guaranteed, with expected bonus",
     }
-    marks = [Line(label, rows["year"], rows[column]) for column, label in names.items()]
+    marks = [Line(names[name], rows["year"], rows[name], style) for style, name in enumerate(names)]
     updated = rows[rows["updated"]]
     yield Chart(
         "What past table updates did to one retiree",
@@ -80,7 +80,7 @@ def switching(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     rows = rows.assign(term=rows["variable"] + against.fillna(""))
     caption = "The average change in the chance of switching, per unit or against the reference."
     bars = [
-        Bar(row.term, 0, row.marginal_effect, figure(row.marginal_effect, "+.1%"))
+        Bar(row.term, 0, row.marginal_effect, figure(100 * row.marginal_effect, "+.3g"))
         for row in rows.dropna(subset="marginal_effect").itertuples()
     ]
     if len(bars) <= MAX_BARS:
@@ -91,7 +91,7 @@ def switching(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         "coefficient": ("Coefficient", ".4g"),
         "coefficient_se": ("Standard error", ".2g"),
         "p_value": ("p", ".3f"),
-        "marginal_effect": ("Marginal effect", "+.2%"),
-        "marginal_effect_se": ("Standard error", ".2%"),
+        "marginal_effect": ("Marginal effect", "+.3g"),
+        "marginal_effect_se": ("Standard error", ".2g"),
     }
     yield frame_grid("The probit", rows, columns)

@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -52,7 +52,12 @@ def unit_section(unit: Result) -> Section:
     for each in _views():
         if unit.has(each.table):
             blocks += each.show(unit, unit.rows(each.table))
-    blocks = [block for block in blocks if not isinstance(block, Chart) or block.marks]
+    warning = ", ".join(unit.cautions)
+    blocks = [
+        replace(block, warning=warning) if isinstance(block, Chart) else block
+        for block in blocks
+        if not isinstance(block, Chart) or block.marks
+    ]
     return Section(unit.title, blocks or ["There are no results to show."])
 
 
