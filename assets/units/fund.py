@@ -119,7 +119,7 @@ class FundUnit(SharedUnit):
         )
         changes = _table_changes(parts, planner, section.basis, year)
         parts.upstream += changes
-        lowest_age = max(unit.age_range[0] for unit in (basis, *changes))
+        lowest_age = max([basis.age_range[0], *(change.age_range[0] for change in changes)])
         years = {year, year + 1, *(change.year for change in changes)}
         FundMembers(parts, planner, name, basis, lowest_age).add(years)
         return cls(planner.store, name, year, **vars(parts))

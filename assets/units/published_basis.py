@@ -128,10 +128,12 @@ class PublishedBasisUnit(BasisUnit):
         table = publication(planner, name)
         if year > (table.section.data_year or year):
             return None
-        # A backfill of all bases passes over the years before this table; asking for it does not.
-        others = any(basis != name for basis in planner.bases)
-        starts_later = year + 1 < table.first_year <= cls.last_year(planner, name) + 1
-        if starts_later and (others or max(planner.years, default=year) + 1 >= table.first_year):
+        # Years before the table are passed over, unless that leaves the update with nothing to do.
+        published, newest = cls.names(planner.settings), max([year, *planner.years])
+        if year + 1 < table.first_year <= cls.last_year(planner, name) + 1 and any(
+            basis not in published or publication(planner, basis).first_year <= newest + 1
+            for basis in planner.bases
+        ):
             return None
         parts = cls.common_ingredients(planner, year)
         parts.settings["basis"] = {"model": "published"}

@@ -122,6 +122,14 @@ def test_short_tables_are_carried_on_when_asked(tmp_path):
     assert table.q[-2:, -1] == pytest.approx([grid.loc[90, 2021], 1])
 
 
+def test_years_before_a_table_are_passed_over_only_in_a_longer_backfill(tmp_path):
+    settings = basis("a", 'path = "t.csv"') + basis("b", 'path = "t.csv"')
+    workspace = Workspace.open(make_workspace(tmp_path, settings, {"t.csv": both_sexes(SMALL)}))
+    assert Planner(workspace, years=[2018, 2019]).plan(2018) == []
+    with pytest.raises(InputError, match="rates for 2019 are needed"):
+        Planner(workspace, years=[2018]).plan(2018)
+
+
 def change(before, after, year, name="switch"):
     return f'[table_changes.{name}]\nbefore = "{before}"\nafter = "{after}"\nyear = {year}\n'
 
