@@ -19,7 +19,8 @@ def nearest(ages: Iterable[int], wanted: int) -> int:
 
 def retirement_age(unit: Result) -> int:
     key = "valuation.retirement_age"
-    ages = (each.settings[key] for each in unit.lineage() if key in each.settings)
+    newest_first = sorted(unit.lineage(), key=lambda each: -each.data_year)
+    ages = (each.settings[key] for each in newest_first if key in each.settings)
     return int(next(ages, HEADLINE_AGE))
 
 

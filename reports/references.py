@@ -125,7 +125,10 @@ class Finder:
             f"{old.kind} {old.name} cannot be compared with {new.kind} {new.name}. "
             "Choose two of one kind; write fund/NAME where a fund shares a basis's name.",
         )
-        return Result(self.store, old), Result(self.store, new)
+        order = [*self.catalog.current, *sorted(self.catalog.stored - self.catalog.current)]
+        return Result(self.store, old).with_change(order), Result(self.store, new).with_change(
+            order
+        )
 
 
 def _completed(side: Reference, known: Reference) -> Reference:

@@ -32,7 +32,7 @@ def is_up_to_date(workspace: Path, update: Update) -> bool:
 
 def report_page(update: Update) -> Page:
     # The data that the results rest on come after those results.
-    units = sorted(update.units, key=lambda unit: unit.kind == "population")
+    units = sorted(update.subjects, key=lambda unit: unit.kind == "population")
     scope = f" Only {listed(update.only)}, and what rests on it." if update.only else ""
     synthetic = " (synthetic data)" if all(unit.manifest.synthetic for unit in units) else ""
     return Page(

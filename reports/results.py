@@ -6,19 +6,22 @@ or edited.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Finding, Revision
 from longevity.warehouse.schema import Table
 from longevity.warehouse.store import Store
 
 
 class Result:
-    """One revision of one unit."""
+    """One revision of one unit. With `change`, its tables hold that analysis's rows too."""
 
-    def __init__(self, store: Store, revision: Revision) -> None:
+    def __init__(self, store: Store, revision: Revision, change: "Result | None" = None) -> None:
+        self.change = change
         self.store, self.id, self.manifest = store, revision, store.manifest(revision)
         self.kind, self.name, self.data_year = revision.kind, revision.name, revision.data_year
         self._rows: dict[str, pd.DataFrame] = {}
@@ -38,13 +41,31 @@ class Result:
         )
 
     def has(self, table: Table) -> bool:
-        return table.name in self.manifest.tables
+        return table.name in self.manifest.tables or bool(self.change and self.change.has(table))
 
     def rows(self, table: Table) -> pd.DataFrame:
         if table.name not in self._rows:
-            stored = self.store.read_table(self.id, table) if self.has(table) else table.empty()
-            self._rows[table.name] = stored
+            units = [self, self.change] if self.change else [self]
+            parts = [
+                self.store.read_table(unit.id, table)
+                for unit in units
+                if table.name in unit.manifest.tables
+            ]
+            self._rows[table.name] = stack(parts) if parts else table.empty()
         return self._rows[table.name]
+
+    def with_change(self, among: Iterable[Revision]) -> "Result":
+        """With the first of `among` that explains how this revision came from last year's.
+
+        One that rests on unsound or synthetic figures where this does not is kept apart.
+        """
+        wanted = (f"{self.kind}-change", self.name, self.data_year)
+        for revision in among:
+            if (revision.kind, revision.name, revision.data_year) == wanted:
+                change = Result(self.store, revision)
+                if self.id in change.manifest.upstream and change.cautions == self.cautions:
+                    return Result(self.store, self.id, change)
+        return self
 
     @property
     def upstream(self) -> list["Result"]:
@@ -88,8 +109,15 @@ class Update:
         """For file names."""
         return "-".join([str(self.year), *self.only])[:120]
 
+    @cached_property
+    def subjects(self) -> list[Result]:
+        """The units as a reader thinks of them: an analysis of change is part of its subject."""
+        joined = [unit.with_change(each.id for each in self.units) for unit in self.units]
+        parts = {unit.change.id for unit in joined if unit.change}
+        return [unit for unit in joined if unit.id not in parts]
+
     def of_kind(self, kind: str) -> list[Result]:
-        return [unit for unit in self.units if unit.kind == kind]
+        return [unit for unit in self.subjects if unit.kind == kind]
 
     def superseded_inputs(self) -> list[tuple[Result, Revision]]:
         """Units that were built on a revision which has since been restated."""

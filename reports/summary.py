@@ -11,6 +11,7 @@ from longevity.reports.measures import (
 from longevity.reports.pages import Block, Grid, Notice, Section
 from longevity.reports.results import Result, Update
 from longevity.reports.wording import (
+    CAUSES,
     PEOPLE,
     SHOCKS,
     SYNTHETIC,
@@ -21,6 +22,7 @@ from longevity.reports.wording import (
     listed,
 )
 from longevity.warehouse.frames import frame_tables
+from longevity.warehouse.tables.changes import LIABILITY_CHANGES
 from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS, BEST_ESTIMATES
 
 # More than these would not fit in half a page.
@@ -93,6 +95,21 @@ def _shared_in_full(fund: Result) -> dict[str, float]:
     return dict(values["value_before"] / values["value_after"] - 1)
 
 
+def _change_words(fund: Result, *, named: bool) -> str:
+    steps = fund.rows(LIABILITY_CHANGES).sort_values("position")
+    largest = steps.loc[steps["change"].abs().nlargest(3).index]
+    causes = [
+        f"{CAUSES[step.step]} ({amount(step.change, '+')})"
+        for step in largest.itertuples()
+        if round(step.change)
+    ]
+    text = (
+        f"Since last year, {'its liability' if named else f'the liability of fund {_name(fund)}'} "
+        f"went from {amount(steps['before'].iloc[0])} to {amount(steps['after'].iloc[-1])}"
+    )
+    return f"{text}, mostly through {listed(causes)}." if causes else f"{text}."
+
+
 def _fund_words(fund: Result) -> str:
     values, gamma = fund_values(fund), _shared_in_full(fund)
     if not gamma:
@@ -108,14 +125,16 @@ def _fund_words(fund: Result) -> str:
         parts.append(
             f"For fund {_name(fund)}, {causes[scenario]} "
             f"{'raises' if after >= before else 'lowers'} the value of all rights by "
-            f"{abs(after / before - 1):.2%}, to {amount(after)}. If all members share that "
-            f"equally, every pension {'falls' if after >= before else 'rises'} by "
+            f"{abs(after / before - 1):.2%}, or {amount(abs(after - before))}. If all members "
+            f"share that equally, every pension {'falls' if after >= before else 'rises'} by "
             f"{abs(gamma[scenario]):.2%}."
         )
     if all(shock in gamma for shock in SHOCKS):
         low, high = (figure(each, "+.2%") for each in sorted(gamma[shock] for shock in SHOCKS))
         whose = "pensions" if parts else f"the pensions of fund {_name(fund)}"
         parts.append(f"A shock to next year's trend would change {whose} by {low} to {high}.")
+    if fund.has(LIABILITY_CHANGES):
+        parts.append(_change_words(fund, named=bool(parts)))
     return " ".join(parts) or f"Fund {_name(fund)} has only stresses; its section gives them."
 
 

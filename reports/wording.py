@@ -8,6 +8,15 @@ import pandas as pd
 
 PEOPLE = {"male": "Men", "female": "Women"}
 SHOCKS = ("mortality-down", "mortality-up")
+CAUSES = {
+    "valuation-date": "a year's passing",
+    "revised-data": "revised data",
+    "new-year": "the new year of data",
+    "window": "the year leaving the window",
+    "method": "method",
+    "interest": "interest",
+    "membership": "membership",
+}
 TREND_ONLY = (
     "The two shocks move the trend alone. Real updates also move the level and the age pattern, "
     "so they fall outside this range more often than its confidence level suggests."
@@ -23,9 +32,11 @@ def figure(value: Any, spec: str = ".2f") -> str:
     return text if any(digit in text for digit in "123456789") else text.lstrip("+−")
 
 
-def amount(value: float) -> str:
+def amount(value: float, sign: str = "") -> str:
     """Money as it is said aloud."""
-    return f"{value / 1e6:,.1f} million" if abs(value) >= 1e7 else f"{value:,.0f}"
+    if abs(value) < 1e6:
+        return figure(value, f"{sign},.0f")
+    return f"{figure(value / 1e6, f'{sign},.1f')} million"
 
 
 def listed(words: Iterable[object]) -> str:

@@ -104,7 +104,9 @@ def write_workbook(target: Path, basis: Result, update: Update, valuation: Valua
     ):
         book = Book(workbook)
         sheets = [name for name in _SHEETS if name not in absent]
-        _about(book, title, Update(update.year, (basis, *changes, *funds)), sheets)
+        units = (basis, *changes, *funds)
+        shown = Update(update.year, (*units, *(unit.change for unit in units if unit.change)))
+        _about(book, title, shown, sheets)
         for sex, table in tables.items():
             book.table(f"q {sex}", q_grid(table), "0.00000000").freeze_panes(1, 1)
         for name, rows in lists.items():

@@ -47,7 +47,8 @@ def unit_section(unit: Result) -> Section:
     blocks: list[Block] = []
     if not unit.manifest.sound:
         blocks.append(Notice("Not sound.", ["The top of this report says why."], grave=True))
-    blocks += (f"Note: {note}" for note in unit.manifest.notes)
+    notes = [*unit.manifest.notes, *(unit.change.manifest.notes if unit.change else ())]
+    blocks += (f"Note: {note}" for note in notes)
     blocks += _headlines(unit)
     for each in _views():
         if unit.has(each.table):

@@ -1,0 +1,65 @@
+"""The waterfalls from last year's stored figures to this year's."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import pandas as pd
+
+from longevity.reports.charts import Axis, Bar, Chart
+from longevity.reports.measures import HEADLINE_AGE, nearest
+from longevity.reports.pages import Block
+from longevity.reports.results import Result
+from longevity.reports.sections.view import sex_panels, view
+from longevity.reports.wording import CAUSES, PEOPLE, figure, listed
+from longevity.warehouse.frames import by_sex
+from longevity.warehouse.tables.changes import LIABILITY_CHANGES, LIFE_EXPECTANCY_CHANGES
+
+STEP = Axis("Step, in order")
+ORDER = "Each step is measured after those above it, so another order would split it differently."
+
+
+def _bars(rows: pd.DataFrame, spec: str) -> Iterator[Bar]:
+    rows = rows.sort_values("position")
+    start = rows["before"].iloc[0]
+    for row in rows.itertuples():
+        label, style = ("increase", 0) if row.change >= 0 else ("decrease", 1)
+        ends = row.before - start, row.after - start
+        yield Bar(CAUSES[row.step], *ends, figure(row.change, spec), label, style)
+    total = rows["after"].iloc[-1] - start
+    yield Bar("whole change", 0, total, figure(total, spec), "total", 2)
+
+
+def _ends(rows: pd.DataFrame, spec: str) -> str:
+    rows = rows.sort_values("position")
+    return f"from {rows['before'].iloc[0]:{spec}} to {rows['after'].iloc[-1]:{spec}}"
+
+
+def _dates(unit: Result) -> str:
+    return f"1 January {unit.data_year}, as stored, and 1 January {unit.data_year + 1}"
+
+
+@view(LIFE_EXPECTANCY_CHANGES, order=25)
+def life_expectancy(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    age = nearest(rows["age"].unique(), HEADLINE_AGE)
+    rows = rows[rows["age"] == age]
+    ends = listed(f"{_ends(p, '.2f')} for {PEOPLE[sex].lower()}" for sex, p in by_sex(rows).items())
+    yield Chart(
+        f"Why life expectancy at {age} changed since last year",
+        Axis("Change (years)"),
+        STEP,
+        sex_panels(rows, partial(_bars, spec="+.3f")),
+        f"Between {_dates(unit)}, complete cohort life expectancy went {ends}. {ORDER}",
+        key=True,
+    )
+
+
+@view(LIABILITY_CHANGES, order=25)
+def liability(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    yield Chart(
+        "Why the liability changed since last year",
+        Axis("Change (currency of the members file)"),
+        STEP,
+        {"": list(_bars(rows, "+,.0f"))},
+        f"Between {_dates(unit)}, the liability went {_ends(rows, ',.0f')}. {ORDER}",
+        key=True,
+    )
