@@ -32,10 +32,10 @@ def _settings(units: Sequence[Result]) -> Grid:
         sections: dict[str, list[str]] = defaultdict(list)
         for path, value in unit.settings.items():
             section, _, key = path.rpartition(".")
-            if value is not None:
-                sections[section].append(f"{key} = {setting_text(value)}")
+            if value not in (None, []):
+                sections[section or unit.kind].append(f"{key} = {setting_text(value)}")
         for section, keys in sections.items():
-            users[section or unit.kind, "; ".join(keys)].append(unit.name)
+            users[section, "; ".join(keys)].append(unit.name)
     rows = [[section, ", ".join(names), values] for (section, values), names in users.items()]
     caption = "As they were when each result was computed, defaults included."
     return Grid("Settings", ["Section", "Used by", "Values"], rows, 3, caption)

@@ -1,6 +1,6 @@
 """The top of the report: what must not be missed, then the update in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from longevity.reports.measures import (
     HEADLINE_AGE,
@@ -26,7 +26,7 @@ from longevity.warehouse.tables.changes import LIABILITY_CHANGES
 from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS, BEST_ESTIMATES
 
 # More than these would not fit in half a page.
-BASES_IN_WORDS, FUNDS_IN_WORDS = 2, 2
+BASES_IN_WORDS, FUNDS_IN_WORDS, NOTES = 2, 2, 2
 
 
 def notices(update: Update) -> Iterator[Notice]:
@@ -57,37 +57,47 @@ def _name(unit: Result) -> str:
     return f"{unit.name} ({', '.join(marks)})" if marks else unit.name
 
 
-def _lifetimes(basis: Result) -> tuple[int, dict[str, float], dict[str, float]]:
-    """The age shown, and by sex its life expectancy and the months that the new data added."""
+def _lifetimes(basis: Result) -> tuple[int, dict[str, float]]:
+    """The age shown, and its life expectancy by sex."""
     tables = frame_tables(basis.rows(BEST_ESTIMATES))
-    age = nearest(next(iter(tables.values())).ages, HEADLINE_AGE)
-    year = [basis.data_year + 1]
+    age, year = nearest(next(iter(tables.values())).ages, HEADLINE_AGE), [basis.data_year + 1]
+    return age, {sex: float(life_expectancies(each, age, year)[0]) for sex, each in tables.items()}
+
+
+def _months(basis: Result, scenario: str, age: int) -> dict[str, str]:
+    """What an update added to life expectancy, by sex."""
     rows = basis.rows(ANNUITY_REVALUATIONS)
-    rows = rows[(rows["scenario"] == "realised") & (rows["age"] == age)].set_index("sex")
+    rows = rows[(rows["scenario"] == scenario) & (rows["age"] == age)].set_index("sex")
     months = 12 * (rows["life_expectancy_after"] - rows["life_expectancy_before"])
-    years = {str(sex): float(life_expectancies(each, age, year)[0]) for sex, each in tables.items()}
-    return age, years, dict(months)
+    return {sex: figure(value, "+.1f") for sex, value in months.items()}
+
+
+def _for_each(values: Mapping[str, str], unit: str) -> str:
+    return listed(f"{value} {unit} for {PEOPLE[sex].lower()}" for sex, value in values.items())
 
 
 def _basis_words(basis: Result) -> str:
-    age, years, months = _lifetimes(basis)
-    lives = listed(f"{years[sex]:.1f} years for {PEOPLE[sex].lower()}" for sex in years)
+    age, years = _lifetimes(basis)
+    lives = _for_each({sex: figure(value, ".1f") for sex, value in years.items()}, "years")
     text = (
         f"On basis {_name(basis)}, the remaining life expectancy of someone aged {age} on "
         f"1 January {basis.data_year + 1} is {lives}."
     )
-    if months:
-        changes = listed(
-            f"{figure(months[s], '+.1f')} months for {PEOPLE[s].lower()}" for s in months
-        )
-        text += f" The data of {basis.data_year} changed it by {changes}."
+    realised, booked = (_months(basis, scenario, age) for scenario in ("realised", "booked"))
+    if realised:
+        text += f" The data of {basis.data_year} changed it by {_for_each(realised, 'months')}."
+    if booked and booked != realised:
+        text += f" Against the table stored last year, the change is {_for_each(booked, 'months')}."
     return text
 
 
 def _basis_row(basis: Result) -> list[str]:
-    age, years, months = _lifetimes(basis)
-    lives = [figure(years.get(sex), ".1f") for sex in PEOPLE]
-    return [_name(basis), str(age), *lives, *(figure(months.get(sex), "+.1f") for sex in PEOPLE)]
+    age, years = _lifetimes(basis)
+    lives, months = (
+        [figure(years.get(sex), ".1f") for sex in PEOPLE],
+        _months(basis, "realised", age),
+    )
+    return [_name(basis), str(age), *lives, *(months.get(sex, "–") for sex in PEOPLE)]
 
 
 def _shared_in_full(fund: Result) -> dict[str, float]:
@@ -119,6 +129,8 @@ def _fund_words(fund: Result) -> str:
         for unit in fund.upstream
         if unit.kind == "table-change"
     }
+    if round(gamma.get("booked", 0), 4) != round(gamma.get("realised", 0), 4):
+        causes["booked"] = "the whole change from last year's stored table"
     parts = []
     for scenario in (name for name in causes if name in gamma):
         before, after = values.loc[scenario]
@@ -149,10 +161,9 @@ def _checks_words(update: Update) -> str:
     if not failed:
         return f"All {counted(total, 'check')} on the data and the results passed."
     errors = sum(finding.severity == "error" for finding in failed)
-    return (
-        f"{len(failed)} of {counted(total, 'check')} failed: {counted(errors, 'error')} and "
-        f"{counted(len(failed) - errors, 'warning')}. The last section lists them."
-    )
+    counts = {"error": errors, "warning": len(failed) - errors}
+    kinds = listed(counted(number, kind) for kind, number in counts.items() if number)
+    return f"The {total} checks gave {kinds}; see the last section."
 
 
 def summary(update: Update) -> Section:
@@ -178,8 +189,8 @@ def summary(update: Update) -> Section:
     )
     if any(basis.rows(ANNUITY_REVALUATIONS)["scenario"].isin(SHOCKS).any() for basis in bases):
         reading += f" {TREND_ONLY}"
-    notes = dict.fromkeys(note for unit in update.units for note in unit.manifest.notes)
-    remarks = [_checks_words(update), *list(notes)[:2]]
-    if len(notes) > 2:
-        remarks.append(f"The sections below hold {counted(len(notes) - 2, 'more note')}.")
+    notes = list(dict.fromkeys(note for unit in (*funds, *bases) for note in unit.manifest.notes))
+    remarks = [_checks_words(update), *notes[:NOTES]]
+    if len(notes) > NOTES:
+        remarks.append("The sections below hold more notes.")
     return Section("Summary", [*blocks, reading, " ".join(remarks)])

@@ -114,6 +114,11 @@ class _Drawing:
         shapes: dict[type, str] = {Dots: "m4 0h0m7 0h0m7 0h0", Line: "h22"}
         block = "m6 -5h16v10h-16z"
         entries = {m.label: (shapes.get(type(m), block), self.paint(m)) for m in self.named}
+        # Bands lie on top of each other, so each looks as dark as all up to it.
+        clear = 1.0
+        for label, band in {m.label: m for m in self.named if isinstance(m, Band)}.items():
+            clear *= 1 - band.opacity
+            entries[label][1]["opacity"] = 1 - clear
         if any(isinstance(mark, Cells) for mark in self.chart.marks):
             for label, colour in zip(HEAT_LABELS, HEAT_COLOURS, strict=True):
                 entries[label] = (block, {"fill": colour, "stroke": GRID})
@@ -194,7 +199,7 @@ class _Drawing:
     def draw(self) -> str:
         top, (across, up) = self.legend(), self.scales()
         left = 35 + LETTER * max(map(len, up.ticks.values()), default=0)
-        spare = max(GAP, self.bar_text)
+        spare = max(GAP, self.bar_text, LETTER * max(map(len, across.ticks.values())) / 2)
         width = (WIDTH - left) / self.columns - spare
         height = max(BAR_ROW * len(self.categories), 72) if self.categories else 190
         height -= 18 * (len(self.chart.panels) > 2 and not self.categories)

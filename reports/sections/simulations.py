@@ -91,7 +91,7 @@ def rates(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         yield Chart(
             f"Simulated chance of dying at age {age}{suffix}",
             Axis("Year", whole=True),
-            Axis("q (% a year)", percent=True, zero=True),
+            Axis("Chance of dying (% a year)", percent=True, zero=True),
             sex_panels(part, partial(_fan, x="year", y="q")),
         )
 

@@ -132,8 +132,8 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
             "value_after": ("After the update", ",.0f"),
             "change": ("Change", "+.2%"),
         },
-        "At the end of the update's year and before any adjustment, in the currency of the members "
-        f"file. {_scenarios_explained(unit, rows)}",
+        "The rights held at the start of the update's year, valued at its end and before any "
+        f"adjustment, in the currency of the members file. {_scenarios_explained(unit, rows)}",
     )
     for suffix, part in _families(_shared(rows)):
         yield Chart(
