@@ -15,8 +15,8 @@ from longevity.types import Floats
 
 RISKS = ("market", "longevity", "combined")
 # Equally likely points that stand for the simulated adjustments, and for the market.
-_ADJUSTMENT_POINTS, _MARKET_POINTS = 400, 4000
-_BISECTIONS = 30
+_ADJUSTMENT_POINTS, _MARKET_POINTS = 200, 2000
+_BISECTIONS = 22
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,8 @@ def _chance_below(log_amount: Floats, log_medians: Floats, spread: Floats) -> Fl
     from scipy.special import ndtr
 
     gap = log_amount[..., None, :] - log_medians
-    chances = np.where(spread > 0, ndtr(gap / np.where(spread > 0, spread, 1)), gap > TIE)
+    chances, uncertain = (gap > TIE).astype(float), spread > 0
+    chances[..., uncertain] = ndtr(gap[..., uncertain] / spread[uncertain])
     chance: Floats = chances.mean(axis=-2)
     return chance
 
@@ -64,7 +65,7 @@ def _quantiles(levels: Floats, log_medians: Floats, spread: Floats) -> Floats:
 def _below_guaranteed(quote: Quote, ordered: Floats) -> Floats:
     from scipy.special import ndtri
 
-    z = ndtri(_midpoints(_MARKET_POINTS))[:, None]
+    z = ndtri(_midpoints(_MARKET_POINTS if quote.product.volatility else 1))[:, None]
     needed = (1 - TIE) * quote.guaranteed.payments(z) / quote.variable.payments(z)
     counts = [np.searchsorted(ordered[:, h], needed[:, h]).mean() for h in quote.horizons]
     return np.array(counts) / len(ordered)

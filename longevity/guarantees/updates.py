@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from longevity.guarantees.pensions import Quote
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, split
 from longevity.types import Floats, Sex
 
+Window = Literal["rolling", "growing", "frozen"]
 CHUNK_SIZE = 1000
 _NUDGE = 1e-3
 
@@ -24,13 +26,14 @@ class FutureUpdates:
     makes thousands of paths with an update every year cheap. It is exact where ln m is linear
     in the innovations, and right to first order under a logit link or a Kannisto closure.
 
-    Today's drift is the mean of `steps` yearly changes; a `rolling` window keeps that number.
+    Today's drift is the mean of `steps` yearly changes. A rolling window keeps that number, and
+    a frozen one never estimates the drift again.
     """
 
     forces: Floats
     responses: Floats
     steps: int
-    rolling: bool
+    window: Window
 
     @classmethod
     def of(cls, estimate: BestEstimate, sex: Sex, age: int, survival: Floats) -> "FutureUpdates":
@@ -51,8 +54,9 @@ class FutureUpdates:
                 nudges[:, year] = _NUDGE * np.eye(size)
                 responses[year] = (log_forces(nudges) - expected) / _NUDGE
         kept = np.setdiff1d(model.years, model.basis.exclude_years)
-        rolling = model.basis.first_year is None
-        return cls(-np.diff(np.log(survival)), responses, int(kept[-1] - kept[0]), rolling)
+        window: Window = "rolling" if model.basis.first_year is None else "growing"
+        window = window if model.sees_new_years else "frozen"
+        return cls(-np.diff(np.log(survival)), responses, int(kept[-1] - kept[0]), window)
 
     def surprises(self, generator: np.random.Generator, paths: int) -> Floats:
         """[path, year, innovation]: each year's own noise, plus the error in today's drift.
@@ -64,33 +68,35 @@ class FutureUpdates:
         drawn = generator.standard_normal((pairs, years, size)) + drift_error
         return np.concatenate([drawn, -drawn])[:paths]
 
-    def drift_revision(self, surprises: Floats, seen: int) -> Floats:
-        """[path, innovation]: the mean surprise over the window, `seen` years from now."""
-        steps = self.steps if self.rolling else self.steps + seen
-        revision: Floats = surprises[:, max(seen - steps, 0) : seen].sum(axis=1) / steps
-        return revision
-
     def adjustments(self, surprises: Floats, rate: float, update_every: int = 1) -> Floats:
         """[path, horizon]: the product so far of each update's A_old / A_new, valued at `rate`.
 
-        An update starts from the trend's new level and continues at the re-estimated drift.
+        An update starts from the trend's new level. Its drift has moved by the mean surprise over
+        its window, as if that surprise came again in every later year.
         """
         paths, years = len(surprises), len(self.forces)
-        factors = np.ones((paths, years + 1))
-        level = np.zeros((paths, years))
-        in_force = np.tile(self.forces, (paths, 1))
-        for seen in range(1, years):
-            level += surprises[:, seen - 1] @ self.responses[seen - 1]
-            if seen % update_every == 0:
-                trend = self.drift_revision(surprises, seen) @ self.responses[seen:].sum(axis=0)
-                new = self.forces[seen:] * np.exp((level + trend)[:, seen:])
-                factors[:, seen] = _annuity(in_force[:, seen:], rate) / _annuity(new, rate)
-                in_force[:, seen:] = new
-        return factors.cumprod(axis=1)
+        by_year = np.ascontiguousarray(surprises.transpose(1, 2, 0))
+        factors, level = np.ones((years + 1, paths)), np.zeros((years, paths))
+        in_force = np.tile(self.forces[:, None], paths)
+        for seen in range(update_every, years, update_every):
+            for year in range(seen - update_every, seen):
+                level[seen:] += self.responses[year, :, seen:].T @ by_year[year]
+            change = level[seen:]
+            if self.window != "frozen":
+                steps = self.steps + seen * (self.window == "growing")
+                revision = by_year[max(seen - steps, 0) : seen].sum(axis=0) / steps
+                change = change + self.responses[seen:, :, seen:].sum(axis=0).T @ revision
+            new = self.forces[seen:, None] * np.exp(change)
+            factors[seen] = _annuity(in_force[seen:], rate) / _annuity(new, rate)
+            in_force[seen:] = new
+        return factors.cumprod(axis=0).T
 
 
 def _annuity(forces: Floats, rate: float) -> Floats:
-    value: Floats = 1 + np.exp(-(forces + rate).cumsum(axis=1)).sum(axis=1)
+    """A(rate) by path, from forces[year, path]."""
+    value = np.ones(forces.shape[1])
+    for discounted_survival in np.exp(-rate - forces)[::-1]:
+        value = 1 + discounted_survival * value
     return value
 
 
@@ -103,7 +109,7 @@ def simulate_updates(
     estimate: BestEstimate,
     sex: Sex,
     *,
-    paths: int = 4000,
+    paths: int = 2000,
     seed: int = 1,
     update_every: int = 1,
     runner: Runner = ONE_CORE,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from longevity.errors import require, suggestion
 from longevity.guarantees.pensions import Product
+from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Section, check_reference
 from longevity.types import Sex
@@ -23,7 +24,7 @@ class ProductSettings(Product, Section):
     chain_from: int | None = None
     update_every: int = 1
     confidence: float = 0.9
-    paths: int = 4000
+    paths: int = 2000
     seed: int = 1
 
     def __post_init__(self) -> None:
@@ -42,6 +43,11 @@ class ProductSettings(Product, Section):
 
     def check(self, settings: "Settings") -> None:
         check_reference("basis", self.basis, settings.bases)
+        require(
+            self.chain_from is None or isinstance(settings.bases[self.basis], BasisSettings),
+            f"basis '{self.basis}' is one published table, which no year updates. "
+            "Remove chain_from, or choose a fitted basis.",
+        )
 
     @property
     def product(self) -> Product:
