@@ -1,6 +1,6 @@
 """Two stored results side by side."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -53,7 +53,7 @@ class Diff:
         rows = [[each.of, each.name, each.change] for each in causes.inputs]
         yield Grid("Inputs", ["of", "input", "change"], rows, 3) if rows else "Inputs: the same."
         yield from filter(
-            None, [_changes("Files", causes.files, 12), _changes("Code", causes.code)]
+            None, [_changes("Files", causes.files, _checksum), _changes("Code", causes.code)]
         )
         if self.figures:
             header = ["figure", "first", "second", "difference", "relative"]
@@ -72,11 +72,14 @@ def compare_results(first: Result, second: Result, valuation_of: ValuationOf) ->
     )
 
 
-def _changes(title: str, changes: list[Changed], length: int | None = None) -> Grid | None:
-    rows = [
-        [each.of, each.name, *(setting_text(v)[:length] for v in (each.first, each.second))]
-        for each in changes
-    ]
+def _checksum(value: str | None) -> str:
+    return value[:12] if value else "not used"
+
+
+def _changes(
+    title: str, changes: list[Changed], text: Callable[[Any], str] = setting_text
+) -> Grid | None:
+    rows = [[each.of, each.name, text(each.first), text(each.second)] for each in changes]
     return Grid(title, ["of", "name", "first", "second"], rows, 4) if rows else None
 
 

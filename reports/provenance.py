@@ -9,21 +9,20 @@ from longevity.reports.wording import setting_text
 from longevity.warehouse.records import SourceFile
 
 
-def _sources(units: Sequence[Result]) -> Grid:
+def _sources(units: Sequence[Result]) -> Iterator[Grid]:
     users: dict[SourceFile, list[str]] = defaultdict(list)
     for unit in units:
         for source in unit.manifest.sources:
             users[source].append(str(unit))
+    citations = dict.fromkeys(source.citation for source in users if source.citation)
+    numbers = {citation: f"[{number}]" for number, citation in enumerate(citations, 1)}
     rows = [
-        [
-            f"{source.name} ({source.date})" if source.date else source.name,
-            source.citation or "Supplied by the user.",
-            ", ".join(names),
-            source.sha256,
-        ]
-        for source, names in users.items()
+        [source.name, source.date, numbers.get(source.citation, ""), ", ".join(by), source.sha256]
+        for source, by in users.items()
     ]
-    return Grid("Sources", ["File", "Citation", "Used by", "SHA-256"], rows, 4, codes=[3])
+    yield Grid("Sources", ["File", "Date", "Citation", "Used by", "SHA-256"], rows, 5, codes=[4])
+    if numbers:
+        yield Grid("", ["", "Citation"], [[number, text] for text, number in numbers.items()], 2)
 
 
 def _settings(units: Sequence[Result]) -> Grid:
@@ -66,7 +65,7 @@ def _revisions(units: Sequence[Result]) -> Grid:
 
 
 def provenance(units: Sequence[Result]) -> Iterator[Grid | str]:
-    yield from (_sources(units), _settings(units), _revisions(units))
+    yield from (*_sources(units), _settings(units), _revisions(units))
     failed = [
         [str(unit), finding.check, finding.severity, finding.message]
         for unit in units

@@ -37,7 +37,7 @@ def report_page(update: Update) -> Page:
     synthetic = " (synthetic data)" if all(unit.manifest.synthetic for unit in units) else ""
     return Page(
         f"Longevity update {update.year}{synthetic}",
-        f"Mortality data up to {update.year}; tables from 1 January {update.year + 1}.{scope}",
+        f"Data year {update.year}, for valuations on 1 January {update.year + 1}.{scope}",
         list(notices(update)),
         [
             summary(update),

@@ -30,8 +30,13 @@ BASES_IN_WORDS, FUNDS_IN_WORDS, NOTES = 2, 2, 2
 
 
 def notices(update: Update) -> Iterator[Notice]:
-    if unsound := [unit for unit in update.units if not unit.manifest.sound]:
-        causes = {each.id: each for unit in unsound for each in unit.lineage()}
+    if unsound := [unit for unit in update.subjects if not unit.manifest.sound]:
+        causes = {
+            each.id: each
+            for unit in update.units
+            if not unit.manifest.sound
+            for each in unit.lineage()
+        }
         reasons = [
             f"{each}, data year {each.data_year}, failed {finding.check}: {finding.message}"
             for each in causes.values()
@@ -105,6 +110,16 @@ def _shared_in_full(fund: Result) -> dict[str, float]:
     return dict(values["value_before"] / values["value_after"] - 1)
 
 
+def _updates(fund: Result) -> dict[str, str]:
+    """The scenarios that happened to a fund, in words; booked only where it adds something."""
+    gamma, names = _shared_in_full(fund), {"realised": f"the update for {fund.data_year}"}
+    if round(gamma.get("booked", 0), 4) != round(gamma.get("realised", 0), 4):
+        names["booked"] = "the whole change from last year's stored table"
+    changes = (unit.name for unit in fund.upstream if unit.kind == "table-change")
+    names |= {name: f"the table change {name}" for name in changes}
+    return {name: text for name, text in names.items() if name in gamma}
+
+
 def _change_words(fund: Result, *, named: bool) -> str:
     steps = fund.rows(LIABILITY_CHANGES).sort_values("position")
     largest = steps.loc[steps["change"].abs().nlargest(3).index]
@@ -124,15 +139,9 @@ def _fund_words(fund: Result) -> str:
     values, gamma = fund_values(fund), _shared_in_full(fund)
     if not gamma:
         return f"Fund {_name(fund)} has no rights, or no update, to share out."
-    causes = {"realised": f"the update for {fund.data_year}"} | {
-        unit.name: f"the table change {unit.name}"
-        for unit in fund.upstream
-        if unit.kind == "table-change"
-    }
-    if round(gamma.get("booked", 0), 4) != round(gamma.get("realised", 0), 4):
-        causes["booked"] = "the whole change from last year's stored table"
+    causes = _updates(fund)
     parts = []
-    for scenario in (name for name in causes if name in gamma):
+    for scenario in causes:
         before, after = values.loc[scenario]
         parts.append(
             f"For fund {_name(fund)}, {causes[scenario]} "
@@ -150,9 +159,14 @@ def _fund_words(fund: Result) -> str:
     return " ".join(parts) or f"Fund {_name(fund)} has only stresses; its section gives them."
 
 
-def _fund_row(fund: Result) -> list[str]:
-    gamma = _shared_in_full(fund)
-    return [_name(fund), *(figure(gamma.get(name), "+.2%") for name in ("realised", *SHOCKS))]
+def _funds_grid(funds: list[Result]) -> Grid:
+    columns = {name: text for fund in funds for name, text in _updates(fund).items()}
+    columns |= {shock: f"next year: {shock}" for shock in SHOCKS}
+    rows = [
+        [_name(fund), *(figure(_shared_in_full(fund).get(name), "+.2%") for name in columns)]
+        for fund in funds
+    ]
+    return Grid("", ["Fund", *columns.values()], rows)
 
 
 def _checks_words(update: Update) -> str:
@@ -182,8 +196,7 @@ def summary(update: Update) -> Section:
         blocks += map(_fund_words, funds)
     else:
         blocks.append("If all members of a fund share an update equally, every pension changes by:")
-        header = ["Fund", "This year's update", "Next year, trend down", "Next year, trend up"]
-        blocks.append(Grid("", header, list(map(_fund_row, funds))))
+        blocks.append(_funds_grid(funds))
     reading = (
         "Life expectancy is complete (curtate plus half a year) and counts future improvement."
     )

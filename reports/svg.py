@@ -172,7 +172,10 @@ class _Drawing:
             case Dots():
                 path = "".join(f"M{point}h0" for point in panel.points(mark.x, mark.y) if point)
             case Line():
-                path = _polyline(panel.points(mark.x, mark.y))
+                points = panel.points(mark.x, mark.y)
+                path = _polyline(points)
+                if len(points) == 1:
+                    self.mark(panel, Dots(**vars(mark)))
             case Band():
                 edge = panel.points(mark.x, mark.low) + panel.points(mark.x, mark.high)[::-1]
                 path = _polyline([point for point in edge if point])
@@ -218,13 +221,8 @@ class _Drawing:
 
 
 def _polyline(points: Sequence[str | None]) -> str:
-    """A point with a gap on both sides becomes a short dash, so that it shows."""
-    padded = [None, *points, None]
-    return "".join(
-        f"L{point}" if before else f"M{point}" + ("" if after else "m-2 0h4")
-        for before, point, after in zip(padded, padded[1:], padded[2:], strict=False)
-        if point
-    )
+    steps = zip([None, *points], points, strict=False)
+    return "".join(f"{'L' if before else 'M'}{point}" for before, point in steps if point)
 
 
 def draw(chart: Chart) -> str:

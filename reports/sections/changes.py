@@ -55,6 +55,8 @@ def life_expectancy(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 
 @view(LIABILITY_CHANGES, order=25)
 def liability(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    if not rows[["before", "after"]].to_numpy().any():
+        return
     yield Chart(
         "Why the liability changed since last year",
         Axis("Change (currency of the members file)"),

@@ -68,8 +68,10 @@ def life_expectancy_fan(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     )
 
 
-def _families(rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Stresses get their own chart, as they would dwarf a year's update."""
+def _families(rows: pd.DataFrame, column: str) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The scenarios that move `column`. Stresses, which would dwarf a year's update, go apart."""
+    moved = (rows[column].abs() > 1e-9).groupby(rows["scenario"]).transform("any")
+    rows = rows[moved.astype(bool)]
     yearly = rows["scenario"].isin(list(STYLES))
     if yearly.any():
         yield "", rows[yearly]
@@ -96,7 +98,7 @@ def _scenarios_explained(unit: Result, rows: pd.DataFrame) -> str:
 
 @view(ANNUITY_REVALUATIONS, order=30)
 def revaluation(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
-    for suffix, part in _families(rows.assign(change=annuity_change(rows))):
+    for suffix, part in _families(rows.assign(change=annuity_change(rows)), "change"):
         yield Chart(
             f"Revaluation by age{suffix}",
             Axis("Age on 1 January after the update (years)", whole=True),
@@ -135,7 +137,7 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         "The rights held at the start of the update's year, valued at its end and before any "
         f"adjustment, in the currency of the members file. {_scenarios_explained(unit, rows)}",
     )
-    for suffix, part in _families(_shared(rows)):
+    for suffix, part in _families(_shared(rows), "gamma_macro"):
         yield Chart(
             f"Adjustment γ under each sharing rule{suffix}",
             MEMBER_AGE,
@@ -150,7 +152,7 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 def transfers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     keys = ["scenario", "rule", "age", "retired"]
     cohorts = rows.groupby(keys, sort=False, as_index=False)["wealth_transfer"].sum()
-    for suffix, part in _families(_shared(cohorts)):
+    for suffix, part in _families(_shared(cohorts.round(2)), "wealth_transfer"):
         yield Chart(
             f"Wealth transfers under each sharing rule{suffix}",
             MEMBER_AGE,
