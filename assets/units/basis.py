@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from longevity.annuities import Valuation
 from longevity.assets.units.base import Ingredients, Unit
-from longevity.assets.units.valuation import add_valuation, unit_valuation
+from longevity.assets.units.valuation import add_valuation, check_curve_reaches, unit_valuation
 from longevity.errors import located
 from longevity.funding.stresses import Stress, stress_scenario
 from longevity.resources.settings.root import Settings
@@ -64,6 +64,9 @@ class BasisUnit(RevaluedUnit):
     def age_range(self) -> tuple[int, int]:
         """The lowest and highest age of the table, known before it is computed."""
         raise NotImplementedError
+
+    def preflight(self) -> None:
+        check_curve_reaches(self.valuation, *self.age_range)
 
     def compute_tables(self) -> Tables:
         raise NotImplementedError

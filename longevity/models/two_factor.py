@@ -122,7 +122,7 @@ class TwoFactor(FittedModel):
     estimates: Mapping[Sex, Estimate]
     correlation: Floats
     past_shocks: bool = True
-    is_drawn: bool = False
+    drawn_from: "TwoFactor | None" = None
 
     @classmethod
     def fit(cls, basis: Basis, data: Population) -> "TwoFactor":
@@ -155,7 +155,7 @@ class TwoFactor(FittedModel):
         """The model under parameters drawn from their robust covariance, the sexes jointly."""
         multipliers = rng.standard_normal(len(self._kept_years) - 1)
         estimates = {sex: each.drawn(multipliers) for sex, each in self.estimates.items()}
-        return replace(self, estimates=estimates, is_drawn=True)
+        return replace(self, estimates=estimates, drawn_from=self)
 
     @property
     def residual_kind(self) -> Residuals:
@@ -274,9 +274,11 @@ class TwoFactor(FittedModel):
         change = steps.cumsum(axis=1)[:, np.minimum(np.arange(horizon), active - 1)]
         change[:, :active] -= own @ dynamics.echo
         change += self._expected_change(sex, horizon)
-        if drift_errors is not None and not self.is_drawn:
+        if drift_errors is not None:
             span = self._kept_years[-1] - self._kept_years[0]
             error = self._own_innovations(sex, drift_errors) @ lasting / np.sqrt(span)
+            # The error takes the place of a drawn trend's, or that risk would count twice.
+            error += (self.drawn_from or self).estimates[sex].dynamics.trend - dynamics.trend
             change += (self._gap + np.arange(horizon))[:, None] * error[:, None]
         return self._rates(sex, change)
 

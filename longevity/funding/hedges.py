@@ -1,0 +1,142 @@
+"""Contracts that take longevity risk off a fund, their price and the risk that they remove."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+import numpy as np
+
+from longevity.errors import require, spans
+from longevity.funding.cohorts import Rates
+from longevity.funding.measures import ruin_buffer
+from longevity.types import Floats, Ints, Sex
+
+Kind = Literal["survivor-swap", "q-forward", "longevity-bond", "death-benefit"]
+_TERMS = {"survivor-swap": 30, "q-forward": 10, "longevity-bond": 25, "death-benefit": 20}
+_AGES = {"q-forward": (70, 79), "longevity-bond": (65, 65), "death-benefit": (50, 59)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hedge:
+    """Per unit of notional, the floating leg is:
+
+    - survivor-swap: the fund's own payments for `term` years, received;
+    - q-forward: the mean q at `ages` in year `term`, paid at its end;
+    - longevity-bond: the share still alive of those now at `ages`, received yearly until `term`;
+    - death-benefit: the share of those now at `ages` who die in each of `term` years, paid.
+
+    The last three follow the basis's rates, of `sex` or the mean of both. Without a `notional`,
+    the swap covers everything and the others take the size that leaves the least variance.
+    """
+
+    kind: Kind
+    term: int | None = None
+    ages: tuple[int, int] | None = None
+    sex: Sex | None = None
+    notional: float | None = None
+
+    def __post_init__(self) -> None:
+        require(self.term is None or 1 <= self.term <= 100, "term must be from 1 to 100 years.")
+        require(self.notional is None or self.notional > 0, "notional must be positive.")
+        require(
+            self.ages is None or self.ages[0] <= self.ages[1], "ages must be [lowest, highest]."
+        )
+        if self.kind == "survivor-swap":
+            require(
+                self.ages is None and self.sex is None,
+                "a survivor swap follows the fund's own members. Remove ages and sex.",
+            )
+            require(
+                (self.notional or 1) <= 1,
+                "a survivor swap's notional is the share of the payments that it covers, up to 1.",
+            )
+
+    @property
+    def years(self) -> int:
+        return self.term or _TERMS[self.kind]
+
+    @property
+    def sign(self) -> int:
+        """1 if the fund receives the floating leg, -1 if it pays it."""
+        return 1 if self.kind in ("survivor-swap", "longevity-bond") else -1
+
+    def on(self, ages: Ints, sexes: tuple[Sex, ...]) -> "Hedge":
+        """With its ages settled, for a table of these ages and sexes."""
+        if self.kind == "survivor-swap":
+            return self
+        low, high = self.ages or np.clip(_AGES[self.kind], ages[0], ages[-2])
+        require(
+            ages[0] <= low and high < ages[-1],
+            f"ages must lie within the basis's, {spans(ages[:-1])}.",
+        )
+        require(self.sex in (None, *sexes), f"the basis has no {self.sex} table.")
+        return replace(self, ages=(int(low), int(high)))
+
+    def index_leg(self, q: Rates, first_age: int, prices: Floats) -> Floats:
+        """For a hedge on the basis's rates q[path, age, year]: the floating leg's value by path."""
+        assert self.ages is not None
+        rates = [q[sex] for sex in q if self.sex in (None, sex)]
+        rows, years = np.arange(self.ages[0], self.ages[1] + 1) - first_age, np.arange(self.years)
+        if self.kind == "q-forward":
+            value: Floats = np.mean([each[:, rows, self.years - 1] for each in rates], axis=(0, 2))
+            return value * float(prices[self.years])
+        attained = np.minimum(rows[:, None] + years, rates[0].shape[1] - 1)
+        dying = np.array([each[:, attained, years] for each in rates])
+        alive = (1 - dying).cumprod(axis=-1).mean(axis=(0, 2))
+        index = alive if self.kind == "longevity-bond" else -np.diff(alive, prepend=1.0)
+        value = index @ prices[1 : self.years + 1]
+        return value
+
+
+STANDARD_HEDGES = {kind: Hedge(kind=kind) for kind in get_args(Kind)}
+
+
+def wang_mean(values: Floats, price_of_risk: float) -> float:
+    """The mean under the distribution Φ(Φ⁻¹(F) - λ), which weighs high values more."""
+    from scipy.special import ndtr, ndtri
+
+    levels = ndtr(ndtri(np.linspace(0, 1, len(values) + 1)) - price_of_risk)
+    return float(np.sort(values) @ np.diff(levels))
+
+
+@dataclass(frozen=True)
+class HedgeEffect:
+    """`price` is the floating leg's expected value; `premium` is the fund's cost on top.
+
+    The risk is that of all payments' value, less the hedge's gain; buffers are against ruin.
+    """
+
+    notional: float
+    price: float
+    premium: float
+    sd_before: float
+    sd_after: float
+    risk_removed: float
+    buffer_before: float
+    buffer_after: float
+
+
+def hedge_effect(
+    hedge: Hedge,
+    floating: Floats,
+    payments: Floats,
+    liability: float,
+    probability: float,
+    price_of_risk: float,
+) -> HedgeEffect:
+    """From the values by path of one unit's floating leg and of the fund's payments."""
+    gain = hedge.sign * (floating - floating.mean())
+    notional = hedge.notional or 1.0
+    if hedge.notional is None and hedge.kind != "survivor-swap":
+        notional = max(float(gain @ payments / (gain @ gain)), 0.0) if np.ptp(floating) else 0.0
+    hedged = payments - notional * gain
+    before, after = float(payments.std()), float(hedged.std())
+    return HedgeEffect(
+        notional=notional,
+        price=notional * float(floating.mean()),
+        premium=notional * wang_mean(gain, price_of_risk) if price_of_risk else 0.0,
+        sd_before=before,
+        sd_after=after,
+        risk_removed=1 - after / before if before else 0.0,
+        buffer_before=ruin_buffer(payments, liability, probability),
+        buffer_after=ruin_buffer(hedged, liability, probability),
+    )

@@ -1,0 +1,101 @@
+"""Expected lifetimes now and in later years, by period and by cohort, with intervals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from longevity.errors import require, spans
+from longevity.estimates import BestEstimate
+from longevity.funding.cohorts import Lives
+from longevity.funding.futures import PATHS_PER_DRAW, Futures
+from longevity.funding.study import check_choices, check_paths
+from longevity.simulation.bootstrap import ParameterRisk
+from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
+from longevity.types import Floats, Ints, Sex
+
+MEASURES = ("period", "cohort")
+DEFAULT_AGES = (25, 45, 65)
+_KEY = (85,)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LifetimeStudy:
+    """The fields are the keys of `[lifetimes.BASIS]`. Horizon 0 is the year after the data year."""
+
+    ages: tuple[int, ...] | None = None
+    horizons: tuple[int, ...] = (0, 10, 25)
+    confidence: float = 0.95
+    paths: int = 2_000
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        require(0 < self.confidence < 1, "confidence must be between 0 and 1, such as 0.95.")
+        check_paths(self.paths, (1 - self.confidence) / 2, self.seed)
+        check_choices("ages", self.ages or ())
+        check_choices("horizons", self.horizons)
+        require(self.ages != (), "ages needs at least one age.")
+        require(
+            self.horizons and all(0 <= horizon <= 100 for horizon in self.horizons),
+            "horizons must be whole years from 0 to 100, such as [0, 10, 25].",
+        )
+
+    def ages_within(self, low: int, high: int) -> Ints:
+        ages = np.unique(self.ages or np.clip(DEFAULT_AGES, low, high - 1))
+        outside = ages[(ages < low) | (ages > high)]
+        require(not outside.size, f"age {spans(outside)} is outside the basis's, {low}-{high}.")
+        return ages
+
+
+@dataclass(frozen=True, eq=False)
+class Lifetimes:
+    """Curtate life expectancy as [horizon, measure, sex, age]; intervals have the two ends first.
+
+    Each is the figure that would be published on 1 January of its year, from what is known then.
+    """
+
+    sexes: tuple[Sex, ...]
+    ages: Ints
+    best_estimate: Floats
+    interval: Floats
+    interval_with_parameter_risk: Floats
+    failed_draws: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Outlook:
+    estimate: BestEstimate
+    lives: Lives
+    horizons: tuple[int, ...]
+    risk: ParameterRisk
+
+    def expectancies(self, futures: Futures) -> Floats:
+        """[path, horizon, measure, sex, age]."""
+        lives, found = self.lives, []
+        for horizon in self.horizons:
+            q = futures.known_at(horizon, horizon + lives.size, lives.rows)
+            for years in (slice(horizon, horizon + 1), slice(horizon, None)):
+                survival = lives.survival({sex: rates[..., years] for sex, rates in q.items()})
+                found.append(survival[..., 1:].sum(axis=-1))
+        shape = (len(futures.innovations), len(self.horizons), len(MEASURES), len(lives.rows), -1)
+        return np.stack(found, axis=1).reshape(shape)
+
+    def sample(self, chunk: Chunk) -> tuple[Floats, int]:
+        futures = Futures.draw(self.estimate, chunk.size, max(self.horizons), chunk.generator())
+        (uncertain,), failed = futures.with_parameter_risk(self.risk, chunk.generator(1))
+        return np.stack([self.expectancies(futures), self.expectancies(uncertain)], axis=1), failed
+
+
+def expected_lifetimes(
+    estimate: BestEstimate, study: LifetimeStudy, runner: Runner = ONE_CORE
+) -> Lifetimes:
+    low, high, sexes = int(estimate.ages[0]), int(estimate.ages[-1]), tuple(estimate.model.data)
+    ages = study.ages_within(low, high)
+    lives = Lives(low, dict.fromkeys(sexes, ages - low), high - int(ages[0]) + 1)
+    with one_blas_thread():
+        outlook = _Outlook(estimate, lives, study.horizons, ParameterRisk.of(estimate.model))
+        best = outlook.expectancies(Futures.certain(estimate))[0]
+    chunks = split(study.paths, PATHS_PER_DRAW, study.seed, _KEY)
+    parts, failed = zip(*runner.map(outlook.sample, chunks), strict=True)
+    levels = [(1 - study.confidence) / 2, (1 + study.confidence) / 2]
+    ends = np.quantile(np.concatenate(parts), levels, axis=0)
+    return Lifetimes(sexes, ages, best, ends[:, 0], ends[:, 1], sum(failed))

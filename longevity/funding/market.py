@@ -1,0 +1,140 @@
+"""Interest and share risk, and the strategies that a fund can invest by.
+
+Values are *deflated*: divided by a bank account that earns the one-year rate. A funding ratio is
+the same either way, and a payment once made keeps its deflated value.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from longevity.errors import require
+from longevity.interest import YieldCurve
+from longevity.types import Floats
+
+PREMIUM_MATURITY, LONGEST_MATURITY = 50, 150
+NO_MARKET_RISK, CASH_FLOW_MATCHING = "no-market-risk", "cash-flow-matching"
+DURATION_MATCHING = "duration-matching"
+DURATION_BONDS = (1, 5, 15, 30, LONGEST_MATURITY)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Market:
+    """The one-year rate is AR(1), with a constant price of risk. Rates compound continuously.
+
+    Shares' log return over the one-year rate is normal, and independent of everything else.
+    """
+
+    rate_persistence: float = 0.75
+    rate_volatility: float = 0.018
+    term_premium: float = 0.012
+    share_premium: float = 0.062
+    share_volatility: float = 0.239
+
+    def __post_init__(self) -> None:
+        require(0 <= self.rate_persistence < 1, "rate_persistence must be from 0 to below 1.")
+        limits = {
+            "rate_volatility": (0, 0.05),
+            "term_premium": (-0.05, 0.05),
+            "share_premium": (-0.2, 0.2),
+            "share_volatility": (0, 0.6),
+        }
+        for name, (low, high) in limits.items():
+            require(
+                low <= getattr(self, name) <= high,
+                f"{name} must be from {low} to {high}. It is a fraction: write 2% as 0.02.",
+            )
+
+    def sensitivity(self, maturity: Floats) -> Floats:
+        """B(n) = (1 - γ^n) / (1 - γ): the fall in a bond's log price per unit of short rate."""
+        return (1 - self.rate_persistence ** np.maximum(maturity, 0)) / (1 - self.rate_persistence)
+
+    @cached_property
+    def price_of_risk(self) -> float:
+        """The excess return per unit of B that gives the 50-year yield its mean premium."""
+        b = self.sensitivity(np.arange(PREMIUM_MATURITY, dtype=float))
+        convexity = np.mean((b * self.rate_volatility) ** 2) / 2
+        return float((self.term_premium + convexity) / b.mean())
+
+    def excess_return(self, maturity: Floats, rate_shocks: Floats) -> Floats:
+        """The log return over the one-year rate of a bond with `maturity` left after the year."""
+        b, sd = self.sensitivity(maturity), self.rate_volatility
+        return b * (self.price_of_risk - sd * rate_shocks) - (b * sd) ** 2 / 2
+
+    def curve(self, mean_rate: float = 0.054, ten_year_yield: float = 0.042) -> YieldCurve:
+        """The model's own term structure, at the short rate that gives `ten_year_yield`."""
+        years = np.arange(LONGEST_MATURITY, dtype=float)
+        at_mean = np.cumsum(mean_rate + self.excess_return(years, np.zeros(1)))
+        b = self.sensitivity(years + 1)
+        log_yields = (at_mean + b * (10 * ten_year_yield - at_mean[9]) / b[9]) / (years + 1)
+        return YieldCurve(years + 1, np.expm1(log_yields))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mix:
+    """Weights of zero-coupon bonds by maturity in years, and of shares; restored every year."""
+
+    bonds: dict[int, float] = field(default_factory=dict)
+    shares: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(
+            all(1 <= maturity <= LONGEST_MATURITY for maturity in self.bonds),
+            f"a bond's maturity must be from 1 to {LONGEST_MATURITY} years.",
+        )
+        weights = [*self.bonds.values(), self.shares]
+        require(min(weights) >= 0, "a weight cannot be negative.")
+        require(
+            abs(sum(weights) - 1) < 1e-9,
+            f"the weights of bonds and shares sum to {sum(weights):.10g}, not 1. They are "
+            "fractions, such as bonds = { 5 = 0.3, 10 = 0.3 } and shares = 0.4.",
+        )
+
+    @classmethod
+    def with_duration(cls, duration: float) -> "Mix":
+        """The two neighbours among DURATION_BONDS that have this Macaulay duration."""
+        weights = [
+            np.interp(duration, DURATION_BONDS, unit) for unit in np.eye(len(DURATION_BONDS))
+        ]
+        return cls(bonds={n: float(w) for n, w in zip(DURATION_BONDS, weights, strict=True) if w})
+
+
+# Named by their percentages in 5-year bonds, 10-year bonds and shares.
+STANDARD_MIXES: Mapping[str, Mix] = {
+    "100-0-0": Mix(bonds={5: 1.0}),
+    "50-50-0": Mix(bonds={5: 0.5, 10: 0.5}),
+    "37.5-37.5-25": Mix(bonds={5: 0.375, 10: 0.375}, shares=0.25),
+    "25-25-50": Mix(bonds={5: 0.25, 10: 0.25}, shares=0.5),
+}
+STRATEGIES = (CASH_FLOW_MATCHING, DURATION_MATCHING, *STANDARD_MIXES)
+
+
+@dataclass(frozen=True, eq=False)
+class MarketPaths:
+    """Standard normal shocks [path, year]. The paths start from whatever curve holds today."""
+
+    market: Market
+    rate_shocks: Floats
+    share_shocks: Floats
+
+    def bond_growth(self, horizon: int, size: int) -> Floats:
+        """[path, τ]: the deflated value at `horizon` of 1 put today in the bond that pays at τ."""
+        left = np.arange(size, dtype=float) - np.arange(1, horizon + 1)[:, None]
+        expected = self.market.excess_return(left, np.zeros(1)).sum(axis=0)
+        exposure = self.market.rate_volatility * self.market.sensitivity(left)
+        growth: Floats = np.exp(expected - self.rate_shocks[:, :horizon] @ exposure)
+        return growth
+
+    def mix_growth(self, mix: Mix, horizon: int) -> Floats:
+        """[path, t]: the deflated value at `horizon` of 1 in the mix at t = 0..horizon."""
+        market = self.market
+        shares = market.share_premium + market.share_volatility * self.share_shocks[:, :horizon]
+        yearly = mix.shares * np.exp(shares)
+        for maturity, weight in mix.bonds.items():
+            left = np.array(maturity - 1.0)
+            yearly += weight * np.exp(market.excess_return(left, self.rate_shocks[:, :horizon]))
+        growth = np.ones((len(yearly), horizon + 1))
+        growth[:, :-1] = yearly[:, ::-1].cumprod(axis=1)[:, ::-1]
+        return growth

@@ -1,0 +1,90 @@
+"""The model's own capital: the one-year value at risk of the liability, by refitting."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from longevity.estimates import BestEstimate
+from longevity.funding.cohorts import Cohorts, table_rates
+from longevity.funding.futures import Futures
+from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, split
+from longevity.types import Floats
+
+CONFIDENCE = 0.995
+CHUNK_SIZE, CHUNKS_A_ROUND = 10, 10
+_SLOPES, _YEARS = (83,), (84,)
+
+
+@dataclass(frozen=True)
+class OneYearCapital:
+    """`capital` is today's value of the loss. Unconverged refits are counted, and kept."""
+
+    capital: float
+    refits: int
+    unconverged: int
+
+
+@dataclass(frozen=True, eq=False)
+class NextYear:
+    """The fund's value once next year's rates are known and the basis has been refitted on them."""
+
+    cohorts: Cohorts
+    estimate: BestEstimate
+
+    def loss(self, innovation: Floats) -> tuple[float, bool]:
+        """The rise in today's value of all payments, and whether the refit converged."""
+        model, lives = self.estimate.model, self.cohorts.lives
+        futures, converged = Futures(self.estimate, innovation[None, None]), True
+        q = {sex: each[0] for sex, each in futures.known_at(1, lives.size + 1, lives.rows).items()}
+        if model.sees_new_years:
+            longer = {
+                sex: data.with_next_year(model.simulated_rates(sex, futures.innovations)[0, :, 0])
+                for sex, data in model.data.items()
+            }
+            # The simulated year is always kept, or the refit would not see it.
+            excluded = tuple(year for year in model.basis.exclude_years if year <= model.data_year)
+            refit = replace(model, basis=replace(model.basis, exclude_years=excluded)).refit(longer)
+            converged = all(refit.statistics(sex).converged for sex in lives.rows)
+            later = replace(self.estimate, model=refit).project(lives.size)
+            q = {sex: np.hstack([q[sex][:, :1], later[sex].q]) for sex in q}
+        expected = table_rates(self.estimate.tables)
+        return self.cohorts.liability(q) - self.cohorts.liability(expected), converged
+
+    def slope(self, chunk: Chunk) -> float:
+        unit = np.eye(self.estimate.model.innovation_size)[chunk.start]
+        return self.loss(unit)[0] - self.loss(-unit)[0]
+
+    def losses(self, direction: Floats, paths: int, chunk: Chunk) -> list[tuple[float, bool]]:
+        """Path i lies at the i-th highest of `paths` normal quantiles along `direction`."""
+        from scipy.special import ndtri
+
+        along = -ndtri((chunk.start + np.arange(chunk.size) + 0.5) / paths)
+        innovations = chunk.generator().standard_normal((chunk.size, len(direction)))
+        innovations += np.outer(along - innovations @ direction, direction)
+        return [self.loss(innovation) for innovation in innovations]
+
+
+def one_year_capital(
+    cohorts: Cohorts, estimate: BestEstimate, paths: int, seed: int, runner: Runner = ONE_CORE
+) -> OneYearCapital:
+    """The 99.5% quantile of the loss over `paths` simulated years.
+
+    The years are stratified along the direction in which the loss rises fastest, and refitted
+    from the worst down, until a whole round of them adds nothing to the tail.
+    """
+    next_year = NextYear(cohorts, estimate)
+    size = estimate.model.innovation_size
+    slopes = np.array(list(runner.map(next_year.slope, split(size, 1, seed, _SLOPES))))
+    direction = slopes / np.linalg.norm(slopes) if slopes.any() else np.eye(size)[0]
+    chunks, rank = split(paths, CHUNK_SIZE, seed, _YEARS), (1 - CONFIDENCE) * paths - 0.5
+    found: list[tuple[float, bool]] = []
+    for start in range(0, len(chunks), CHUNKS_A_ROUND):
+        work = partial(next_year.losses, direction, paths)
+        new = [x for part in runner.map(work, chunks[start : start + CHUNKS_A_ROUND]) for x in part]
+        found += new
+        worst = np.sort([loss for loss, _ in found])[::-1]
+        if len(worst) > rank + 1 and max(new)[0] < worst[int(rank) + 1]:
+            break
+    capital = float(np.interp(rank, np.arange(len(worst)), worst))
+    return OneYearCapital(capital, len(found), sum(not converged for _, converged in found))

@@ -1,0 +1,239 @@
+"""A closed fund's assets and liability along simulated paths."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from longevity.errors import require
+from longevity.estimates import BestEstimate
+from longevity.funding.cash_flows import macaulay_duration
+from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts
+from longevity.funding.futures import Futures
+from longevity.funding.hedges import Hedge
+from longevity.funding.market import (
+    CASH_FLOW_MATCHING,
+    DURATION_MATCHING,
+    NO_MARKET_RISK,
+    STANDARD_MIXES,
+    MarketPaths,
+    Mix,
+)
+from longevity.funding.study import Case, FundingStudy, Risk
+from longevity.funding.survivors import draw_luck
+from longevity.interest import discount
+from longevity.simulation.bootstrap import ParameterRisk
+from longevity.simulation.chunks import Chunk
+from longevity.types import Floats
+
+# Each source of chance has its own random numbers, so that results differ by the risk alone.
+MACRO, PARAMETERS, MARKETS, MICRO, RUN_OFF = range(5)
+
+
+@dataclass
+class Sample:
+    """Values by path, on the last axis.
+
+    `balances` holds assets and liability at the horizon, as `funding_risk` takes them; `payments`
+    the value today of all payments, by risk and portfolio; `legs` the hedges' floating legs.
+    """
+
+    balances: dict[Case, Floats] = field(default_factory=dict)
+    payments: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    legs: dict[str, Floats] = field(default_factory=dict)
+    failed_draws: int = 0
+
+
+def _by_portfolio(values: Floats) -> dict[str, Floats]:
+    """From [..., portfolio, τ]."""
+    parts = {name: values[..., row, :] for row, name in enumerate(PORTFOLIOS)}
+    return {WHOLE_FUND: values.sum(axis=-2)} | parts
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The fund starts with assets equal to its liability on `start`, a single path."""
+
+    cohorts: Cohorts
+    estimate: BestEstimate
+    study: FundingStudy
+    start: Futures
+    parameter_risk: ParameterRisk | None = None
+
+    def check(self) -> None:
+        last = int(np.flatnonzero(self.expected[WHOLE_FUND]).max(initial=0))
+        require(
+            max(self.study.horizons) < last,
+            f"the fund's last payment is in {last} years. Keep horizons below that.",
+        )
+
+    @property
+    def sizes(self) -> dict[int, float]:
+        """The scale of each fund size; the fund's own comes first."""
+        own = self.cohorts.headcount
+        members = max(round(own), 1)
+        return {members: 1.0} | {size: size / own for size in self.study.sizes if size != members}
+
+    @cached_property
+    def hedges(self) -> Mapping[str, Hedge]:
+        ages, sexes = self.estimate.ages, tuple(self.estimate.model.data)
+        return {name: hedge.on(ages, sexes) for name, hedge in self.study.all_hedges.items()}
+
+    @cached_property
+    def prices(self) -> Floats:
+        """P(τ) as far as the hedges on an index run."""
+        term = max((hedge.years for hedge in self.hedges.values() if hedge.ages), default=0)
+        return discount(self.cohorts.valuation.interest, np.arange(term + 1.0))
+
+    def _survival(self, futures: Futures, horizon: int) -> Floats:
+        lives = self.cohorts.lives
+        return lives.survival(futures.known_at(horizon, lives.size, lives.rows))
+
+    @cached_property
+    def _expected_streams(self) -> Floats:
+        return self.cohorts.streams(self._survival(self.start, 0))
+
+    @cached_property
+    def expected(self) -> Mapping[str, Floats]:
+        """Today's value of the expected payments at each τ, for the portfolios that have any."""
+        values = _by_portfolio(self.cohorts.present_values(self._expected_streams)[0])
+        return {name: each for name, each in values.items() if each.sum() > 0}
+
+    @cached_property
+    def _planned(self) -> Mapping[int, Mapping[str, Floats]]:
+        """As `_flows`, if all goes as expected. The same sums give the same rounding."""
+        no_luck = np.ones_like(self._expected_streams)
+        return {
+            horizon: self._flows(self._expected_streams, no_luck, horizon)
+            for horizon in self.study.horizons
+        }
+
+    @cached_property
+    def mixes(self) -> Mapping[str, Mix]:
+        matched = Mix.with_duration(macaulay_duration(self.expected[WHOLE_FUND]))
+        return {DURATION_MATCHING: matched, **STANDARD_MIXES, **self.study.mixes}
+
+    def _flows(self, streams: Floats, luck: Floats, horizon: int) -> Mapping[str, Floats]:
+        """[..., τ] by portfolio: those paid at 0..horizon, then those due from the horizon on."""
+        flows = np.concatenate(self.cohorts.split(streams, luck, horizon), axis=-1)
+        return {name: each for name, each in _by_portfolio(flows).items() if name in self.expected}
+
+    def _balances(
+        self, risk: str, horizon: int, flows: Mapping[str, Floats], markets: MarketPaths
+    ) -> dict[Case, Floats]:
+        """From flows[size, path, τ] by portfolio."""
+        found, due = {}, slice(horizon + 1, None)
+        for name, each in flows.items():
+            liability = each[..., due].sum(axis=-1)
+            surplus = (self._planned[horizon][name] - each).sum(axis=-1)
+            values = np.array([liability + surplus, liability])
+            found[NO_MARKET_RISK, name] = values / self.expected[name].sum()
+
+        fund, initial = flows[WHOLE_FUND], self.expected[WHOLE_FUND].sum()
+        bonds = markets.bond_growth(horizon, self.cohorts.size)
+        grown = np.hstack([bonds[:, : horizon + 1], bonds[:, horizon:]])
+        valued = fund * grown
+        liability, buffer = valued[..., due].sum(axis=-1), initial * bonds[:, horizon]
+        surplus = ((self._planned[horizon][WHOLE_FUND] - fund) * grown).sum(axis=-1)
+        found[CASH_FLOW_MATCHING, WHOLE_FUND] = np.array([liability + surplus, liability]) / buffer
+        for name, mix in self.mixes.items():
+            growth = markets.mix_growth(mix, horizon)
+            assets = initial * growth[:, 0] - (valued[..., : horizon + 1] * growth).sum(axis=-1)
+            found[name, WHOLE_FUND] = np.array([assets, liability]) / buffer
+        return {
+            Case(risk, horizon, members, strategy, portfolio): values[:, row]
+            for (strategy, portfolio), values in found.items()
+            for row, members in enumerate(self.sizes)
+        }
+
+    def _markets(self, chunk: Chunk) -> MarketPaths:
+        shape = (max(self.study.horizons), 2, chunk.size)
+        rates, shares = chunk.generator(MARKETS).standard_normal(shape).transpose(1, 2, 0)
+        return MarketPaths(self.study.market, rates, shares)
+
+    def _futures(self, risk: Risk, chunk: Chunk, sample: Sample) -> list[Futures]:
+        """The chunk's paths in batches. Without macro risk, one path stands for them all."""
+        if risk == "micro":
+            return [self.start]
+        years = self._years if self.study.run_off else max(self.study.horizons)
+        paths = Futures.draw(self.estimate, chunk.size, years, chunk.generator(MACRO))
+        if risk == "micro-macro":
+            return paths.batches()
+        assert self.parameter_risk is not None
+        rng = chunk.generator(PARAMETERS)
+        drawn, sample.failed_draws = paths.with_parameter_risk(self.parameter_risk, rng)
+        return [batch for part in drawn for batch in part.batches()]
+
+    @property
+    def _years(self) -> int:
+        return max(self.cohorts.size, len(self.prices))
+
+    def _run_off(self, risk: Risk, futures: list[Futures], chunk: Chunk, sample: Sample) -> None:
+        """Add the value today of all the fund's actual payments, and of the hedges' legs."""
+        lives, hedges = self.cohorts.lives, self.hedges if risk == self.study.widest_risk else {}
+        curves, indices = [], []
+        for batch in futures:
+            q = batch.known_at(self._years, self._years, self.estimate.model.data)
+            curves.append(lives.survival(q))
+            indices.append(
+                {
+                    n: h.index_leg(q, lives.first_age, self.prices)
+                    for n, h in hedges.items()
+                    if h.ages
+                }
+            )
+        survival = np.concatenate(curves)
+        luck = draw_luck(self.cohorts, survival, chunk.size, 1.0, chunk.generator(RUN_OFF))
+        values = _by_portfolio(self.cohorts.present_values(self.cohorts.streams(survival) * luck))
+        sample.payments |= {(risk, name): values[name].sum(axis=1) for name in self.expected}
+        for name, hedge in hedges.items():
+            if hedge.ages:
+                leg = np.concatenate([batch[name] for batch in indices])
+            else:
+                leg = values[WHOLE_FUND][:, : hedge.years + 1].sum(axis=1)
+            sample.legs[name] = np.broadcast_to(leg, chunk.size)
+
+    def _at_horizons(
+        self, risk: str, futures: list[Futures], chunk: Chunk, luck: Floats
+    ) -> dict[Case, Floats]:
+        balances, markets = {}, self._markets(chunk)
+        lucks = np.split(luck, np.cumsum([len(batch) for batch in futures[:-1]], dtype=int), axis=1)
+        for horizon in self.study.horizons:
+            parts = []
+            for batch, own in zip(futures, lucks, strict=True):
+                streams = self._expected_streams
+                if batch is not self.start:
+                    streams = self.cohorts.streams(self._survival(batch, horizon))
+                parts.append(self._flows(streams, own, horizon))
+            flows = {name: np.hstack([part[name] for part in parts]) for name in self.expected}
+            balances |= self._balances(risk, horizon, flows, markets)
+        return balances
+
+    def _luck(self, futures: list[Futures], chunk: Chunk) -> Floats:
+        """[size, path, stream, τ], up to the last horizon."""
+        years, rng = max(self.study.horizons), chunk.generator(MICRO)
+        lives = replace(self.cohorts.lives, size=years + 1)
+        survival = np.concatenate(
+            [lives.survival(batch.known_at(years, years, lives.rows)) for batch in futures]
+        )
+        scales = self.sizes.values()
+        return np.array([draw_luck(self.cohorts, survival, chunk.size, s, rng) for s in scales])
+
+    def sample(self, chunk: Chunk) -> Sample:
+        sample = Sample()
+        for risk in self.study.risks:
+            futures = self._futures(risk, chunk, sample)
+            sample.balances |= self._at_horizons(risk, futures, chunk, self._luck(futures, chunk))
+            if self.study.run_off:
+                self._run_off(risk, futures, chunk, sample)
+        return sample
+
+    def under(self, risk: str, truth: Futures, chunk: Chunk) -> dict[Case, Floats]:
+        """Balances of a fund that knows the parameters of `truth`, and starts from them.
+
+        Survivors are drawn on the best estimate, so that all parameters meet the same luck.
+        """
+        start = replace(truth, innovations=self.start.innovations)
+        own = Projection(self.cohorts, truth.estimate, self.study, start)
+        return own._at_horizons(risk, truth.batches(), chunk, self._luck([self.start], chunk))

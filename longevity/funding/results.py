@@ -1,0 +1,157 @@
+"""Running a funding study: funding ratios, buffers and hedges."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+
+from longevity.annuities import Valuation
+from longevity.errors import require
+from longevity.estimates import BestEstimate
+from longevity.funding.cohorts import WHOLE_FUND, Cohorts, with_rights
+from longevity.funding.futures import Futures, draw_models
+from longevity.funding.hedges import Hedge, HedgeEffect, hedge_effect
+from longevity.funding.measures import HIGH_IS_ADVERSE, FundingRisk, funding_risk, ruin_buffer
+from longevity.funding.projection import MACRO, PARAMETERS, Projection, Sample
+from longevity.funding.study import ADVERSE, MIN_TAIL, Case, FundingStudy
+from longevity.members import Members
+from longevity.simulation.bootstrap import ParameterRisk
+from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
+from longevity.types import Floats
+
+_K = TypeVar("_K")
+CHUNK_SIZE = 100
+ADVERSE_PATHS, ADVERSE_LEVEL = 500, 0.05
+# Of one seed's uses: the paths, the paths that all adverse draws share, and those draws.
+_PATHS, _SHARED_PATHS, _DRAWS = (80,), (81,), (82,)
+
+
+@dataclass(frozen=True, eq=False)
+class FundingResults:
+    """Initial liabilities are by portfolio, and ruin buffers by risk and portfolio."""
+
+    members: int
+    run_off_years: int
+    liabilities: Mapping[str, float]
+    funding_ratios: Mapping[Case, FundingRisk]
+    ruin_buffers: Mapping[tuple[str, str], float]
+    hedges: Mapping[str, tuple[Hedge, HedgeEffect]]
+    failed_draws: int
+
+
+def require_liabilities(members: Members) -> None:
+    require(
+        len(with_rights(members)),
+        "the fund has no liabilities, so it has no funding ratio. Give its members pensions.",
+    )
+
+
+def project(
+    members: Members, estimate: BestEstimate, valuation: Valuation, study: FundingStudy
+) -> Projection:
+    """For `members` on 1 January after the data year."""
+    require_liabilities(members)
+    cohorts = Cohorts.of(members, estimate.tables, valuation)
+    draws = study.adverse_draws or "micro-macro-parameter" in study.risks
+    risk = ParameterRisk.of(estimate.model) if draws else None
+    projection = Projection(cohorts, estimate, study, Futures.certain(estimate), risk)
+    require(
+        projection.expected,
+        "the fund has no liabilities: nobody lives to draw a pension. Check the members' ages.",
+    )
+    projection.check()
+    return projection
+
+
+def _fill(whole: dict[_K, Floats], part: Mapping[_K, Floats], chunk: Chunk, paths: int) -> None:
+    for key, values in part.items():
+        if key not in whole:
+            whole[key] = np.empty((*values.shape[:-1], paths))
+        whole[key][..., chunk.start : chunk.start + chunk.size] = values
+
+
+def sample_paths(projection: Projection, runner: Runner = ONE_CORE) -> Sample:
+    paths, whole = projection.study.paths, Sample()
+    chunks = split(paths, CHUNK_SIZE, projection.study.seed, _PATHS)
+    for chunk, part in zip(chunks, runner.map(projection.sample, chunks), strict=True):
+        _fill(whole.balances, part.balances, chunk, paths)
+        _fill(whole.payments, part.payments, chunk, paths)
+        _fill(whole.legs, part.legs, chunk, paths)
+        whole.failed_draws += part.failed_draws
+    return whole
+
+
+def _measures(projection: Projection, draw: Chunk) -> tuple[dict[Case, Floats], int]:
+    """On paths that all draws share. The first draw is the best estimate itself."""
+    study = projection.study
+    paths = max(ADVERSE_PATHS, round(MIN_TAIL / study.probability))
+    (shared,) = split(paths, paths, study.seed, _SHARED_PATHS)
+    truth = Futures.draw(projection.estimate, paths, max(study.horizons), shared.generator(MACRO))
+    failed = 0
+    if draw.start and projection.parameter_risk:
+        rng = draw.generator(PARAMETERS)
+        (model,), failed = draw_models(projection.parameter_risk, rng, 1)
+        truth = replace(truth.under(model), known_drift=rng.standard_normal(model.innovation_size))
+    measures = {
+        case: funding_risk(assets, liability, study.probability).vector
+        for case, (assets, liability) in projection.under(ADVERSE, truth, shared).items()
+    }
+    return measures, failed
+
+
+def _adverse(
+    projection: Projection, known: Mapping[Case, FundingRisk], runner: Runner
+) -> tuple[dict[Case, FundingRisk], int]:
+    """Each measure's adverse 5% quantile over draws of the parameters.
+
+    Draws have few paths, so their quantile is taken as a difference from the best estimate on the
+    same paths, and added to the measure on all paths.
+    """
+    draws = split(projection.study.adverse_draws + 1, 1, projection.study.seed, _DRAWS)
+    (base, _), *drawn = runner.map(partial(_measures, projection), draws)
+    found = {}
+    for case, centre in base.items():
+        low, high = np.quantile([d[case] for d, _ in drawn], [ADVERSE_LEVEL, 1 - ADVERSE_LEVEL], 0)
+        shift = np.where(HIGH_IS_ADVERSE, high, low) - centre
+        found[case] = FundingRisk(*known[case._replace(risk="micro-macro")].vector + shift)
+    return found, sum(failed for _, failed in drawn)
+
+
+def study_funding(
+    members: Members,
+    estimate: BestEstimate,
+    valuation: Valuation,
+    study: FundingStudy,
+    runner: Runner = ONE_CORE,
+) -> FundingResults:
+    """Simulate the closed fund of `members`, who are given on 1 January after the data year."""
+    with one_blas_thread():
+        projection = project(members, estimate, valuation, study)
+        sample = sample_paths(projection, runner)
+        liabilities = {name: float(values.sum()) for name, values in projection.expected.items()}
+        ratios = {
+            case: funding_risk(assets, liability, study.probability)
+            for case, (assets, liability) in sample.balances.items()
+        }
+        failed = sample.failed_draws
+        if study.adverse_draws:
+            adverse, more = _adverse(projection, ratios, runner)
+            ratios, failed = ratios | adverse, failed + more
+        ruin = {
+            (risk, portfolio): ruin_buffer(values, liabilities[portfolio], study.probability)
+            for (risk, portfolio), values in sample.payments.items()
+        }
+        hedges = {}
+        for name, hedge in projection.hedges.items():
+            payments, liability = (
+                sample.payments[study.widest_risk, WHOLE_FUND],
+                liabilities[WHOLE_FUND],
+            )
+            effect = hedge_effect(
+                hedge, sample.legs[name], payments, liability, study.probability, study.wang_lambda
+            )
+            hedges[name] = hedge, effect
+    size, years = next(iter(projection.sizes)), projection.cohorts.size - 1
+    return FundingResults(size, years, liabilities, ratios, ruin, hedges, failed)

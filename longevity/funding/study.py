@@ -1,0 +1,110 @@
+"""What a funding study is asked for."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from longevity.errors import require
+from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND
+from longevity.funding.hedges import STANDARD_HEDGES, Hedge
+from longevity.funding.market import NO_MARKET_RISK, STRATEGIES, Market, Mix
+
+Risk = Literal["micro", "micro-macro", "micro-macro-parameter"]
+RISKS: tuple[Risk, ...] = ("micro", "micro-macro", "micro-macro-parameter")
+ADVERSE = "micro-macro-adverse-parameter"
+MAX_PATHS, MAX_MEMBERS, MAX_CHOICES = 1_000_000, 1_000_000_000, 20
+# Fewer paths than this beyond a quantile say too little about it.
+MIN_TAIL = 5
+
+
+def check_choices(name: str, values: tuple[object, ...]) -> None:
+    require(len(set(values)) == len(values), f"{name} has a value twice. Remove one.")
+    require(len(values) <= MAX_CHOICES, f"{name} can have at most {MAX_CHOICES} values.")
+
+
+def check_paths(paths: int, probability: float, seed: int) -> None:
+    fewest = round(MIN_TAIL / probability)
+    require(
+        fewest <= paths <= MAX_PATHS,
+        f"paths must be from {fewest:,} to {MAX_PATHS:,} to measure a tail of {probability:.2%}.",
+    )
+    require(seed >= 0, "seed must be 0 or more.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FundingStudy:
+    """The fields are keys of `[funding.FUND]`. The fund's own size is studied beside `sizes`."""
+
+    paths: int = 10_000
+    seed: int = 1
+    horizons: tuple[int, ...] = (1, 5)
+    sizes: tuple[int, ...] = (500, 5_000, 10_000)
+    risks: tuple[Risk, ...] = RISKS
+    adverse_draws: int = 0
+    probability: float = 0.025
+    market: Market = field(default_factory=Market)
+    mixes: dict[str, Mix] = field(default_factory=dict)
+    run_off: bool = True
+    hedges: dict[str, Hedge] = field(default_factory=dict)
+    wang_lambda: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(
+            0.0001 <= self.probability < 0.5,
+            "probability is the chance of falling short: from 0.0001 to below 0.5, such as 0.025.",
+        )
+        check_paths(self.paths, min(self.probability, 0.025), self.seed)
+        for name in ("horizons", "sizes", "risks"):
+            check_choices(name, getattr(self, name))
+        require(self.risks, f"risks needs at least one of {', '.join(RISKS)}.")
+        require(
+            self.horizons and all(horizon >= 1 for horizon in self.horizons),
+            "horizons must be whole years from 1, such as [1, 5].",
+        )
+        require(
+            all(1 <= size <= MAX_MEMBERS for size in self.sizes),
+            f"sizes are numbers of members, from 1 to {MAX_MEMBERS:,}.",
+        )
+        require(
+            self.adverse_draws == 0 or 20 <= self.adverse_draws <= 10_000,
+            "adverse_draws must be from 20 to 10,000, or 0 for none.",
+        )
+        require(
+            not self.adverse_draws or "micro-macro" in self.risks,
+            'adverse_draws builds on "micro-macro". Add that to risks.',
+        )
+        for name in self.mixes:
+            require(
+                name.casefold() not in (NO_MARKET_RISK, *STRATEGIES),
+                f"'{name}' is a built-in strategy. Give the mix another name.",
+            )
+        require(0 <= self.wang_lambda <= 2, "wang_lambda must be from 0 to 2, such as 0.25.")
+        require(
+            self.run_off or not (self.hedges or self.wang_lambda),
+            "hedges are valued on the run-off. Remove run_off = false, or the hedges and "
+            "wang_lambda.",
+        )
+
+    @property
+    def all_hedges(self) -> dict[str, Hedge]:
+        return (self.hedges or STANDARD_HEDGES) if self.run_off else {}
+
+    @property
+    def numbers_per_path(self) -> int:
+        """At most how many are kept until all paths are done."""
+        distributions = 1 + len(PORTFOLIOS) + len(STRATEGIES) + len(self.mixes)
+        cases = len(self.horizons) * (1 + len(self.sizes)) * distributions
+        return len(self.risks) * (2 * cases + 1 + len(PORTFOLIOS)) + len(self.all_hedges)
+
+    @property
+    def widest_risk(self) -> Risk:
+        return max(self.risks, key=RISKS.index)
+
+
+class Case(NamedTuple):
+    """One distribution of the funding ratio. `members` is the size of the whole fund."""
+
+    risk: str
+    horizon: int
+    members: int
+    strategy: str = NO_MARKET_RISK
+    portfolio: str = WHOLE_FUND

@@ -1,0 +1,124 @@
+"""Hári, De Waegenaere, Melenberg and Nijman, Longevity risk in portfolios of pension annuities."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from longevity.annuities import Valuation, annuity
+from longevity.basis import Basis
+from longevity.data import MortalityData, Population
+from longevity.estimates import BestEstimate
+from longevity.funding.market import DURATION_MATCHING, STANDARD_MIXES, Market
+from longevity.funding.results import FundingResults, study_funding
+from longevity.funding.study import ADVERSE, Case, FundingStudy
+from longevity.members import Members
+from longevity.models.two_factor import TwoFactor
+from longevity.pipelines.validation.study import RealData, study
+from longevity.resources.compute import usable_cores
+from longevity.simulation.chunks import Cores
+from longevity.tables import MortalityTable
+from longevity.two_factor_parameters import GROUP_STARTS
+from longevity.types import SEXES, Floats, Ints
+
+YEAR, ENTRY_AGE, RETIREMENT_AGE = 2003, 25, 65
+# The paper pays from τ = max(65 - x, 1): in arrears, from the age of 64.
+VALUATION = Valuation(interest=Market().curve(), retirement_age=64, timing="arrears")
+STUDY = FundingStudy(paths=20_000, sizes=(), risks=("micro", "micro-macro"), run_off=False)
+LARGE, SMALL, ADVERSE_DRAWS = 10_000, 500, 30
+
+
+def _by_group(data: MortalityData) -> MortalityData:
+    """Every age takes its group's rate."""
+    starts = np.flatnonzero(np.isin(data.ages, GROUP_STARTS))
+    rates = np.add.reduceat(data.deaths, starts) / np.add.reduceat(data.exposure, starts)
+    group = np.searchsorted(data.ages[starts], data.ages, side="right") - 1
+    return replace(data, deaths=rates[group] * data.exposure)
+
+
+def published_estimate(dutch: Population, youngest: int = ENTRY_AGE) -> BestEstimate:
+    """The published parameters, from the groups' rates of 2003 and with no past shocks."""
+    basis = Basis(
+        model="two-factor",
+        parameters="netherlands-2003",
+        ages=(youngest, GROUP_STARTS[-1]),
+        open_age=True,
+        first_year=1850,
+        jump_off="observed",
+        closure="flat",
+    )
+    grouped = {sex: _by_group(data) for sex, data in basis.select(dutch, YEAR).items()}
+    return BestEstimate(replace(TwoFactor.fit(basis, grouped), past_shocks=False))
+
+
+def _fund(sex: object, age: Ints | int, count: Floats | int) -> Members:
+    rights = np.minimum((np.asarray(age) - ENTRY_AGE) / (RETIREMENT_AGE - ENTRY_AGE), 1)
+    return Members.grouped(
+        np.asarray(sex), age, count, rights, retirement_age=VALUATION.retirement_age
+    )
+
+
+def dutch_fund(dutch: Population, size: int = LARGE) -> Members:
+    ages = np.arange(ENTRY_AGE, 101)
+    counts = [dutch[sex].select_years(YEAR, YEAR).exposure[ages, 0] for sex in SEXES]
+    return _fund(
+        np.repeat(SEXES, len(ages)), np.tile(ages, 2), size * np.ravel(counts) / np.sum(counts)
+    )
+
+
+def _run(members: Members, estimate: BestEstimate, asked: FundingStudy) -> FundingResults:
+    return study_funding(members, estimate, VALUATION, asked, Cores(usable_cores()))
+
+
+def _distribution(table: str, results: FundingResults) -> dict[str, float]:
+    figures = {}
+    for case, found in results.funding_ratios.items():
+        if case == Case(case.risk, case.horizon, case.members):
+            name = f"{case.risk}/T{case.horizon}/N{case.members}"
+            figures[f"funding-ratio/{table}/relative-sd/{name}"] = found.relative_sd
+            figures[f"funding-ratio/{table}/q025/{name}"] = found.q025
+    return figures
+
+
+@study("funding-ratio/table3/")
+def period_annuities(data: RealData) -> dict[str, float]:
+    figures, ages = {}, np.arange(25, 86, 5)
+    for sex, cells in data.hmd("NLD").items():
+        rates = cells.select_years(YEAR, YEAR).select_ages(0, 100, open_age=True).positive_rates
+        closed = rates[np.minimum(np.arange(111), 100)]
+        table = MortalityTable.from_rates(np.arange(111), np.array([YEAR]), closed).period(YEAR)
+        values = annuity(table, YEAR, VALUATION, ages)
+        figures |= {
+            f"funding-ratio/table3/period/{sex}/{age}": value
+            for age, value in zip(ages, values, strict=True)
+        }
+    return figures
+
+
+@study("funding-ratio/table4/", "funding-ratio/table5/")
+def funds_of_one_cohort(data: RealData) -> dict[str, float]:
+    """Men of 65, and women of 65."""
+    estimate, figures = published_estimate(data.hmd("NLD"), RETIREMENT_AGE), {}
+    asked = replace(STUDY, sizes=(SMALL,))
+    for table, sex in (("table4", "male"), ("table5", "female")):
+        figures |= _distribution(table, _run(_fund(sex, RETIREMENT_AGE, LARGE), estimate, asked))
+    return figures
+
+
+@study(*(f"funding-ratio/table{number}/" for number in range(6, 11)))
+def fund_of_all_ages(data: RealData) -> dict[str, float]:
+    """The paper's parameter risk is the adverse quantile. Buffers are in percent."""
+    dutch, asked = data.hmd("NLD"), replace(STUDY, adverse_draws=ADVERSE_DRAWS)
+    results = _run(dutch_fund(dutch), published_estimate(dutch), asked)
+    figures = _distribution("table6", results)
+    risks = {"micro": "micro", "micro-macro": "micro-macro", "micro-macro-parameter": ADVERSE}
+    for horizon, table in ((1, "table9"), (5, "table10")):
+        for label, risk in risks.items():
+            found = results.funding_ratios[Case(risk, horizon, LARGE)]
+            name = f"buffer-pct/{label}/T{horizon}/N{LARGE}"
+            figures[f"funding-ratio/table7/{name}"] = 100 * found.var_buffer
+            figures[f"funding-ratio/table8/{name}"] = 100 * found.shortfall_buffer
+        for strategy in (DURATION_MATCHING, *STANDARD_MIXES):
+            found = results.funding_ratios[Case("micro", horizon, LARGE, strategy)]
+            name = f"{strategy.removesuffix('-matching')}/micro/T{horizon}/N{LARGE}"
+            figures[f"funding-ratio/{table}/relative-sd/{name}"] = found.relative_sd
+    return figures

@@ -1,0 +1,119 @@
+"""Simulated funding ratios, buffers, hedges and lifetimes."""
+
+from typing import get_args
+
+from longevity.funding.hedges import Kind
+from longevity.funding.lifetimes import MEASURES
+from longevity.funding.market import STRATEGIES
+from longevity.funding.study import ADVERSE, RISKS
+from longevity.warehouse.columns import BASIS, DATA_YEAR, FUND, SEX, YEAR, number
+from longevity.warehouse.schema import Column, Table
+from longevity.warehouse.tables.solvency import LIABILITY, PORTFOLIO
+
+METHODS = ("value-at-risk", "expected-shortfall", "ruin")
+
+RISK = Column(
+    "risk",
+    "VARCHAR",
+    f"The mortality risks included: {', '.join(RISKS)} (a mixture over parameters), or {ADVERSE} "
+    "(each measure's adverse 5% quantile over parameters).",
+    choices=(*RISKS, ADVERSE),
+)
+CASE = (
+    RISK,
+    Column("horizon", "INTEGER", "Years from 1 January after the data year.", minimum=1),
+    Column("members", "INTEGER", "The size that the whole fund is scaled to.", minimum=1),
+    Column(
+        "strategy", "VARCHAR", f"no-market-risk, {', '.join(STRATEGIES)}, or a mix in the settings."
+    ),
+    PORTFOLIO,
+)
+OWN_SIZE = Column("own_size", "BOOLEAN", "Whether `members` is the fund's real size.")
+
+FUNDING_RATIOS = Table(
+    "funding_ratios",
+    "The simulated funding ratio of a closed fund that starts at 1.",
+    (FUND, DATA_YEAR, *CASE),
+    (
+        OWN_SIZE,
+        number("mean", "The mean funding ratio.", nullable=True),
+        number("relative_sd", "Its standard deviation over its mean.", nullable=True),
+        number("q025", "Its 2.5% quantile.", nullable=True),
+        number("q975", "Its 97.5% quantile.", nullable=True),
+        number("lower_tail_mean", "Its mean below the 2.5% quantile.", nullable=True),
+        number("upper_tail_mean", "Its mean above the 97.5% quantile.", nullable=True),
+        number("run_off_share", "The share of paths with nobody left to pay, and so no ratio."),
+    ),
+)
+
+SOLVENCY_BUFFERS = Table(
+    "solvency_buffers",
+    "Simulated buffers. For ruin, the horizon is the whole run-off.",
+    (
+        FUND,
+        DATA_YEAR,
+        Column("method", "VARCHAR", f"{', '.join(METHODS)}.", choices=METHODS),
+        *CASE,
+    ),
+    (
+        OWN_SIZE,
+        number("probability", "The chance of falling short, or the size of the tail.", 0, 1),
+        number("buffer", "As a share of the portfolio's initial liability.", nullable=True),
+    ),
+)
+
+HEDGE_EFFECTS = Table(
+    "hedge_effects",
+    "What each hedge, taken alone, costs and does to the simulated value of all payments.",
+    (FUND, DATA_YEAR, Column("hedge", "VARCHAR", "The hedge's name in the settings.")),
+    (
+        Column("kind", "VARCHAR", f"{', '.join(get_args(Kind))}.", choices=get_args(Kind)),
+        RISK,
+        Column("term", "INTEGER", "In years.", minimum=1),
+        number("notional", "An amount; for a survivor swap, the share of payments covered.", 0),
+        number("price", "The expected value today of the floating leg."),
+        number("premium", "The fund's further cost, by the Wang transform."),
+        number("sd_before", "The standard deviation of the payments' value.", 0),
+        number("sd_after", "The same, less the hedge's gain.", 0),
+        number("risk_removed", "1 - sd_after / sd_before."),
+        number("buffer_before", "The buffer against ruin, as a share of the liability."),
+        number("buffer_after", "The same with the hedge, before its premium."),
+    ),
+)
+
+ONE_YEAR_CAPITAL = Table(
+    "one_year_capital",
+    "The model's own one-year 99.5% value at risk, beside the standard formula.",
+    (FUND, DATA_YEAR),
+    (
+        LIABILITY,
+        number("standard_capital", "The capital in solvency_capital.", 0),
+        number("model_capital", "The loss that a refit on one simulated year exceeds 1 in 200."),
+        Column("refits", "INTEGER", "How many simulated years were revalued.", minimum=0),
+    ),
+)
+
+EXPECTED_LIFETIMES = Table(
+    "expected_lifetimes",
+    "Curtate life expectancy as it will be estimated on 1 January of each year, with intervals.",
+    (
+        BASIS,
+        DATA_YEAR,
+        YEAR,
+        Column(
+            "measure",
+            "VARCHAR",
+            "period holds the year's rates for ever; cohort follows the projection.",
+            choices=MEASURES,
+        ),
+        SEX,
+        Column("age", "INTEGER", "Age on 1 January of the year.", minimum=0),
+    ),
+    (
+        number("best_estimate", "In years, on today's table.", 0),
+        number("lower", "The interval's lower end, with the parameters known.", 0),
+        number("upper", "Its upper end.", 0),
+        number("lower_with_parameter_risk", "The lower end, with uncertain parameters.", 0),
+        number("upper_with_parameter_risk", "Its upper end.", 0),
+    ),
+)
