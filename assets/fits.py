@@ -9,7 +9,7 @@ from longevity.assets.step import Check, Outcome, step
 from longevity.assets.units.fitted_basis import FittedBasisUnit
 from longevity.estimates import BestEstimate
 from longevity.models.base import FittedModel, Parameter
-from longevity.plausibility import implausibilities
+from longevity.plausibility import implausibilities, trend_break
 from longevity.types import Sex
 from longevity.warehouse.frames import grid_rows, stack
 from longevity.warehouse.records import Finding
@@ -18,6 +18,7 @@ from longevity.warehouse.tables.fits import FITTED_RATES, MODEL_FITS, MODEL_PARA
 
 CONVERGED = Check("fit_converged", "The fit reached its solution.")
 PLAUSIBLE = Check("projection_plausible", "The projection's level and trend look like mortality.")
+CONTINUES = Check("trend_continues", "The projected trend is near the fitted one.", "warning")
 REFITS = Check("refits_sound", "The refits behind realised and the two shocks succeeded.")
 AS_DEFINED = Check("fitted_as_defined", "Thin data forced no departure from the model.", "warning")
 FEW_ZEROS = Check(
@@ -34,7 +35,7 @@ REMEDY = "Narrow `ages`, change the window, or choose another model."
     deps=[MORTALITY_DATA],
     group="models",
     version="1",
-    checks=[CONVERGED, PLAUSIBLE, REFITS, AS_DEFINED, FEW_ZEROS],
+    checks=[CONVERGED, PLAUSIBLE, CONTINUES, REFITS, AS_DEFINED, FEW_ZEROS],
 )
 def model_fits(unit: FittedBasisUnit) -> Outcome:
     """Fits the basis's model to each sex on the window that ends in the data year."""
@@ -53,10 +54,12 @@ def model_fits(unit: FittedBasisUnit) -> Outcome:
     if estimate.younger and not estimate.younger.converged:
         unconverged.append("The fit for the younger ages did not converge.")
     odd = [f"{sex}: {why}." for sex in model.data for why in implausibilities(estimate, sex)]
+    breaks = [f"{sex}: {why}." for sex in model.data for why in trend_break(estimate, sex)]
     notes = [f"{sex}: {note}" for sex, each in estimate.experience.items() for note in each.notes]
     findings = [
         CONVERGED.unless(unconverged and [*unconverged, REMEDY], "Every fit converged."),
         PLAUSIBLE.unless(odd and [*odd, REMEDY], "Level and trend are plausible."),
+        CONTINUES.unless(breaks, "The projection continues the fitted trend."),
         REFITS.unless(unit.updates.failures, "Every refit converged."),
         AS_DEFINED.unless([*model.notes, *notes], "The model was fitted as it is defined."),
         _zero_deaths(model),

@@ -4,6 +4,7 @@ import numpy as np
 
 from longevity.errors import spans
 from longevity.estimates import BestEstimate
+from longevity.tables import survival_curves
 from longevity.types import Floats, Sex
 
 PENSION_AGES = (60, 89)
@@ -14,6 +15,7 @@ JUMP_RANGE = (0.7, 1.3)
 HORIZON = 30
 # No age under 90 that someone now in the table will reach has a q this high and this much raised.
 RUNAWAY_Q, RUNAWAY_FACTOR = 0.05, 5
+BREAK_AGE, BREAK_YEARS = 65, 1.5
 EXPERIENCE_RANGE = (0.1, 10)
 
 
@@ -24,6 +26,28 @@ def implausibilities(estimate: BestEstimate, sex: Sex) -> list[str]:
     if not np.all(np.isfinite(rates) & (rates > 0)):
         return ["some projected rates are zero or not finite"]
     return _level_and_trend(estimate, sex, rates) + _table(estimate, sex) + _factors(estimate, sex)
+
+
+def trend_break(estimate: BestEstimate, sex: Sex) -> list[str]:
+    """Says so if life expectancy is far from what the fitted improvements, continued, would give.
+
+    Such a projection may be right, but it rests on the model's structure more than on the data.
+    """
+    model, table, year = estimate.model, estimate.tables[sex], estimate.data_year + 1
+    first, *_, last = np.flatnonzero(model.weighted_cells(sex).any(axis=0))
+    with np.errstate(all="ignore"):
+        fitted = model.fitted_rates(sex)
+        yearly = (fitted[:, [last]] / fitted[:, [first]]) ** (1 / (last - first))
+        rates = model.projected_rates(sex, 1) * yearly ** np.arange(len(table.ages))
+        continued = survival_curves(estimate.complete(sex, rates, year))[:, 1:].sum(axis=1)
+    row = int(np.clip(BREAK_AGE, table.ages[0], table.ages[-1]) - table.ages[0])
+    gap = table.life_expectancy(year)[row] - continued[row]
+    if abs(gap) <= BREAK_YEARS:
+        return []
+    return [
+        f"life expectancy at {table.ages[row]} is {gap:+.1f} years from what each age's fitted "
+        "improvement, continued, would give"
+    ]
 
 
 def _level_and_trend(estimate: BestEstimate, sex: Sex, rates: Floats) -> list[str]:

@@ -37,7 +37,9 @@ class Model:
 
 def likelihood_model(predictor: Predictor, *options: str, series: CohortSeries = "ar1") -> Model:
     cohorts = predictor.cohort_degree is not None
-    estimator = Estimator(predictor.fit, clip=predictor.clip, cohort_series=series)
+    estimator = Estimator(
+        predictor.fit, clip=predictor.clip, cohort_series=series, refit=predictor.fit
+    )
     return Model(
         partial(IndexModel.fit, estimator=estimator),
         (*SERIES, "clip_cohorts", *options, *["cohort_series"] * cohorts),

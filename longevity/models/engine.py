@@ -17,7 +17,7 @@ from longevity.types import Floats, Ints
 
 # Newton steps converge quadratically, so the error left is about the square of this.
 TOLERANCE = 1e-6
-MAX_STEPS = 60
+MAX_STEPS = 300
 MAX_HALVINGS = 25
 
 
@@ -105,8 +105,8 @@ class Problem:
         point = _Point(factors, predictor, 0.0, weights * (crude - predictor), weights)
         return _moved(factors, linear._step(point, exact=False), 1.0)
 
-    def solve(self, factors: Factors, max_steps: int = MAX_STEPS) -> tuple[Factors, float, bool]:
-        """The optimum nearest `factors`, its log-likelihood less a constant, and if it was met."""
+    def solve(self, factors: Factors, max_steps: int = MAX_STEPS) -> tuple[Factors, bool]:
+        """The optimum nearest `factors`, and whether it was reached."""
         with np.errstate(all="ignore"):
             point = self._at(factors)
             try:
@@ -115,10 +115,10 @@ class Problem:
                 for _ in range(max_steps):
                     point, converged = self._improved(point)
                     if converged:
-                        return point.factors, point.loglik, True
+                        return point.factors, True
             except np.linalg.LinAlgError:
                 pass
-        return point.factors, point.loglik, False
+        return point.factors, False
 
     def _improved(self, point: _Point) -> tuple[_Point, bool]:
         try:

@@ -17,7 +17,7 @@ from longevity.models.cohorts import CohortEffects
 from longevity.models.distributions import Distribution
 from longevity.models.series import RandomWalk, TimeSeries
 from longevity.models.shocks import index_surprise
-from longevity.models.terms import Terms, kept_columns, usable_cells
+from longevity.models.terms import Terms, cohort_grid, kept_columns, usable_cells
 from longevity.types import Bools, Floats, Ints, Sex
 
 MIN_ARIMA_STEPS = 8
@@ -32,6 +32,8 @@ class Estimator:
     residuals: Residuals = "deviance"
     clip: Callable[[Basis], int] = lambda basis: 0
     cohort_series: CohortSeries = "ar1"
+    # Where a refit should start from the earlier terms.
+    refit: Callable[[Basis, Sex, MortalityData, Bools, Terms], Terms] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,11 @@ class IndexModel(FittedModel):
         return cls(basis, data, estimator, terms)
 
     def refit(self, data: Population) -> Self:
-        return self.fit(self.basis, data, self.estimator)
+        if (refit := self.estimator.refit) is None:
+            return self.fit(self.basis, data, self.estimator)
+        kept = require_kept(self.basis, data)
+        terms = {sex: refit(self.basis, sex, data[sex], kept, self.terms[sex]) for sex in data}
+        return type(self)(self.basis, data, self.estimator, terms)
 
     def refit_resampled(self, data: Population) -> Self:
         return replace(self.refit(data), original=self.original or self.data)
@@ -228,7 +234,14 @@ class IndexModel(FittedModel):
         longer = {sex: self._with_next_year(sex, rates[sex]) for sex in self.data}
         # The shocked year is always kept, or the refit would not see it.
         excluded = tuple(year for year in self.basis.exclude_years if year <= self.data_year)
-        return rates, replace(self, basis=replace(self.basis, exclude_years=excluded)).refit(longer)
+        basis = replace(self.basis, exclude_years=excluded)
+        if self.cohort_effects:
+            # A newly estimated cohort would move the table too, and the shock is the trend's alone.
+            basis = replace(basis, clip_cohorts=0)
+            for sex, data in longer.items():
+                born = cohort_grid(data.ages, data.years)
+                data.deaths[~np.isin(born, self.terms[sex].cohorts)] = np.nan
+        return rates, replace(self, basis=basis).refit(longer)
 
     def _with_next_year(self, sex: Sex, rates: Floats) -> MortalityData:
         """On the latest exposure known at each age."""

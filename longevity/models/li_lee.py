@@ -116,7 +116,7 @@ def _fit_distance(
 ) -> Terms:
     common, index = group.terms[sex], _common_index(group, sex, data.years[kept])
     offset = common.alpha[:, None] + common.beta * index
-    own = POISSON_LEE_CARTER.fit(basis, sex, data, kept, offset)
+    own = POISSON_LEE_CARTER.fit(basis, sex, data, kept, offset=offset)
     # This β changes sign, so its sum is no scale for it.
     length = np.linalg.norm(own.beta)
     return replace(

@@ -9,7 +9,7 @@ from scipy.special import digamma
 
 from longevity.basis import Basis
 from longevity.data import MortalityData
-from longevity.errors import require, spans
+from longevity.errors import InputError, require, spans
 from longevity.models.distributions import Binomial, Distribution, NegativeBinomial, Poisson
 from longevity.models.engine import Factors, Problem
 from longevity.models.terms import (
@@ -29,6 +29,8 @@ DEFAULT_CLIP = 3
 MIN_COHORTS = 10
 # Yearly slopes of γ from which Renshaw-Haberman's free cohort trend is sought.
 COHORT_SLOPES = (0.0, -0.05, 0.05)
+# A search that takes more steps than this is on its way to an infinite trend.
+COHORT_STEPS = 60
 
 
 @dataclass(frozen=True)
@@ -58,34 +60,34 @@ class Predictor:
         return Binomial(basis.link) if binomial else Poisson()
 
     def fit(
-        self, basis: Basis, sex: Sex, data: MortalityData, kept: Bools, offset: Floats | None = None
+        self,
+        basis: Basis,
+        sex: Sex,
+        data: MortalityData,
+        kept: Bools,
+        earlier: Terms | None = None,
+        offset: Floats | None = None,
     ) -> Terms:
-        """`offset`, [age, year kept], is a known part of the predictor."""
+        """`earlier` is a fit to much the same data, and `offset`[age, year kept] a known term."""
         problem, cohorts, notes = self._problem(basis, sex, data, kept, offset)
         start = self._start(data.ages, problem, len(cohorts))
-        try:
-            if self.bilinear and len(cohorts):
-                problem, factors, converged, note = _fit_cohort_trend(basis, problem, start)
-                notes += note
-            elif len(self.period) > 1:
-                # Years have the larger blocks, so eliminate those.
-                flipped = problem.transposed()
-                guess = flipped.first_guess(Factors(start.columns, start.rows, start.cohorts))
-                (columns, rows, gamma), _, converged = flipped.solve(guess)
-                factors = Factors(rows, columns, gamma)
-            else:
-                guess = problem.first_guess(start)
-                if offset is not None:
-                    guess = _leading_pattern(problem, guess)
-                factors, _, converged = problem.solve(guess)
-        except np.linalg.LinAlgError:
-            factors, converged = None, False
-        require(
-            factors is not None,
-            f"the {sex} data have too few cells to identify the {basis.model} model. "
-            "Widen `ages`, lengthen the window, or choose a simpler model.",
-        )
-        assert factors is not None
+        if earlier and self.bilinear and len(cohorts):
+            # Keep the earlier cohort trend: seeking it afresh could land on another optimum.
+            gamma = np.interp(cohorts, earlier.cohorts, earlier.gamma)
+            start.rows[:, self.alpha :], start.cohorts[:] = earlier.beta, gamma - gamma.mean()
+            basis = replace(basis, cohort_trend="none")
+        solved, factors, converged, more = self._solve(basis, problem, start)
+        lacking = ((problem.deaths == 0) & (problem.size > 0)).any(axis=1)
+        if not converged and lacking.any():
+            # The fit can gain without end by sending the rate of a cell without deaths to 0.
+            age = np.indices(problem.deaths.shape)[0]
+            least = np.count_nonzero(problem.size, axis=1)
+            deaths, count = with_half_deaths(problem.deaths, problem.size, age, least)
+            notes.append(f"{count} age(s) with cells without deaths got half a death.")
+            solved, factors, converged, more = self._solve(
+                basis, replace(problem, deaths=deaths), start
+            )
+        problem, notes = solved, notes + more
         dispersed = self.deaths == "negative-binomial"
         if dispersed and converged:
             problem, factors, converged = _fit_dispersion(problem, factors)
@@ -101,6 +103,22 @@ class Predictor:
             notes=tuple(f"{sex}: {note}" for note in notes),
         )
 
+    def _solve(
+        self, basis: Basis, problem: Problem, start: Factors
+    ) -> tuple[Problem, Factors, bool, list[str]]:
+        if self.bilinear and len(start.cohorts):
+            return _fit_cohort_trend(basis, problem, start)
+        if len(self.period) > 1:
+            # Years have the larger blocks, so eliminate those.
+            flipped = problem.transposed()
+            guess = flipped.first_guess(Factors(start.columns, start.rows, start.cohorts))
+            (columns, rows, gamma), converged = flipped.solve(guess)
+            return problem, Factors(rows, columns, gamma), converged, []
+        guess = problem.first_guess(start)
+        if problem.offset is not None:
+            guess = _leading_pattern(problem, guess)
+        return problem, *problem.solve(guess), []
+
     def _problem(
         self, basis: Basis, sex: Sex, data: MortalityData, kept: Bools, offset: Floats | None
     ) -> tuple[Problem, Ints, list[str]]:
@@ -108,8 +126,7 @@ class Predictor:
         require_cells(sex, data, cells, self.alpha + self.bilinear)
         thin = cells.sum(axis=0)[kept] < len(self.period)
         if thin.any():
-            require(
-                False,
+            raise InputError(
                 f"the {sex} data have too few ages in {spans(data.years[kept][thin])}. "
                 "List those years in exclude_years, widen `ages`, or lower clip_cohorts.",
             )
@@ -198,13 +215,13 @@ def _fit_cohort_trend(
     """
     position = np.arange(len(start.cohorts))
     held = replace(free, cohort_constraints=_polynomials(position, 1))
-    trendless, _, held_converged = held.solve(held.first_guess(start))
+    trendless, held_converged = held.solve(held.first_guess(start))
     if basis.cohort_trend == "none":
         return held, trendless, held_converged, []
     for slope in COHORT_SLOPES:
         sloped = start._replace(cohorts=slope * (position - position.mean()))
         guess = held.solve(held.first_guess(sloped))[0] if slope else trendless
-        factors, _, converged = free.solve(guess)
+        factors, converged = free.solve(guess, COHORT_STEPS)
         if converged:
             return free, factors, True, []
     note = "the likelihood has no maximum with a free cohort trend, so γ was fitted without one."
@@ -233,7 +250,7 @@ def _fit_dispersion(problem: Problem, factors: Factors) -> tuple[Problem, Factor
             break
         dispersion = float(np.exp(brentq(slope, low, high, args=(expected,), xtol=1e-9)))
         problem = replace(problem, distribution=NegativeBinomial(dispersion))
-        factors, _, converged = problem.solve(factors)
+        factors, converged = problem.solve(factors)
         if not converged or abs(dispersion - previous) < 1e-6 * dispersion:
             return problem, factors, converged
         previous = dispersion

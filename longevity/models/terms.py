@@ -7,7 +7,7 @@ import numpy as np
 
 from longevity.basis import Basis
 from longevity.data import ZERO_DEATHS, MortalityData, Population
-from longevity.errors import require, spans
+from longevity.errors import InputError, spans
 from longevity.models.distributions import Distribution, Poisson
 from longevity.types import Bools, Floats, Ints, Sex
 
@@ -56,14 +56,15 @@ def usable_cells(data: MortalityData, kept: Bools, clip: int = 0) -> Bools:
 def require_cells(sex: Sex, data: MortalityData, cells: Bools, per_age: int) -> None:
     thin = cells.sum(axis=1) < per_age
     if thin.any():
-        require(
-            False,
+        raise InputError(
             f"the {sex} data have exposure and deaths in fewer than {per_age} of the window's "
             f"years at age {spans(data.ages[thin])}. Narrow `ages`, or lengthen the window.",
         )
 
 
-def with_half_deaths(deaths: Floats, size: Floats, group: Ints, least: int) -> tuple[Floats, int]:
+def with_half_deaths(
+    deaths: Floats, size: Floats, group: Ints, least: int | Ints
+) -> tuple[Floats, int]:
     """Spread half a death over each group that has deaths in under `least` cells; count those."""
     total = np.bincount(group.ravel(), size.ravel())
     sparse = (np.bincount(group.ravel(), deaths.ravel() > 0) < least) & (total > 0)
