@@ -55,24 +55,28 @@ for (seed in 1:9) {
 """
 
 
-def milliseconds(work, repeats):
-    """The median over batches long enough for a coarse clock; the first call warms up."""
-    result, times = work(), []
-    for _ in range(7):
-        start = time.process_time()
-        for _ in range(repeats):
-            work()
-        times.append(1000 * (time.process_time() - start) / repeats)
-    return statistics.median(times), result
+def milliseconds(*works, rounds=15):
+    """The median time of each work. They take turns, so that all meet the same machine."""
+    times = [[] for _ in works]
+    for _ in range(rounds):
+        for work, found in zip(works, times, strict=True):
+            start, count = time.process_time(), 0
+            # Long enough for a coarse clock.
+            while (used := time.process_time() - start) < 0.05:
+                work()
+                count += 1
+            found.append(1000 * used / count)
+    return [statistics.median(found) for found in times]
 
 
-def ours(men, basis, year, repeats=20):
-    def fit():
-        model = fit_model(basis, men, year)
-        return model, model.statistics("male")
+def ours(men, basis, year):
+    """The work to be timed, its model and its deviance."""
+    model = fit_model(basis, men, year)
 
-    cost, (model, found) = milliseconds(fit, repeats)
-    return cost, model, found.deviance
+    def work():
+        return fit_model(basis, men, year).statistics("male")
+
+    return work, model, work().deviance
 
 
 def compare(peer, model, cost, deviance, peer_cost, peer_deviance):
@@ -89,7 +93,7 @@ def beside_pystmomo(men):
     import pystmomo
 
     for name, basis, year in PYSTMOMO:
-        cost, model, deviance = ours(men, basis, year)
+        work, model, deviance = ours(men, basis, year)
         data = model.data["male"]
         fit = partial(
             getattr(pystmomo, name)(link=basis.link).fit,
@@ -100,7 +104,7 @@ def beside_pystmomo(men):
             wxt=model.weighted_cells("male").astype(float),
         )
         with warnings.catch_warnings(action="ignore"):
-            peer_cost, peer = milliseconds(fit, 2)
+            peer, (cost, peer_cost) = fit(), milliseconds(work, fit)
         compare("pystmomo", model, cost, deviance, peer_cost, peer.deviance)
 
 
@@ -115,8 +119,8 @@ def beside_gnm(men, folder):
     script.write_text(GNM_SCRIPT, encoding="utf-8")
     one_core = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     for name, terms in GNM.items():
-        cost, model, deviance = ours(men, OLD_AGES(model=name), 2019, 5)
-        data = model.data["male"]
+        work, model, deviance = ours(men, OLD_AGES(model=name), 2019)
+        data, (cost,) = model.data["male"], milliseconds(work)
         rows = grid_rows(data.ages, data.years, deaths=data.deaths, exposure=data.exposure)
         pd.DataFrame(rows)[model.weighted_cells("male").ravel()].to_csv(cells, index=False)
         output = subprocess.check_output([rscript, script, cells, *terms], env=one_core, text=True)
@@ -137,7 +141,8 @@ def main():
         beside_gnm(men, Path(folder))
         for name in MODELS:
             if not (basis := Basis(model=name)).needs_reference:
-                cost, model, _ = ours(men, basis, 2019, 1)
+                work, model, _ = ours(men, basis, 2019)
+                (cost,) = milliseconds(work, rounds=3)
                 show(f"{name}, its defaults, {len(model.ages)} × 30", f"{cost:.1f} ms")
 
 

@@ -96,11 +96,15 @@ class Problem:
         terms = self.distribution.newton_terms(predictor, self.deaths, self.size)
         return _Point(factors, predictor, *terms)
 
+    def crude(self) -> tuple[Floats, Floats]:
+        """Each cell's precision, and the predictor that its deaths alone suggest."""
+        deaths = self.deaths + 0.1
+        return deaths * (self.size > 0), self.distribution.predictor(deaths / (self.size + 0.2))
+
     def first_guess(self, factors: Factors) -> Factors:
         """Weighted least squares on the crude rates, with the bilinear terms' rows held fixed."""
         linear = replace(self, free_rows=[t for t in self.free_rows if t not in self.free_columns])
-        crude = self.distribution.predictor((self.deaths + 0.1) / (self.size + 0.2))
-        weights = (self.deaths + 0.1) * (self.size > 0)
+        weights, crude = self.crude()
         predictor = self.predictor(factors)
         point = _Point(factors, predictor, 0.0, weights * (crude - predictor), weights)
         return _moved(factors, linear._step(point, exact=False), 1.0)
@@ -223,7 +227,7 @@ def _inverse(blocks: Floats) -> Floats:
 
 def _constrained_solve(system: Floats, constraints: Floats) -> Floats:
     """Solve [H | g] for a step orthogonal to the constraints; fails unless it is a maximum."""
-    from scipy.linalg.lapack import dposv
+    from scipy.linalg.lapack import dgesv, dposv
 
     if not len(system):
         return np.zeros(0)
@@ -235,6 +239,8 @@ def _constrained_solve(system: Floats, constraints: Floats) -> Floats:
     )
     if failed:
         raise np.linalg.LinAlgError("the likelihood is not concave here")
+    if not constraints.size:
+        return np.asarray(solved[:, 0])
     slack = constraints.T @ solved
-    step: Floats = solved[:, 0] - solved[:, 1:] @ np.linalg.solve(slack[:, 1:], slack[:, 0])
+    step: Floats = solved[:, 0] - solved[:, 1:] @ dgesv(slack[:, 1:], slack[:, 0])[2]
     return step

@@ -27,6 +27,7 @@ AgeTerm = Callable[[Floats], Floats]
 FREE = None
 DEFAULT_CLIP = 3
 MIN_COHORTS = 10
+TINY = 1e-200
 # Yearly slopes of γ from which Renshaw-Haberman's free cohort trend is sought.
 COHORT_SLOPES = (0.0, -0.05, 0.05)
 # A search that takes more steps than this is on its way to an infinite trend.
@@ -114,9 +115,7 @@ class Predictor:
             guess = flipped.first_guess(Factors(start.columns, start.rows, start.cohorts))
             (columns, rows, gamma), converged = flipped.solve(guess)
             return problem, Factors(rows, columns, gamma), converged, []
-        guess = problem.first_guess(start)
-        if problem.offset is not None:
-            guess = _leading_pattern(problem, guess)
+        guess = _leading_pattern(problem) if self.bilinear else problem.first_guess(start)
         return problem, *problem.solve(guess), []
 
     def _problem(
@@ -194,16 +193,24 @@ def _polynomials(cohorts: Ints, degree: int) -> Floats:
     return np.asarray(np.linalg.qr(powers)[0], dtype=float)
 
 
-def _leading_pattern(problem: Problem, guess: Factors) -> Factors:
-    """Start β κ at the residuals' first singular pair: beside an offset, β is far from level."""
-    rows, columns = guess.rows.copy(), guess.columns.copy()
-    level = problem.predictor(guess) - np.outer(rows[:, 1], columns[:, 1])
-    expected = problem.size * np.exp(level)
-    scale = np.sqrt(expected.mean(axis=1, keepdims=True) + 1)
-    residuals = np.log((problem.deaths + 1) / (expected + 1)) * scale
-    left, values, right = np.linalg.svd(residuals, full_matrices=False)
-    rows[:, 1], columns[:, 1] = left[:, 0] / scale[:, 0], values[0] * right[0]
-    return Factors(rows, columns, guess.cohorts)
+def _leading_pattern(problem: Problem) -> Factors:
+    """α + β κ near the crude rates, by a few rounds of alternating weighted least squares."""
+    weights, crude = problem.crude()
+    crude = crude if problem.offset is None else crude - problem.offset
+    weighted, total = weights * crude, weights.sum(axis=1)
+    alpha = mean = weighted.sum(axis=1) / total
+    centred, beta = weighted - weights * mean[:, None], np.ones_like(mean)
+    if problem.offset is not None:
+        # Beside a common trend, β is far from level, and changes sign.
+        scale = np.sqrt(total)
+        beta = np.linalg.svd(centred / scale[:, None], full_matrices=False)[0][:, 0] / scale
+    for _ in range(4):
+        kappa = (beta @ weighted - (alpha * beta) @ weights) / (beta**2 @ weights + TINY)
+        level = weights @ kappa / total
+        beta = centred @ kappa / (weights @ kappa**2 - level**2 * total + TINY)
+        alpha = mean - beta * level
+    columns = np.column_stack([np.ones_like(kappa), kappa])
+    return Factors(np.column_stack([alpha, beta]), columns, np.zeros(0))
 
 
 def _fit_cohort_trend(
