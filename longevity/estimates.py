@@ -83,15 +83,19 @@ class BestEstimate:
         columns = np.maximum(years - self.model.years[0], 0)
         return self._at_all_ages(sex, rates[:, columns], first_year)
 
-    def complete(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
-        """q[..., age, year] at all the table's ages, from the model's m[..., fitted age, year].
+    def closed_rates(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
+        """m[..., age, year] at all the table's ages, from the model's m[..., fitted age, year].
 
         Every rate that is valued passes through here: projected, shocked, observed or simulated.
         """
         rates = self._at_all_ages(sex, rates, first_year)
         if sex in self.experience:
             rates *= self.experience[sex].at(self.ages)[:, None]
-        q = death_probability(rates)
+        return rates
+
+    def complete(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
+        """As `closed_rates`, but q, which is 1 at the last age."""
+        q = death_probability(self.closed_rates(sex, rates, first_year))
         q[..., -1, :] = 1.0
         return q
 

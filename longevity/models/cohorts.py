@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from longevity.basis import CohortSeries
 from longevity.models.autoregression import Autoregression
@@ -35,14 +34,22 @@ class CohortEffects:
         return np.arange(max(born[0] for born in each), min(born[-1] for born in each) + 1)
 
     @cached_property
-    def _parabolas(self) -> Mapping[Sex, Polynomial]:
+    def _coefficients(self) -> Mapping[Sex, Floats]:
         if self.kind != "detrended":
-            return {sex: Polynomial([0.0]) for sex in self.terms}
-        return {sex: Polynomial.fit(t.cohorts, t.gamma, 2) for sex, t in self.terms.items()}
+            return {sex: np.zeros(3) for sex in self.terms}
+        return {
+            sex: np.linalg.lstsq(np.vander(terms.cohorts - self.cohorts[0], 3), terms.gamma)[0]
+            for sex, terms in self.terms.items()
+        }
+
+    def _parabola(self, sex: Sex, born: Ints) -> Floats:
+        (square, linear, constant), since = self._coefficients[sex], born - self.cohorts[0]
+        values: Floats = (square * since + linear) * since + constant
+        return values
 
     def _rest(self, sex: Sex, born: Ints) -> Floats:
         terms = self.terms[sex]
-        rest = terms.gamma - self._parabolas[sex](terms.cohorts)
+        rest = terms.gamma - self._parabola(sex, terms.cohorts)
         return np.asarray(np.interp(born, terms.cohorts, rest))
 
     @cached_property
@@ -61,7 +68,7 @@ class CohortEffects:
         effects = self._rest(sex, cohort_grid(self.ages, years) - ahead)
         effects += np.append(0.0, change)[ahead]
         if self.kind == "detrended":
-            parabola = self._parabolas[sex]
+            parabola = partial(self._parabola, sex)
             slope = (parabola(last - self.ages) - parabola(first - self.ages)) / (last - first)
             effects += parabola(cohort_grid(self.ages, np.minimum(years, last)))
             effects += np.outer(slope, np.maximum(years - last, 0))
@@ -82,6 +89,6 @@ class CohortEffects:
         terms = self.terms[sex]
         found = {"gamma": Parameter(terms.cohorts, terms.gamma)}
         if self.kind == "detrended":
-            found["gamma_parabola"] = Parameter(terms.cohorts, self._parabolas[sex](terms.cohorts))
+            found["gamma_parabola"] = Parameter(terms.cohorts, self._parabola(sex, terms.cohorts))
         named = self.series.parameters(list(self.terms).index(sex))
         return found | {f"gamma_{name}": Parameter.scalar(value) for name, value in named.items()}

@@ -16,7 +16,7 @@ from longevity.models.distributions import Distribution
 from longevity.types import Floats, Ints
 
 # Newton steps converge quadratically, so the error left is about the square of this.
-TOLERANCE = 1e-6
+TOLERANCE = 1e-5
 MAX_STEPS = 300
 MAX_HALVINGS = 25
 
@@ -114,7 +114,7 @@ class Problem:
         with np.errstate(all="ignore"):
             point = self._at(factors)
             try:
-                if self._bilinear:
+                if self._bilinear and self._cohorts:
                     point = self._with_best_rows(point)
                 for _ in range(max_steps):
                     point, converged = self._improved(point)
@@ -160,14 +160,16 @@ class Problem:
 
         # Each array has one more column than parameters; it holds the gradient.
         cross, system = np.zeros((n, p, size + 1)), np.zeros((size, size + 1))
-        weighted = weight[:, None, :] * by_row.T
+        weighted = weight[:, None, :] * np.ascontiguousarray(by_row.T)
         diagonal, blocks = np.arange(m), _blocks(weight.T, by_column)
         for b in range(q):
-            np.multiply(weighted, by_column[:, b, None, None], out=cross[:, :, b * m : b * m + m])
+            block = weighted * by_column[:, b, None, None]
+            for a, term in self._bilinear if exact else ():
+                if term == b:
+                    block[:, a] -= score
+            cross[:, :, b * m : b * m + m] = block
             for other in range(q):
                 system[b * m + diagonal, other * m + diagonal] = blocks[:, b, other]
-        for a, b in self._bilinear if exact else ():
-            cross[:, a, b * m : b * m + m] -= score
         if self.cohort is not None:
             place = first_cohort + self.cohort
             cross[np.arange(n)[:, None], :, place] = weighted.transpose(0, 2, 1)

@@ -33,7 +33,8 @@ class Terms:
 
 def kept_columns(basis: Basis, population: Population) -> Bools:
     """The window's years that are not excluded, and in which every sex has some data."""
-    kept = ~np.isin(next(iter(population.values())).years, basis.exclude_years)
+    years = next(iter(population.values())).years
+    kept = np.array([year not in basis.exclude_years for year in years.tolist()])
     for data in population.values():
         kept &= data.observed.any(axis=0)
     return kept

@@ -19,9 +19,9 @@ def with_year_weights(
     its deaths in full, and take the drift and the jump-off with it.
     """
     years = next(iter(data.values())).years
-    weights = np.array([basis.year_weights.get(int(year), 1.0) for year in years])
-    if np.all(weights == 1):
+    if basis.year_weights.keys().isdisjoint(years.tolist()):
         return data
+    weights = np.array([basis.year_weights.get(year, 1.0) for year in years.tolist()])
     left_out = (*basis.exclude_years, *years[weights < 1].tolist())
     trend = fit(replace(basis, exclude_years=left_out, year_weights={}), data)
     blended = {}
