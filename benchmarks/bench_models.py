@@ -50,7 +50,8 @@ for (seed in 1:9) {
   set.seed(seed)
   used <- system.time(fit <- suppressWarnings(try(silent = TRUE,
     gnm(model, eliminate = d[[given[3]]], family = quasipoisson, data = d, verbose = FALSE))))
-  if (inherits(fit, "gnm") && fit$converged) cat(1000 * (used[[1]] + used[[2]]), deviance(fit), "\\n")
+  if (inherits(fit, "gnm") && fit$converged)
+    cat(1000 * (used[[1]] + used[[2]]), deviance(fit), "\\n")
 }
 """
 

@@ -87,7 +87,8 @@ def next_year_shocks(estimate: BestEstimate, shocks: Iterable[Shock]) -> Updates
     updates = Updates()
     for shock in shocks:
         try:
-            scenario = shock_scenario(estimate, shock)
+            with np.errstate(all="ignore"):
+                scenario = shock_scenario(estimate, shock)
         except (InputError, np.linalg.LinAlgError) as error:
             updates.fail(shock.direction, f"its refit failed: {error}")
             continue

@@ -114,7 +114,7 @@ class Problem:
         with np.errstate(all="ignore"):
             point = self._at(factors)
             try:
-                if self._bilinear and self._cohorts:
+                if self._bilinear:
                     point = self._with_best_rows(point)
                 for _ in range(max_steps):
                     point, converged = self._improved(point)

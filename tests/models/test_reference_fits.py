@@ -110,3 +110,18 @@ def test_svd_matches_demography(hmd, read, sex, adjustment, name, tolerance):
     assert model.statistics(sex).converged
     reference = read(f"nld_{sex}_0-100_1977-2004", f"lca_{name}_params")
     assert_parameters(model, sex, reference, tolerance)
+
+
+def test_p_spline_matches_mortalitysmooth(hmd, read):
+    def fit(smoothing):
+        basis = Basis(model="p-spline", first_year=1970, smoothing=smoothing)
+        return fit_model(basis, {"male": hmd("NLD")["male"]}, 2019)
+
+    summary = read(OLD, "pspline_summary").set_index("smoothing")
+    for name, row in summary.iterrows():
+        model = fit((row.lambda_age, row.lambda_year))
+        expected = np.exp(grid(read(OLD, "pspline_fitted"), f"log_rate_{name}"))
+        np.testing.assert_allclose(model.fitted_rates("male"), expected, rtol=1e-5)
+        assert model.statistics("male").deviance == pytest.approx(row.deviance, rel=1e-6)
+        assert model.surfaces["male"].dimension == pytest.approx(row.edf, rel=1e-5)
+    assert fit("bic").surfaces["male"].bic <= summary.bic["bic"]
