@@ -6,9 +6,12 @@ import numpy as np
 
 from longevity.annuities import Valuation
 from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts, table_rates
+from longevity.interest import YieldCurve
 from longevity.members import Members
 from longevity.tables import Tables
 from longevity.types import Floats
+
+NUDGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +27,20 @@ class CashFlows:
         return float(self.present_values.sum())
 
 
-def macaulay_duration(present_values: Floats) -> float:
-    return float(present_values @ np.arange(len(present_values)) / present_values.sum())
+def timed_values(cohorts: Cohorts, streams: Floats) -> Floats:
+    """Σ time × value by portfolio, which over the liability is the Macaulay duration.
+
+    It is taken as the slope by a parallel shift, so that monthly payments keep their own times.
+    """
+    curve = cohorts.valuation.interest
+    if not isinstance(curve, YieldCurve):
+        curve = YieldCurve(np.array([float(cohorts.size)]), np.array([curve]))
+    values = []
+    for shift in (-NUDGE, NUDGE):
+        shifted = YieldCurve(curve.maturities, (1 + curve.rates) * np.exp(shift) - 1)
+        values.append(cohorts.by_year(streams, replace(cohorts.valuation, interest=shifted)))
+    slopes: Floats = (values[0] - values[1]).sum(axis=-1) / (2 * NUDGE)
+    return slopes.clip(0)
 
 
 def expected_cash_flows(
@@ -36,18 +51,15 @@ def expected_cash_flows(
         return {}
     cohorts = Cohorts.of(members, tables, valuation)
     streams = cohorts.streams(cohorts.lives.survival(table_rates(tables)))
-    parts = np.array(
-        [
-            cohorts.by_year(streams, replace(valuation, interest=0.0)),
-            cohorts.by_year(streams, valuation),
-            cohorts.present_values(streams),
-        ]
-    ).clip(0)
-    by_portfolio = {WHOLE_FUND: parts.sum(axis=1)} | dict(
-        zip(PORTFOLIOS, parts.swapaxes(0, 1), strict=True)
-    )
+    payments = cohorts.by_year(streams, replace(valuation, interest=0.0)).clip(0)
+    values, timed = cohorts.by_year(streams, valuation).clip(0), timed_values(cohorts, streams)
+    parts = {WHOLE_FUND: slice(None)} | {name: slice(i, i + 1) for i, name in enumerate(PORTFOLIOS)}
     return {
-        name: CashFlows(payments, values, macaulay_duration(timed))
-        for name, (payments, values, timed) in by_portfolio.items()
-        if values.any()
+        name: CashFlows(
+            payments[rows].sum(axis=0),
+            values[rows].sum(axis=0),
+            float(timed[rows].sum() / values[rows].sum()),
+        )
+        for name, rows in parts.items()
+        if values[rows].any()
     }

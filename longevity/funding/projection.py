@@ -8,7 +8,7 @@ import numpy as np
 
 from longevity.errors import require
 from longevity.estimates import BestEstimate
-from longevity.funding.cash_flows import macaulay_duration
+from longevity.funding.cash_flows import timed_values
 from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts
 from longevity.funding.futures import Futures
 from longevity.funding.hedges import Hedge
@@ -111,7 +111,8 @@ class Projection:
 
     @cached_property
     def mixes(self) -> Mapping[str, Mix]:
-        matched = Mix.with_duration(macaulay_duration(self.expected[WHOLE_FUND]))
+        timed = timed_values(self.cohorts, self._expected_streams[0]).sum()
+        matched = Mix.with_duration(timed / self.expected[WHOLE_FUND].sum())
         return {DURATION_MATCHING: matched, **STANDARD_MIXES, **self.study.mixes}
 
     def _flows(self, streams: Floats, luck: Floats, horizon: int) -> Mapping[str, Floats]:
@@ -154,7 +155,7 @@ class Projection:
 
     def _futures(self, risk: Risk, chunk: Chunk, sample: Sample) -> list[Futures]:
         """The chunk's paths in batches. Without macro risk, one path stands for them all."""
-        if risk == "micro":
+        if risk in ("none", "micro"):
             return [self.start]
         years = self._years if self.study.run_off else max(self.study.horizons)
         paths = Futures.draw(self.estimate, chunk.size, years, chunk.generator(MACRO))
@@ -184,7 +185,7 @@ class Projection:
                 }
             )
         survival = np.concatenate(curves)
-        luck = draw_luck(self.cohorts, survival, chunk.size, 1.0, chunk.generator(RUN_OFF))
+        luck = self._draw_luck(risk, survival, chunk.size, 1.0, chunk.generator(RUN_OFF))
         values = _by_portfolio(self.cohorts.present_values(self.cohorts.streams(survival) * luck))
         sample.payments |= {(risk, name): values[name].sum(axis=1) for name in self.expected}
         for name, hedge in hedges.items():
@@ -210,7 +211,14 @@ class Projection:
             balances |= self._balances(risk, horizon, flows, markets)
         return balances
 
-    def _luck(self, futures: list[Futures], chunk: Chunk) -> Floats:
+    def _draw_luck(
+        self, risk: str, survival: Floats, paths: int, scale: float, rng: np.random.Generator
+    ) -> Floats:
+        if risk == "none":
+            return np.ones((paths, self._expected_streams.shape[1], survival.shape[-1]))
+        return draw_luck(self.cohorts, survival, paths, scale, rng)
+
+    def _luck(self, risk: str, futures: list[Futures], chunk: Chunk) -> Floats:
         """[size, path, stream, τ], up to the last horizon."""
         years, rng = max(self.study.horizons), chunk.generator(MICRO)
         lives = replace(self.cohorts.lives, size=years + 1)
@@ -218,13 +226,14 @@ class Projection:
             [lives.survival(batch.known_at(years, years, lives.rows)) for batch in futures]
         )
         scales = self.sizes.values()
-        return np.array([draw_luck(self.cohorts, survival, chunk.size, s, rng) for s in scales])
+        return np.array([self._draw_luck(risk, survival, chunk.size, s, rng) for s in scales])
 
     def sample(self, chunk: Chunk) -> Sample:
         sample = Sample()
         for risk in self.study.risks:
             futures = self._futures(risk, chunk, sample)
-            sample.balances |= self._at_horizons(risk, futures, chunk, self._luck(futures, chunk))
+            luck = self._luck(risk, futures, chunk)
+            sample.balances |= self._at_horizons(risk, futures, chunk, luck)
             if self.study.run_off:
                 self._run_off(risk, futures, chunk, sample)
         return sample
@@ -236,4 +245,5 @@ class Projection:
         """
         start = replace(truth, innovations=self.start.innovations)
         own = Projection(self.cohorts, truth.estimate, self.study, start)
-        return own._at_horizons(risk, truth.batches(), chunk, self._luck([self.start], chunk))
+        luck = self._luck(risk, [self.start], chunk)
+        return own._at_horizons(risk, truth.batches(), chunk, luck)

@@ -1,15 +1,15 @@
 """What a funding study is asked for."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from longevity.errors import require
 from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND
 from longevity.funding.hedges import STANDARD_HEDGES, Hedge
 from longevity.funding.market import NO_MARKET_RISK, STRATEGIES, Market, Mix
 
-Risk = Literal["micro", "micro-macro", "micro-macro-parameter"]
-RISKS: tuple[Risk, ...] = ("micro", "micro-macro", "micro-macro-parameter")
+Risk = Literal["none", "micro", "micro-macro", "micro-macro-parameter"]
+RISKS: tuple[Risk, ...] = get_args(Risk)
 ADVERSE = "micro-macro-adverse-parameter"
 MAX_PATHS, MAX_MEMBERS, MAX_CHOICES = 1_000_000, 1_000_000_000, 20
 # Fewer paths than this beyond a quantile say too little about it.
@@ -38,7 +38,7 @@ class FundingStudy:
     seed: int = 1
     horizons: tuple[int, ...] = (1, 5)
     sizes: tuple[int, ...] = (500, 5_000, 10_000)
-    risks: tuple[Risk, ...] = RISKS
+    risks: tuple[Risk, ...] = RISKS[1:]
     adverse_draws: int = 0
     probability: float = 0.025
     market: Market = field(default_factory=Market)

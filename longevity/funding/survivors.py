@@ -19,7 +19,9 @@ def _singles(rng: np.random.Generator, count: Ints, q: Floats) -> Ints:
     alive = np.zeros((len(q) + 1, *count.shape), np.int64)
     alive[0] = count
     for year, risk in enumerate(q):
-        alive[year + 1] = alive[year] - rng.binomial(alive[year], risk)
+        # Over a whole run-off, half the cohorts have died out.
+        left = np.flatnonzero(alive[year].any(axis=0))
+        alive[year + 1][:, left] = rng.binomial(alive[year][:, left], 1 - risk[:, left])
     return alive
 
 
