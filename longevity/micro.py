@@ -67,9 +67,12 @@ def _risk(
     cells = cells & (alive != dead)
     if not cells.any():
         return MicroRisk(0.0, np.zeros(len(levels)))
-    q, at_risk = 1 - values.survival[cells], (alive - dead)[cells]
+    each = (alive - dead)[cells]
+    # With a partner pension a death can cost money, so gains and losses are kept apart.
+    groups = Groups.by(members.sex[cells] == "female", members.age[cells], each > 0)
+    q, at_risk = 1 - values.survival[cells][groups.first], groups.sum(each)
     # Unequal pensions behave like (Σc)² / Σc² equal ones, fewer than there are members.
-    lives = members.effective_count[cells]
+    lives = at_risk**2 / groups.sum(each**2 / members.effective_count[cells])
     whole = np.maximum(np.round(lives), 1)
     everyone = alive[cells].sum()
     expected = everyone - q @ at_risk

@@ -49,7 +49,7 @@ class SimulationUnit(Unit):
             return None
         on_bases = sorted(fund for fund, each in known.items() if each.basis in section.bases)
         names = on_bases if section.funds is None else section.funds
-        funds = [unit for fund in names if (unit := planner.unit(FundUnit, fund, year))]
+        funds = [held for fund in names if (held := planner.unit(FundUnit, fund, year))]
         notes = (
             [] if section.drift_risk else ["The drift's sampling error is left out (drift_risk)."]
         )

@@ -15,7 +15,7 @@ from longevity.plans.partners import partner_paid
 from longevity.plans.vasicek import Vasicek
 from longevity.simulation.chunks import one_blas_thread
 from longevity.simulation.engine import BATCH, Source
-from longevity.simulation.paths import Paths, cohort_survival
+from longevity.simulation.paths import Paths, survival_from_rates
 from longevity.simulation.summary import Summary
 from longevity.types import SEXES, Floats, Ints
 
@@ -79,11 +79,11 @@ class Retirement:
 
     def along(self, paths: Paths, years: int) -> Floats:
         """[path, pension, τ], on each path's own rates from then on."""
-        youngest = int(self.lives.min())
-        count, curves = int(paths.estimate.ages[-1]) - youngest + 1, {}
-        for sex, q in paths.q_from(years, count - 1).items():
-            curves[sex] = cohort_survival(q[:, -count:], self.lives - youngest)
-        return np.pad(retirement_payments(curves), ((0, 0), (0, 0), (0, self.size - count)))
+        rates = paths.rates_from(years, int(paths.estimate.ages[-1] - self.lives.min()))
+        rows = paths.rows(self.lives)
+        return retirement_payments(
+            {sex: survival_from_rates(each, rows, self.size) for sex, each in rates.items()}
+        )
 
     def convexity(self, source: Source, years: int) -> Floats:
         """[pension, τ]: the mean over later innovations, less the payments without them.

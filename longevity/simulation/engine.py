@@ -14,7 +14,7 @@ from longevity.models.base import Parameter
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
 from longevity.simulation.paths import Paths
-from longevity.simulation.replicates import Fixed, Replicates
+from longevity.simulation.replicates import DrawsParameters, Fixed, Replicates
 from longevity.simulation.resampling import Bootstrap
 from longevity.simulation.summary import Summary
 from longevity.types import Floats, Sex
@@ -85,7 +85,9 @@ class Source:
         if self.sampling.process_risk:
             chunk.generator(_PROCESS).standard_normal(out=innovations)
         errors = None
-        if self.sampling.drift_risk:
+        # Parameters that are drawn from their covariance have the drift's error in them.
+        drawn = self.parameters is not None and isinstance(model, DrawsParameters)
+        if self.sampling.drift_risk and not drawn:
             errors = chunk.generator(_DRIFT).standard_normal((count, model.innovation_size))
         market = chunk.generator(_MARKET).standard_normal(count)
         return Paths(self.estimate, replicates, np.arange(count), innovations, errors, market)

@@ -1,4 +1,4 @@
-"""The two compiled loops of the bootstrap. Import this module late: numba is slow to load.
+"""The compiled loops of a simulation. Import this module late: numba is slow to load.
 
 They are plain loops over arrays that the caller provides, which keeps compiling quick.
 """
@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from longevity.types import Bools, Floats
+from longevity.types import Bools, Floats, Ints
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -24,7 +24,8 @@ REACH = 6.0
 
 def _compiled(function: _F) -> _F:
     # These flags let loops use SIMD, and leave NaN and infinity their meaning.
-    options = {"nogil": True, "fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
+    flags = {"contract", "reassoc", "nsz"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": flags, "error_model": "numpy"}
     try:
         return cast(_F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
@@ -45,6 +46,33 @@ def _expm1(x: float) -> float:
     e *= e + 2
     e *= e + 2
     return e * (e + 2)
+
+
+@_compiled
+def exponentiate(values: Floats) -> None:
+    """exp of a flat array in place, several times quicker than NumPy's without AVX-512.
+
+    It is good to 1e-13 for rates above 1e-10, and stays at exp(±48) beyond that exponent.
+    """
+    for i in range(len(values)):
+        x = values[i] * (1 / 8)
+        e = 1 + _expm1(REACH if x > REACH else -REACH if x < -REACH else x)
+        e *= e
+        e *= e
+        values[i] = e * e
+
+
+@_compiled
+def survive(rates: Floats, lives: Ints, curves: Floats) -> None:
+    """Fill the zeros curves[path, life, τ] from m[path, age, year], for the rows `lives`."""
+    for path in range(len(rates)):
+        for life in range(len(lives)):
+            row = lives[life]
+            curve, hazard = curves[path, life, : rates.shape[1] - row], 0.0
+            for term in range(1, len(curve)):
+                hazard += rates[path, row + term - 1, term - 1]
+                curve[term] = -hazard
+            exponentiate(curve)
 
 
 @_compiled

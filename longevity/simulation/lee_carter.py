@@ -33,6 +33,14 @@ def can_batch(model: FittedModel) -> bool:
     return complete or basis.model != "lee-carter"
 
 
+def _exp_product(left: Floats, right: Floats) -> Floats:
+    from longevity.simulation.kernels import exponentiate
+
+    product = np.ascontiguousarray(left @ right)
+    exponentiate(product.reshape(-1))
+    return product
+
+
 @dataclass(frozen=True, eq=False)
 class BatchedTerms:
     """One sex's α[replicate, age], β[replicate, age] and κ[replicate, year kept]."""
@@ -96,7 +104,8 @@ class LeeCarterReplicates:
             # As one product, J + β̃ Δκ takes a single pass over the cube.
             ages = np.stack([level[numbers], trend[numbers]], axis=-1)
             years = np.stack(np.broadcast_arrays(1.0, change[:, index, skip:]), axis=1)
-            found[sex] = self.fitted.distribution(sex).rates(ages @ years)
+            power = _exp_product(ages, years)
+            found[sex] = np.log1p(power) if self.fitted.basis.link == "logit" else power
         return found
 
 
@@ -127,7 +136,7 @@ class BatchRefitter(Refitter):
             some = deaths > 0
             if not some.all():
                 usable = (some.sum(axis=1) >= MIN_YEARS_WITH_DEATHS).all(axis=1)
-                usable &= some.any(axis=2).all(axis=1)
+                usable &= (some.sum(axis=2) > 0).all(axis=1)
             if isinstance(start.distribution, Binomial):
                 family = kernels.LOGIT if basis.link == "logit" else kernels.CLOGLOG
 
@@ -178,7 +187,7 @@ def _match_deaths(terms: BatchedTerms, deaths: Floats, exposure: Floats) -> Bool
     with np.errstate(all="ignore"):
         for _ in range(NEWTON_STEPS):
             years = np.stack([np.ones_like(terms.kappa), terms.kappa], axis=-1)
-            total, slope = np.moveaxis((exposure * np.exp(years @ ages)) @ sums, -1, 0)
+            total, slope = np.moveaxis((exposure * _exp_product(years, ages)) @ sums, -1, 0)
             step = np.log(deaths / total) * total / slope
             terms.kappa[:] += step
             # Newton's next step would be far below the square of this one.

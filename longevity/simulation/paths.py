@@ -5,24 +5,24 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from longevity.estimates import BestEstimate
 from longevity.models.base import Parameter
 from longevity.simulation.replicates import Fixed, Replicates
+from longevity.tables import death_probability
 from longevity.types import Floats, Ints, Sex
 
 
-def cohort_survival(q: Floats, lives: Ints | slice = slice(None)) -> Floats:
-    """`survival_curves` for the rows `lives`, in a few large steps that suit many paths."""
-    *paths, size, _ = q.shape
-    p = np.zeros((*paths, 2 * size, size))
-    np.subtract(1, q[..., : size - 1, : size - 1], out=p[..., 1:size, 1:])
-    p[..., :size, 0] = 1.0
-    *outer, row, column = p.strides
-    # Step τ of a life in row x is then found at [x + τ, τ].
-    diagonals = as_strided(p, (*paths, size, size), (*outer, row, row + column), writeable=False)
-    return np.cumprod(diagonals[..., lives, :], axis=-1)
+def survival_from_rates(rates: Floats, lives: Ints, size: int) -> Floats:
+    """S[path, life, τ] for τ below `size`, of the rows `lives` of closed m[path, age, year]."""
+    from longevity.simulation.kernels import survive
+
+    # The compiled loop checks no index.
+    assert 0 <= lives.min() <= lives.max() < rates.shape[1]
+    assert rates.shape[1] - lives.min() <= min(size, rates.shape[2] + 1)
+    curves = np.zeros((len(rates), len(lives), size))
+    survive(np.ascontiguousarray(rates), lives, curves)
+    return curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,20 +68,27 @@ class Paths:
     def rows(self, ages: Ints) -> Ints:
         return ages - int(self.estimate.ages[0])
 
-    def q_from(self, skip: int, years: int) -> Mapping[Sex, Floats]:
-        """q[path, age, year] for `years` years, from `skip` years after the valuation date."""
+    def rates_from(self, skip: int, years: int) -> Mapping[Sex, Floats]:
+        """Closed m[path, age, year] for `years` years, from `skip` after the valuation date."""
         innovations, first = self.innovations[:, : skip + years], self.estimate.data_year + 1 + skip
         rates = self.replicates.rates(self.numbers, innovations, self.drift_errors, skip)
-        return {sex: self.estimate.complete(sex, each, first) for sex, each in rates.items()}
+        return {sex: self.estimate.closed_rates(sex, each, first) for sex, each in rates.items()}
 
     @cached_property
-    def q(self) -> Mapping[Sex, Floats]:
-        return self.q_from(0, self.innovations.shape[1])
+    def rates(self) -> Mapping[Sex, Floats]:
+        return self.rates_from(0, self.innovations.shape[1])
+
+    def q(self, sex: Sex, ages: Ints, horizons: Ints) -> Floats:
+        """q[path, age, horizon], where horizon 1 is the year after the data year."""
+        q = death_probability(self.rates[sex][:, self.rows(ages)[:, None], horizons - 1])
+        q[:, ages == self.estimate.ages[-1]] = 1.0
+        return q
 
     @cached_property
     def survival(self) -> Mapping[Sex, Floats]:
         """S[path, age, τ] on 1 January after the data year."""
-        return {sex: cohort_survival(q) for sex, q in self.q.items()}
+        lives = self.rows(self.estimate.ages)
+        return {sex: survival_from_rates(m, lives, len(lives)) for sex, m in self.rates.items()}
 
     def parameters(self, row: int, sex: Sex) -> Mapping[str, Parameter]:
         """One path's parameters, with its period indices carried on into the future."""

@@ -63,7 +63,8 @@ def individual_variance(members: Members, tables: Tables, year: int, valuation: 
     partner = survival_of(tables, year, partner_sex, members.partner_age, size)
 
     def later(values: Floats) -> Floats:
-        return values.sum(axis=1, keepdims=True) - values.cumsum(axis=1)
+        rest: Floats = values.sum(axis=1, keepdims=True) - values.cumsum(axis=1)
+        return rest
 
     # By the member's last payment year: the first two moments of what the partner then gets.
     paid = weights[0].cumsum()

@@ -69,9 +69,9 @@ class Valuations:
             curves = paths.survival[sex][:, first : first + len(self.ages), : weights.shape[1]]
             by_sex.append(
                 {
-                    "q": paths.q[sex][:, paths.rows(self.rate_ages)[:, None], self.horizons - 1],
-                    "life_expectancy": np.einsum("pxt->px", curves[..., 1:]),
-                    "annuity": np.einsum("pxt,xt->px", curves, weights),
+                    "q": paths.q(sex, self.rate_ages, self.horizons),
+                    "life_expectancy": curves @ np.ones(curves.shape[-1]) - 1,
+                    "annuity": np.vecdot(curves, weights),
                     "annuity_variance": annuity_variance(curves[:, pooled], weights[pooled]),
                 }
             )

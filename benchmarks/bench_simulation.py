@@ -1,0 +1,134 @@
+"""A bootstrap replicate beside pystmomo's, and the whole study of 30,000 refits as a user runs it.
+
+Name `replicate`, `study` or `tenfold` to run only those parts.
+"""
+
+import importlib.util
+import os
+import shutil
+import statistics
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from timing import LONGEVITY, ROOT, SHARED, measure, show
+
+from longevity.basis import Basis
+from longevity.models import fit_model
+from longevity.resources.sources.hmd_files import read_hmd
+from longevity.simulation.bootstrap import ParameterRisk
+from longevity.simulation.chunks import one_blas_thread
+from longevity.simulation.engine import CHUNK
+
+NLD = SHARED / "data" / "hmd" / "NLD"
+ROUNDS, PEER_REPLICATES = 9, 10
+MODELS = {
+    "svd": 'model = "lee-carter"\nkappa_adjustment = "deaths"',
+    "poisson": 'model = "poisson-lee-carter"',
+    "binomial": 'model = "binomial-lee-carter"',
+}
+BASIS = """
+[bases.{name}]
+population = "nld"
+{model}
+first_year = 1977
+time_series = "arima"
+moving_average = false
+smooth_beta = true
+jump_off = "observed"
+"""
+STUDY = """
+[populations.nld]
+source = "hmd"
+path = "{data}"
+
+[valuation]
+interest = 0.04
+retirement_age = 65
+
+[funds.main]
+basis = "poisson"
+members = "members.csv"
+
+[simulations.study]
+bases = ["svd", "poisson", "binomial"]
+replicates = {replicates}
+"""
+
+
+def microseconds(works):
+    """Median CPU time a replicate of each (work, replicates). Taking turns evens out the noise."""
+    times = {name: [] for name in works}
+    for _ in range(ROUNDS + 1):
+        for name, (work, replicates) in works.items():
+            start = time.process_time()
+            work()
+            times[name].append((time.process_time() - start) / replicates * 1e6)
+    return {name: statistics.median(each[1:]) for name, each in times.items()}
+
+
+def replicate():
+    basis = Basis(model="poisson-lee-carter", first_year=1977, open_age=False)
+    model, rng = fit_model(basis, {"male": read_hmd(NLD)["male"]}, 2004), np.random.default_rng(1)
+    risk = ParameterRisk.of(model)
+    refitter, resampler = risk.source, risk.source.resamplers["male"]
+    deaths = refitter.deaths(rng, CHUNK)
+    residuals = rng.choice(resampler.residuals, deaths["male"].shape)
+    works = {
+        "ours": (lambda: risk.draw(rng, CHUNK), CHUNK),
+        "resampling": (lambda: refitter.deaths(rng, CHUNK), CHUNK),
+        "inverting residuals to deaths, a part of resampling": (
+            lambda: resampler.invert(residuals),
+            CHUNK,
+        ),
+        "refitting": (lambda: refitter.refit(deaths), CHUNK),
+    }
+    if importlib.util.find_spec("pystmomo"):
+        import pystmomo
+
+        data = model.data["male"]
+        fit = pystmomo.lc(link="log").fit(
+            data.deaths, data.exposure, ages=data.ages, years=data.years
+        )
+        works["peer"] = (lambda: pystmomo.residual_bootstrap(fit, PEER_REPLICATES), PEER_REPLICATES)
+    with one_blas_thread(), warnings.catch_warnings(action="ignore"):
+        times = microseconds(works)
+    ours, peer = times.pop("ours"), times.pop("peer", None)
+    show("One residual-bootstrap replicate, Poisson Lee-Carter, 101 × 28", f"{ours:.0f} µs")
+    for name, cost in times.items():
+        show(f"... of which {name}", f"{cost:.0f} µs")
+    beside = f"{peer / 1000:.1f} ms, {peer / ours:.0f} times ours" if peer else "not installed"
+    show("The same in pystmomo", beside)
+
+
+def study(replicates, label):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        bases = "".join(BASIS.format(name=name, model=model) for name, model in MODELS.items())
+        settings = STUDY.format(data=NLD.as_posix(), replicates=replicates) + bases
+        (folder / "longevity.toml").write_text(settings, encoding="utf-8")
+        shutil.copy(ROOT / "resources" / "presets" / "members.csv", folder)
+        cost = measure(*LONGEVITY, "run", "--workspace", folder, "--year", 2004)
+    refits = f"{6 * replicates:,} refits with valuations, whole command{label}"
+    show(refits, f"{cost.seconds:.1f} s, {cost.megabytes:,.0f} MB")
+    return cost
+
+
+def main(parts):
+    if "replicate" in parts:
+        replicate()
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["NUMBA_CACHE_DIR"] = cache
+        if "study" in parts or "tenfold" in parts:
+            study(5000, ", first run after installing")
+            once = study(5000, "")
+        if "tenfold" in parts:
+            tenfold = study(50_000, "")
+            show("Ten times the replicates", f"{tenfold.seconds / once.seconds:.1f} times as long")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ["replicate", "study", "tenfold"])
