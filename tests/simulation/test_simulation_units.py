@@ -86,7 +86,8 @@ def test_plan_design_tables_agree_with_each_other_and_the_simulation(folder):
         return query(folder, sql).iloc[0, 0]
 
     annuity = one(
-        "SELECT annuity FROM simulated_annuities WHERE age = 67 AND sex = 'male' AND statistic = 'cv'"
+        "SELECT annuity FROM simulated_annuities "
+        "WHERE age = 67 AND sex = 'male' AND statistic = 'cv'"
     )
     mix = "SELECT cv FROM plan_mixes WHERE male_share = 1 AND NOT is_least_risky AND "
     plan = "SELECT cv FROM plan_liabilities WHERE age = 67 AND sex = 'male' AND "
