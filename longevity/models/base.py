@@ -127,7 +127,7 @@ class FittedModel(ABC):
         used, data, distribution = self.weighted_cells(sex), self.data[sex], self.distribution(sex)
         deaths, size = data.deaths[used], distribution.size(data)[used]
         # A fit that ran away must still get finite statistics, to be stored as unconverged.
-        expected = distribution.expected(np.clip(self.fitted_rates(sex)[used], 1e-200, 30), size)
+        expected = distribution.expected(np.minimum(self.fitted_rates(sex)[used], 30), size)
         return FitStatistics(
             loglik=distribution.loglik(deaths, expected, size),
             deviance=float(distribution.unit_deviance(deaths, expected, size).sum()),

@@ -179,7 +179,9 @@ class IndexModel(FittedModel):
                 self.positions(sex)
             ]
         predictor = terms.alpha[:, None] + terms.beta @ kappa
-        return terms.distribution.rates(predictor + self._gamma(sex, self.years))
+        predictor += self._gamma(sex, self.years)
+        # Thin data leave cells without weight free to overflow.
+        return terms.distribution.rates(np.clip(predictor, -300, 300))
 
     def projected_rates(self, sex: Sex, horizon: int) -> Floats:
         return self._rates(sex, self._expected_change(sex, horizon))
