@@ -7,6 +7,7 @@ import numpy as np
 
 from longevity.basis import Basis
 from longevity.data import Population
+from longevity.errors import require
 from longevity.models.base import FittedModel
 
 
@@ -26,6 +27,11 @@ def with_year_weights(
     trend = fit(replace(basis, exclude_years=left_out, year_weights={}), data)
     blended = {}
     for sex, cells in data.items():
+        require(
+            trend.statistics(sex).converged,
+            f"the {sex} fit without the years in year_weights did not converge, so there is no "
+            "trend to weigh them against. Narrow `ages`, or lengthen the window.",
+        )
         distribution = trend.distribution(sex)
         size = distribution.size(cells)
         expected = distribution.expected(trend.fitted_rates(sex), size)
