@@ -15,6 +15,8 @@ from longevity.types import Floats, Sex
 Window = Literal["rolling", "growing", "frozen"]
 CHUNK_SIZE = 1000
 _NUDGE = 1e-3
+# Level adjustments can lift a force past 1, where the line itself ends.
+_MOST_SATURATED = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +25,9 @@ class FutureUpdates:
 
     `forces` is -ln p in each of the cohort's years, on today's table. `responses[s, j, k]` is the
     change in ln forces[k] per unit of innovation j in year s. Working on that one diagonal is what
-    makes thousands of paths with an update every year cheap. It is exact where ln m is linear
-    in the innovations, and right to first order under a logit link or a Kannisto closure.
+    makes thousands of paths with an update every year cheap. It is exact where ln m is linear in
+    the innovations. On a Kannisto line it is logit m that moves, so forces level off: `saturation`
+    is m there, and 0 at other ages.
 
     Today's drift is the mean of `steps` yearly changes. A rolling window keeps that number, and
     a frozen one never estimates the drift again.
@@ -32,6 +35,7 @@ class FutureUpdates:
 
     forces: Floats
     responses: Floats
+    saturation: Floats
     steps: int
     window: Window
 
@@ -56,7 +60,11 @@ class FutureUpdates:
         kept = np.setdiff1d(model.years, model.basis.exclude_years)
         window: Window = "rolling" if model.basis.first_year is None else "growing"
         window = window if model.sees_new_years else "frozen"
-        return cls(-np.diff(np.log(survival)), responses, int(kept[-1] - kept[0]), window)
+        forces, saturation = -np.diff(np.log(survival)), np.zeros(years)
+        if model.basis.closure == "kannisto":
+            on_line = age + np.arange(years) >= model.basis.closure_start
+            saturation[on_line] = np.minimum(forces[on_line], _MOST_SATURATED)
+        return cls(forces, responses, saturation, int(kept[-1] - kept[0]), window)
 
     def surprises(self, generator: np.random.Generator, paths: int) -> Floats:
         """[path, year, innovation]: each year's own noise, plus the error in today's drift.
@@ -86,7 +94,9 @@ class FutureUpdates:
                 steps = self.steps + seen * (self.window == "growing")
                 revision = by_year[max(seen - steps, 0) : seen].sum(axis=0) / steps
                 change = change + self.responses[seen:, :, seen:].sum(axis=0).T @ revision
-            new = self.forces[seen:, None] * np.exp(change)
+            saturation = self.saturation[seen:, None]
+            growth = np.exp(change / (1 - saturation))
+            new = self.forces[seen:, None] * growth / (1 + saturation * (growth - 1))
             factors[seen] = _annuity(in_force[seen:], rate) / _annuity(new, rate)
             in_force[seen:] = new
         return factors.cumprod(axis=0).T

@@ -6,6 +6,7 @@ The rows are personal, so messages name columns, and only levels that several me
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from unicodedata import normalize
 
 import numpy as np
 
@@ -79,7 +80,7 @@ class Variable:
 
 
 def _plain(text: str) -> str:
-    return " ".join(text.split()).casefold()
+    return " ".join(normalize("NFKC", text).split()).casefold()
 
 
 def _columns(variables: Sequence[Variable]) -> str:

@@ -32,6 +32,7 @@ def factors(tables, years):
         ({"closure": "flat"}, 1, 1e-9),
         ({"closure": "flat", "first_year": 1990}, 3, 1e-9),
         ({}, 1, 1e-3),
+        ({"model": "cbd", "ages": (55, 89)}, 1, 3e-3),
     ],
 )
 def test_the_diagonal_agrees_with_whole_simulated_tables(options, every, tolerance):

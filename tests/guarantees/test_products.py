@@ -140,6 +140,7 @@ def test_the_six_country_example(tmp_path, shared, hmd):
     compute(make_workspace(tmp_path, settings, {}), *years)
     history = query(tmp_path, "FROM product_history WHERE data_year = 2016 ORDER BY year")
     assert len(history) == 6 * 10
+    docs = (ROOT / "docs" / "guarantees.md").read_text("utf-8")
     basis = Basis(jump_off="observed", closure="flat")
     for name, path in paths.items():
         men = {"male": hmd(path.removeprefix("hmd/"))["male"]}
@@ -148,8 +149,11 @@ def test_the_six_country_example(tmp_path, shared, hmd):
         assert history[history["product"] == name].variable_payment.tolist() == pytest.approx(
             expected
         )
+        quoted = history[(history["product"] == name) & (history.year % 3 == 2008 % 3)]
+        figures = [*quoted.variable_payment, *quoted[["guaranteed_payment", "floor"]].iloc[0]]
+        assert f"| {name} | {' | '.join(f'{each:,.0f}' for each in figures)} |" in docs
     denmark = history[history["product"] == "denmark"]
     assert denmark.variable_payment.round().unique().tolist() == [8307, 8120, 7910, 7686]
     assert denmark.guaranteed_payment.round().unique().tolist() == [7624]
-    assert not denmark.below_guaranteed.any()
+    assert not history.below_guaranteed.any()
     assert len(query(tmp_path, "FROM product_deviations_by_horizon WHERE data_year = 2016")) == 1620

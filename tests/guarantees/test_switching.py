@@ -148,6 +148,11 @@ def test_personal_values_are_not_shown(count):
     assert "secret" not in str(raised.value)
 
 
+def test_spellings_of_one_level_are_merged():
+    texts = np.array(["Århus"] * 4 + ["A\u030aRHUS "] * 2 + ["Fyn"] * 5)
+    assert Variable.category("region", texts).levels == ("Fyn", "Århus")
+
+
 def test_the_demos_file_is_the_generators():
     text = (files("longevity.resources") / "presets" / "synthetic-choices.csv").read_text("utf-8")
     assert pd.read_csv(io.StringIO(text)).to_dict("list") == {
