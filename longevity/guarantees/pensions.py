@@ -118,8 +118,8 @@ class Pension:
 
     def payments(self, z: Floats | float) -> Floats:
         """[..., horizon], when the market ends z standard deviations above its median."""
-        growth: Floats = np.exp(self.spread * z - self.spread**2 / 2)
-        return self.floor + self.bonus * growth
+        paid: Floats = self.floor + self.bonus * np.exp(self.spread * z - self.spread**2 / 2)
+        return paid
 
     def quantile(self, level: float) -> Floats:
         """By horizon, for market risk alone."""
