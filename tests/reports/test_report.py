@@ -1,0 +1,171 @@
+import re
+
+import numpy as np
+import pytest
+from outputs import NO_STRESSES, OLD_AGES, command, report_html, words
+from support import DEMO, FUND, compute, make_workspace, query
+
+from longevity.reports.measures import life_expectancies
+from longevity.warehouse.frames import frame_tables
+
+ANALYSES = """
+[simulations.risk]
+bases = ["demo"]
+replicates = 100
+quantiles = [0.1, 0.25, 0.75, 0.9]
+parameter_risk = false
+[plan_designs.choice]
+simulation = "risk"
+[products.retiree]
+basis = "demo"
+sex = "male"
+paths = 100
+[switching.choices]
+file = "choices.csv"
+year = 2007
+categories = ["group"]
+synthetic = true
+[backtest]
+"""
+CHOICES = "switched,group\n" + "1,a\n0,a\n0,a\n1,<b>x</b>\n1,<b>x</b>\n0,<b>x</b>\n" * 10
+CHARTS = {
+    "Observed and fitted death rates",
+    "Residuals",
+    "Life expectancy at 65",
+    "Why life expectancy at 65 changed since last year",
+    "Revaluation by age",
+    "Why the liability changed since last year",
+    "Adjustment γ under each sharing rule",
+    "Wealth transfers under each sharing rule",
+    "Simulated life expectancy around the best estimate",
+    "Longevity risk by plan",
+    "Payments under market risk",
+    "Who gives up the guarantee",
+    "Forecasts made 5 years ahead, and what happened",
+}
+# Per chart: its title, its axis labels, and the texts that stick out or lie on another.
+INSPECT = """svg => {
+    const frame = svg.getBoundingClientRect();
+    const texts = [...svg.querySelectorAll("text")].filter(text => text.textContent);
+    const boxes = texts.map(text => text.getBoundingClientRect());
+    const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 1
+        && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 2;
+    const bad = (box, i) => box.left < frame.left - 1 || box.right > frame.right + 1
+        || box.bottom > frame.bottom + 1 || boxes.some((other, j) => i != j && meet(box, other));
+    return {
+        title: svg.querySelector("title").textContent,
+        axes: [".x-label", ".y-label"].map(axis => svg.querySelector(axis).textContent),
+        misplaced: texts.filter((_, i) => bad(boxes[i], i)).map(text => text.textContent),
+        text: svg.textContent,
+    };
+}"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Every kind of analysis in 2024, after a 2023 with another window."""
+    folder = tmp_path_factory.mktemp("report")
+    compute(make_workspace(folder, DEMO + OLD_AGES + "window = 25\n" + FUND + NO_STRESSES), 2023)
+    settings = DEMO + OLD_AGES + FUND + NO_STRESSES + ANALYSES
+    compute(make_workspace(folder, settings, {"choices.csv": CHOICES}), 2024)
+    return folder
+
+
+def test_it_opens_offline_without_errors_and_every_chart_is_legible(folder, page):
+    command(folder, "report")
+    address, requests, problems = (folder / "reports" / "report-2024.html").as_uri(), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("pageerror", problems.append)
+    page.goto(address)
+    charts = [svg.evaluate(INSPECT) for svg in page.locator("svg").all()]
+    assert (requests, problems) == ([address], [])
+    assert {chart["title"] for chart in charts} >= CHARTS
+    for chart in charts:
+        assert all(chart["axes"]), chart["title"]
+        assert not chart["misplaced"], chart["title"]
+        assert "synthetic" in chart["text"], chart["title"]
+    assert page.locator("b").count() == 0
+    assert not re.search(r"\b(nan|None|<NA>|inf)\b", page.inner_text("body"))
+    assert "Provenance" in page.locator("h2").last.inner_text()
+    # On A4, with its margins, the summary takes half a page and nothing is too wide.
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 673, "height": 1123})
+    assert page.locator("#section-1").bounding_box()["height"] < 1123 / 2
+    assert page.evaluate("document.documentElement.scrollWidth") == 673
+
+
+def test_the_summary_and_the_provenance_agree_with_the_warehouse(folder):
+    text = words(report_html(folder)).replace("−", "-")
+    summary = text[: text.index("Contents")]
+    rows = query(folder, "FROM annuity_revaluations WHERE data_year = 2024 AND age = 65")
+    rows = rows.set_index(["scenario", "sex"])
+    after, before = rows["life_expectancy_after"], rows["life_expectancy_before"]
+    assert f"is {after['realised', 'male'] + 0.5:.1f} years for men" in summary
+    months = 12 * (after - before)
+    assert f"changed it by {months['realised', 'male']:+.1f} months for men" in summary
+    assert f"the change is {months['booked', 'male']:+.1f} months for men" in summary
+    full = "SELECT DISTINCT scenario, gamma_macro FROM adjustment_factors WHERE rule = 'full'"
+    gamma = dict(query(folder, full + " AND data_year = 2024").to_numpy())
+    for name in ("realised", "booked"):
+        assert (
+            f"pension {'falls' if gamma[name] < 0 else 'rises'} by {abs(gamma[name]):.2%}"
+            in summary
+        )
+    assert f"by {gamma['mortality-down']:+.2%} to {gamma['mortality-up']:+.2%}" in summary
+    for phrase in ("synthetic", "trend alone", "complete", "model fund"):
+        assert phrase in summary
+    for step in query(folder, "FROM liability_changes WHERE abs(change) > 1").itertuples():
+        assert f"{step.change:+,.0f}" in text
+    facts = query(folder, "SELECT revision FROM revisions UNION SELECT sha256 FROM source_files")
+    assert all(fact in text for fact in facts["revision"])
+
+
+def test_the_fan_is_the_librarys_life_expectancy(folder):
+    table = frame_tables(query(folder, "FROM best_estimates WHERE data_year = 2024"))["female"]
+    expected = [table.life_expectancy(year, complete=True)[40] for year in (2025, 2026)]
+    found = life_expectancies(table, 65, [2024, 2025, 2026, 2100])
+    np.testing.assert_allclose(found, [np.nan, *expected, np.nan], rtol=1e-13)
+
+
+def test_a_first_year_has_no_waterfall(folder):
+    text = words(report_html(folder, "--year", 2023))
+    assert "Revaluation by age" in text
+    assert "since last year" not in text.lower()
+
+
+def test_odd_workspaces_get_a_report_with_unsound_results_on_top(tmp_path):
+    table = "age," + ",".join(map(str, range(2025, 2070))) + "\n"
+    table += "".join(f"{age}{f',{(age - 69) / 100}' * 45}\n" for age in range(70, 101))
+    settings = f"""{DEMO}ages = [60, 100]
+        [bases.given]
+        model = "published"
+        path = {{ male = "table.csv" }}
+        [bases.wild]
+        population = "demo"
+        model = "girosi-king"
+        ages = [0, 100]
+        window = 4
+        {FUND}{NO_STRESSES}"""
+    files = {"table.csv": table, "members.csv": "sex,age,count,pension\nmale,70,5,0\n"}
+    compute(make_workspace(tmp_path, settings, files), 2024)
+    text = words(report_html(tmp_path))
+    failure = query(tmp_path, "FROM checks WHERE NOT passed AND severity = 'error'")["message"][0]
+    top = text[: text.index("Summary")]
+    assert "Not sound: do not rely on basis wild." in top
+    assert failure in top
+    assert "Results marked so rest on synthetic data" in top
+    assert "Fund main (synthetic data) has no rights" in text
+    assert re.search(r"given 70 [\d.]+ – – –", text)
+    only = words(report_html(tmp_path, "--basis", "given"))
+    assert "Life expectancy at 70" in only
+    for absent in ("synthetic", "Not sound", "Residuals", "shock", "Fund"):
+        assert absent not in only
+
+
+def test_a_result_built_on_a_restated_year_is_named(tmp_path):
+    settings = f"{DEMO}ages = [60, 100]\n"
+    compute(make_workspace(tmp_path, settings + NO_STRESSES), 2023, 2024)
+    compute(make_workspace(tmp_path, f"{settings}window = 20\n{NO_STRESSES}"), 2023)
+    top = words(report_html(tmp_path)).partition("Summary")[0]
+    assert "rests on an earlier revision of basis demo, data year 2023" in top
