@@ -140,7 +140,8 @@ class _Drawing:
         extents = zip(*map(_extent, self.chart.marks), strict=True)
         x, y = (np.concatenate(values) for values in extents)
         if not self.categories:
-            return fit_scale(self.chart.x, x, 8), fit_scale(self.chart.y, y)
+            ticks = 4 if self.chart.x.log and self.columns > 1 else 8
+            return fit_scale(self.chart.x, x, ticks), fit_scale(self.chart.y, y)
         rows = {float(-row): _short(name) for row, name in enumerate(self.categories)}
         return fit_scale(self.chart.x, x, 9 - 2 * self.columns), Scale(0.5 - len(rows), 0.5, rows)
 

@@ -26,6 +26,14 @@ year = 2007
 categories = ["group"]
 synthetic = true
 [backtest]
+[lifetimes.demo]
+paths = 200
+[funding.main]
+paths = 200
+sizes = [100]
+risks = ["micro", "micro-macro"]
+one_year = false
+hedges.swap = { kind = "survivor-swap" }
 """
 CHOICES = "switched,group\n" + "1,a\n0,a\n0,a\n1,<b>x</b>\n1,<b>x</b>\n0,<b>x</b>\n" * 10
 CHARTS = {
@@ -39,6 +47,9 @@ CHARTS = {
     "Wealth transfers under each sharing rule",
     "Simulated life expectancy around the best estimate",
     "Longevity risk by plan",
+    "Expected payments",
+    "The funding ratio's 95% range, by the fund's size",
+    "Life expectancy at 65, as it will be estimated",
     "Payments under market risk",
     "Who gives up the guarantee",
     "Forecasts made 5 years ahead, and what happened",

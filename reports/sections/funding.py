@@ -1,0 +1,157 @@
+"""A fund's payments and capital, its simulated funding ratio, and expected lifetimes."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from longevity.funding.cohorts import WHOLE_FUND
+from longevity.funding.market import NO_MARKET_RISK
+from longevity.funding.study import ADVERSE
+from longevity.reports.charts import Axis, Band, Bar, Chart, Line, Mark
+from longevity.reports.measures import HEADLINE_AGE, nearest
+from longevity.reports.pages import Block, Grid
+from longevity.reports.results import Result
+from longevity.reports.sections.view import frame_grid, groups, sex_panels, view
+from longevity.reports.wording import counted, figure
+from longevity.warehouse.tables.funding import (
+    EXPECTED_LIFETIMES,
+    FUNDING_RATIOS,
+    HEDGE_EFFECTS,
+    SOLVENCY_BUFFERS,
+)
+from longevity.warehouse.tables.solvency import FUND_CASH_FLOWS, SOLVENCY_CAPITAL
+
+RISKS = (
+    "micro is chance in members' lifetimes, macro is the uncertain trend, and parameter is the "
+    "error in its estimate."
+)
+
+
+@view(FUND_CASH_FLOWS, order=35)
+def cash_flows(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    names = {"payments": "all payments", "partner_payments": "of which to partners"}
+    lines = [Line(names[name], rows["year"], rows[name]) for name in names if rows[name].any()]
+    yield Chart(
+        "Expected payments",
+        Axis("Year", whole=True),
+        Axis("Paid in the year (currency)", zero=True),
+        {"": lines},
+        "With no new members or rights, and not discounted.",
+    )
+
+
+@view(SOLVENCY_CAPITAL, order=36)
+def capital(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    found = rows.iloc[0]
+    names = {
+        "liability": f"Liability on 1 January {unit.data_year + 1}",
+        "longevity": "Loss if every q is 20% lower",
+        "mortality": "Loss if every q is 15% higher",
+        "catastrophe": "Loss in a catastrophe year",
+        "capital": "Capital for the three together",
+        "risk_margin_before_2027": "Risk margin, rules until 29 January 2027",
+        "risk_margin_from_2027": "Risk margin, rules from 30 January 2027",
+    }
+    if found["liability"] > 0:
+        cells = [
+            [label, figure(found[name], ",.0f"), figure(found[name] / found["liability"], ".2%")]
+            for name, label in names.items()
+        ]
+        yield Grid("Solvency II standard formula", ["", "Amount", "Of the liability"], cells)
+
+
+def _range(category: str, row: pd.Series) -> Bar:
+    text = f"{figure(row['q025'], '.1%')} to {figure(row['q975'], '.1%')}"
+    return Bar(category, row["q025"], row["q975"], text)
+
+
+@view(FUNDING_RATIOS, order=40)
+def funding_ratios(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    rows = rows[rows["portfolio"] == WHOLE_FUND].dropna(subset=["q025", "q975"])
+    pure = rows[rows["strategy"] == NO_MARKET_RISK].sort_values("members", kind="stable")
+    yield Chart(
+        "The funding ratio's 95% range, by the fund's size",
+        Axis("Members (number, log scale)", log=True),
+        Axis("Funding ratio (%)", percent=True),
+        {
+            f"After {counted(horizon, 'year')}": [
+                Line(risk, each["members"], each[quantile])
+                for risk, each in groups(part, "risk")
+                for quantile in ("q025", "q975")
+            ]
+            for horizon, part in groups(pure, "horizon")
+        },
+        f"A closed fund that starts at 100%, without market risk. {RISKS}",
+        key=True,
+    )
+    own = rows[rows["own_size"] & (rows["risk"] != ADVERSE)]
+    own = own[own["horizon"] == own["horizon"].max()]
+    if own["strategy"].nunique() > 1:
+        # More risks have a longer name.
+        risk, horizon = max(own["risk"], key=len), own["horizon"].iloc[0]
+        yield Chart(
+            f"The funding ratio's 95% range after {counted(horizon, 'year')}, by investments",
+            Axis("Funding ratio (%)", percent=True),
+            Axis("Strategy"),
+            {"": [_range(row["strategy"], row) for _, row in own[own["risk"] == risk].iterrows()]},
+            f"At the fund's own size, with {risk} risk.",
+        )
+
+
+@view(SOLVENCY_BUFFERS, order=41)
+def buffers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    whole = (rows["portfolio"] == WHOLE_FUND) & (rows["strategy"] == NO_MARKET_RISK)
+    rows = rows[whole & rows["own_size"]]
+    risks = {risk: (risk, ".2%") for risk in rows["risk"].unique()}
+    cases = rows.pivot(index=["method", "horizon", "probability"], columns="risk", values="buffer")
+    yield frame_grid(
+        "Buffers, as a share of the liability",
+        cases.reset_index(),
+        {
+            "method": "Method",
+            "horizon": ("Years", ".0f"),
+            "probability": ("Chance", ".1%"),
+            **risks,
+        },
+        "At the fund's own size and without market risk. Ruin is over the whole run-off.",
+    )
+
+
+@view(HEDGE_EFFECTS, order=42)
+def hedges(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    yield frame_grid(
+        "Hedges, each taken alone",
+        rows,
+        {
+            "hedge": "Hedge",
+            "kind": "Kind",
+            "price": ("Price", ",.0f"),
+            "premium": ("Premium", ",.0f"),
+            "risk_removed": ("Risk removed", ".1%"),
+            "buffer_before": ("Buffer before", ".2%"),
+            "buffer_after": ("Buffer after", ".2%"),
+        },
+    )
+
+
+def _lifetimes(rows: pd.DataFrame) -> Iterator[Mark]:
+    cohort, period = (rows[rows["measure"] == name] for name in ("cohort", "period"))
+    for label, suffix in (("with parameter risk", "_with_parameter_risk"), ("interval", "")):
+        yield Band(label, cohort["year"], cohort[f"lower{suffix}"], cohort[f"upper{suffix}"], 0)
+    yield Line("cohort", cohort["year"], cohort["best_estimate"], 2)
+    yield Line("period", period["year"], period["best_estimate"], 1)
+
+
+@view(EXPECTED_LIFETIMES)
+def lifetimes(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    age = nearest(rows["age"].unique(), HEADLINE_AGE)
+    confidence = unit.settings["lifetimes.confidence"]
+    yield Chart(
+        f"Life expectancy at {age}, as it will be estimated",
+        Axis("Year", whole=True),
+        Axis("Remaining life (years)"),
+        sex_panels(rows[rows["age"] == age].sort_values("year"), _lifetimes),
+        "Curtate. Period life expectancy holds a year's rates for ever; cohort life expectancy, "
+        f"which the {100 * confidence:g}% intervals belong to, counts future improvement.",
+        key=True,
+    )
