@@ -203,7 +203,7 @@ class _Drawing:
     def draw(self) -> str:
         top, (across, up) = self.legend(), self.scales()
         left = 35 + LETTER * max(map(len, up.ticks.values()), default=0)
-        spare = max(GAP, self.bar_text, LETTER * max(map(len, across.ticks.values())) / 2)
+        spare = max(GAP, self.bar_text, LETTER * max(map(len, across.ticks.values())) + 8)
         width = (WIDTH - left) / self.columns - spare
         height = max(BAR_ROW * len(self.categories), 72) if self.categories else 190
         height -= 18 * (len(self.chart.panels) > 2 and not self.categories)

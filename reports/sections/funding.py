@@ -94,7 +94,8 @@ def funding_ratios(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
             Axis("Funding ratio (%)", percent=True),
             Axis("Strategy"),
             {"": [_range(row["strategy"], row) for _, row in own[own["risk"] == risk].iterrows()]},
-            f"At the fund's own size, with {risk} risk.",
+            f"At the fund's own size, with {risk} risk. The standard mixes are named by their "
+            "percentages in 5-year bonds, 10-year bonds and shares.",
         )
 
 

@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from outputs import NO_STRESSES, OLD_AGES, command
+from outputs import NO_STRESSES, OLD_AGES, command, store
 from support import DEMO, FUND, MEMBERS, compute, make_workspace, query
 
 from longevity.errors import InputError
@@ -14,7 +14,7 @@ SETTINGS = DEMO + OLD_AGES + "window = 30\n" + SHORT + FUND + NO_STRESSES
 def folder(tmp_path_factory):
     """2023 and 2024 at 2%, then 2024 restated at 3% and with one more member."""
     folder = make_workspace(tmp_path_factory.mktemp("diff"), SETTINGS)
-    compute(folder, 2023, 2024)
+    store(folder, 2023, 2024)
     members = {"members.csv": MEMBERS + "male,41,1,98765\n"}
     compute(make_workspace(folder, SETTINGS + "[valuation]\ninterest = 0.03\n", members), 2024)
     return folder
@@ -96,7 +96,8 @@ def test_the_same_members_in_two_years_are_no_difference(folder):
 
 
 def test_every_way_to_name_two_results(folder):
-    old = query(folder, "FROM revisions WHERE name = 'demo' AND NOT is_current")["revision"].item()
+    superseded = "FROM revisions WHERE kind = 'basis' AND name = 'demo' AND NOT is_current"
+    old = query(folder, superseded)["revision"].item()
     years = [(("demo", 2023, True), ("demo", 2024, True))]
     revisions = [(("demo", 2024, False), ("demo", 2024, True))]
     bases = [(("short", 2023, True), ("demo", 2023, True))]
@@ -137,7 +138,7 @@ def test_what_cannot_be_compared_is_explained(folder, arguments, message):
 def test_a_first_run_has_only_its_bases_to_compare(tmp_path):
     with pytest.raises(InputError, match="nothing is stored"):
         command(make_workspace(tmp_path, DEMO + OLD_AGES), "diff")
-    compute(tmp_path)
+    store(tmp_path)
     assert "nothing to compare yet" in command(tmp_path, "diff")
-    compute(make_workspace(tmp_path, DEMO + OLD_AGES + SHORT))
+    store(make_workspace(tmp_path, DEMO + OLD_AGES + SHORT))
     assert sides(diff(tmp_path)) == [(("demo", 2024, True), ("short", 2024, True))]

@@ -5,7 +5,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from outputs import NO_STRESSES, OLD_AGES, command
+from outputs import NO_STRESSES, OLD_AGES, command, store
 from support import DEMO, FUND, compute, make_workspace, query
 
 from longevity.errors import InputError
@@ -16,8 +16,8 @@ CURVE = "maturity,rate\n" + "".join(
 )
 VALUATIONS = {
     "default": "",
-    "arrears": 'timing = "arrears"\ninterest = -0.005\nretirement_age = 60',
-    "monthly": 'frequency = "monthly"\nindexation = 0.015',
+    "monthly": 'frequency = "monthly"\nretirement_age = 70',
+    "arrears": 'timing = "arrears"\ninterest = -0.005\nretirement_age = 60\nindexation = 0.01',
     "curve": 'curve = "curve.csv"\nfrequency = "monthly"\ntiming = "arrears"\nindexation = 0.02',
 }
 PEOPLE = [("female", 58), ("female", 91), ("male", 110)]
@@ -58,7 +58,8 @@ def test_libreoffice_recomputes_the_warehouses_annuity(tmp_path, program):
         sheet = book["reconciliation"]
         own = sheet["D4"].value, sheet["D5"].value
         cached[f"{name}-{own[0]}-{own[1]}.xlsx"] = values(exported, "reconciliation")
-        for sex, age in [own, *PEOPLE] if name == "curve" else [own, PEOPLE[0]]:
+        others = {"default": PEOPLE, "curve": PEOPLE[:1]}.get(name, [])
+        for sex, age in [own, *others]:
             sheet["D4"], sheet["D5"] = sex, age
             book.save(tmp_path / (file := f"{name}-{sex}-{age}.xlsx"))
             expected[file] = stored[sex, age]
@@ -116,7 +117,7 @@ def test_every_filled_table_is_exported_as_the_warehouse_has_it(folder, form):
 
 
 def test_a_new_export_leaves_no_table_of_a_dropped_fund(tmp_path):
-    compute(make_workspace(tmp_path, DEMO + OLD_AGES + FUND + NO_STRESSES))
+    store(make_workspace(tmp_path, DEMO + OLD_AGES + FUND + NO_STRESSES))
     factors = tmp_path / "exports" / "2024-parquet" / "adjustment_factors.parquet"
     command(tmp_path, "export", "--format", "parquet")
     assert factors.exists()

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from outputs import NO_STRESSES, OLD_AGES, command, report_html, words
+from outputs import NO_STRESSES, OLD_AGES, command, report_html, store, words
 from support import DEMO, FUND, compute, make_workspace, query
 
 from longevity.reports.measures import life_expectancies
@@ -76,7 +76,7 @@ INSPECT = """svg => {
 def folder(tmp_path_factory):
     """Every kind of analysis in 2024, after a 2023 with another window."""
     folder = tmp_path_factory.mktemp("report")
-    compute(make_workspace(folder, DEMO + OLD_AGES + "window = 25\n" + FUND + NO_STRESSES), 2023)
+    store(make_workspace(folder, DEMO + OLD_AGES + "window = 25\n" + FUND + NO_STRESSES), 2023)
     settings = DEMO + OLD_AGES + FUND + NO_STRESSES + ANALYSES
     compute(make_workspace(folder, settings, {"choices.csv": CHOICES}), 2024)
     return folder
@@ -176,7 +176,7 @@ def test_odd_workspaces_get_a_report_with_unsound_results_on_top(tmp_path):
 
 def test_a_result_built_on_a_restated_year_is_named(tmp_path):
     settings = f"{DEMO}ages = [60, 100]\n"
-    compute(make_workspace(tmp_path, settings + NO_STRESSES), 2023, 2024)
-    compute(make_workspace(tmp_path, f"{settings}window = 20\n{NO_STRESSES}"), 2023)
+    store(make_workspace(tmp_path, settings + NO_STRESSES), 2023, 2024)
+    store(make_workspace(tmp_path, f"{settings}window = 20\n{NO_STRESSES}"), 2023)
     top = words(report_html(tmp_path)).partition("Summary")[0]
     assert "rests on an earlier revision of basis demo, data year 2023" in top

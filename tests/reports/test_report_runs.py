@@ -5,20 +5,21 @@ import re
 from xml.etree import ElementTree
 
 import dagster as dg
-from outputs import NO_STRESSES, OLD_AGES, command, words
-from support import DEMO, compute, longevity, make_workspace
+from outputs import NO_STRESSES, command, store, words
+from support import DEMO, longevity, make_workspace
 
 from longevity.pipelines.instance import open_instance
 from longevity.resources.workspace import Workspace
 
-ONE = DEMO + OLD_AGES + NO_STRESSES
+AGES = "ages = [60, 100]\n"
+ONE = DEMO + AGES + NO_STRESSES
 EARLY = f"""
 [populations.early]
 source = "demo"
 last_year = 2020
 [bases.early]
 population = "early"
-{OLD_AGES}"""
+{AGES}"""
 
 
 def reports(folder):
@@ -45,22 +46,22 @@ def test_each_year_of_a_run_gets_its_report_with_charts_in_dagster(tmp_path):
 
 
 def test_a_repeat_writes_a_missing_cut_or_outdated_report(tmp_path):
-    compute(make_workspace(tmp_path, ONE))
+    store(make_workspace(tmp_path, ONE))
     path = tmp_path / "reports" / "report-2024.html"
     command(tmp_path, "run")
     path.write_bytes(path.read_bytes()[:5000])
     command(tmp_path, "run")
     assert "interest = 0.02" in path.read_text("utf-8")
-    compute(make_workspace(tmp_path, ONE + "[valuation]\ninterest = 0.03\n"))
+    store(make_workspace(tmp_path, ONE + "[valuation]\ninterest = 0.03\n"))
     command(tmp_path, "run")
     assert "interest = 0.03" in path.read_text("utf-8")
 
 
 def test_a_backfill_reports_on_its_last_year_and_names_reports_that_it_outdated(tmp_path):
-    compute(make_workspace(tmp_path, ONE), 2021)
+    store(make_workspace(tmp_path, ONE), 2021)
     command(tmp_path, "report")
     make_workspace(tmp_path, ONE + "[valuation]\ninterest = 0.03\n")
-    compute(tmp_path, 2021, 2023)
+    store(tmp_path, 2021, 2023)
     printed = command(tmp_path, "backfill", "--from", 2021, "--to", 2023)
     assert set(reports(tmp_path)) == {"report-2021.html", "report-2023.html"}
     assert "The reports on 2021 show superseded results" in printed

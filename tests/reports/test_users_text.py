@@ -5,7 +5,7 @@ import json
 
 import openpyxl
 import pytest
-from outputs import OLD_AGES, command, report_html
+from outputs import NO_STRESSES, OLD_AGES, command, report_html
 from support import DEMO, FUND, MEMBERS, compute, longevity, make_workspace, query
 
 from longevity.errors import InputError
@@ -40,7 +40,7 @@ def test_the_refusal_is_one_message(tmp_path):
 
 def test_file_names_notes_and_messages_stay_text(tmp_path, page):
     file = "=1+1 x'; --.csv"
-    settings = with_fund("Fønd_1").replace("members.csv", file)
+    settings = with_fund("Fønd_1").replace("members.csv", file) + NO_STRESSES
     units = compute(make_workspace(tmp_path, settings, {file: MEMBERS}))
     # Not every system allows these in a file's name, but a publisher's note can hold them.
     texts = [*TEXTS, "{=1+1}", "<r>&</r>", "@SUM(1)", "</p><script>document.write(1)</script>"]
@@ -60,7 +60,7 @@ def test_file_names_notes_and_messages_stay_text(tmp_path, page):
     cells = page.locator("td").all_inner_texts()
     assert all(text in cells for text in [*texts, file])
 
-    command(tmp_path, "export")
+    command(tmp_path, "export", "--format", "xlsx", "--format", "csv")
     about = openpyxl.load_workbook(tmp_path / "exports" / "demo-2024.xlsx")["about"]
     filled = [cell for row in about for cell in row if cell.value is not None]
     assert {cell.data_type for cell in filled} == {"s"}
