@@ -49,6 +49,10 @@ BIOMETRIC_RETURNS = Table(
     ),
 )
 
+_APPROXIMATE = (
+    "For a small group with very unequal pensions the sd holds, but the quantiles are approximate "
+    "and overstate the downside."
+)
 _SPREAD = (
     number("sd", "Standard deviation, to first order.", 0),
     number("q025", "2.5% quantile; NULL where nobody survives.", -1, nullable=True),
@@ -58,14 +62,14 @@ _SPREAD = (
 
 MICRO_DISTRIBUTIONS = Table(
     "micro_distributions",
-    "The distribution of gamma_micro when the whole fund shares it.",
+    f"The distribution of gamma_micro when the whole fund shares it. {_APPROXIMATE}",
     (FUND, DATA_YEAR, SCENARIO, RULE),
     _SPREAD,
 )
 
 COHORT_MICRO_DISTRIBUTIONS = Table(
     "cohort_micro_distributions",
-    "The distribution of gamma_micro if each cohort bore its own.",
+    f"The distribution of gamma_micro if each cohort bore its own. {_APPROXIMATE}",
     (FUND, DATA_YEAR, SCENARIO, MEMBER_AGE, RETIRED),
     _SPREAD,
 )
