@@ -1,0 +1,104 @@
+"""The docs' examples run, their links lead somewhere, and nothing public is left out."""
+
+import re
+import runpy
+import shutil
+import tomllib
+from typing import get_type_hints
+
+import duckdb
+import pytest
+from support import ROOT, compute
+
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import from_json, sections_in
+from longevity.resources.workspace import create_workspace
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+
+
+def blocks(name, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", TEXTS[name], re.DOTALL | re.MULTILINE)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, language)])
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    create_workspace(folder, "demo")
+    compute(folder, 2023, 2024)
+    return folder
+
+
+@pages_with("python")
+def test_python_examples_run(name, demo, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(shutil.copytree(demo, tmp_path / "workspace"))
+    namespace = {}
+    for block in blocks(name, "python"):
+        exec(compile(block, name, "exec"), namespace)
+    assert not re.search(r"\bnan\b", capsys.readouterr().out)
+
+
+@pages_with("sql")
+def test_sql_examples_run(name, demo):
+    with duckdb.connect(demo / "warehouse.duckdb", read_only=True) as database:
+        for block in blocks(name, "sql"):
+            rows = database.execute(block).fetchall()
+            # Other pages query analyses that the demo does not switch on.
+            assert rows or name != "examples.md", block
+
+
+@pages_with("toml")
+def test_settings_examples_are_valid(name, demo):
+    content = tomllib.loads((demo / "longevity.toml").read_text(encoding="utf-8"))
+    for block in blocks(name, "toml"):
+        for key, section in tomllib.loads(block).items():
+            named = all(isinstance(value, dict) for value in section.values())
+            content[key] = {**content.get(key, {}), **section} if named else section
+        assert from_json(Settings, content).bases
+
+
+def test_every_setting_is_documented():
+    def keys(cls):
+        for key, hint in get_type_hints(cls).items():
+            yield key
+            for inner in sections_in(hint):
+                yield from keys(inner)
+
+    code = " ".join(re.findall(r"`[^`]+`", "\n".join(TEXTS.values())))
+    assert not set(keys(Settings)) - set(re.findall(r"\w+", code))
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_links_lead_somewhere(name):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXTS[name]):
+        path = PAGES[name].parent / target if target else PAGES[name]
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert [name for name in PAGES if f"docs/{name}" not in TEXTS["README.md"]] == ["README.md"]
+
+
+def test_the_tables_page_is_up_to_date():
+    page = runpy.run_path(ROOT / "tools" / "write_tables_page.py")["page"]
+    assert TEXTS["tables.md"] == page(), "run `make docs`"
+
+
+def test_the_architecture_page_names_every_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    folders = {
+        path.parent.relative_to(ROOT).as_posix()
+        for top in project["package-dir"].values()
+        for path in (ROOT / top).rglob("__init__.py")
+    }
+    assert set(re.findall(r"^\| `([\w/]+)/` ", TEXTS["architecture.md"], re.MULTILINE)) >= folders
+    for path in re.findall(r"`(\w+/[\w/]*(?:\.\w+)?)`", TEXTS["architecture.md"]):
+        assert path.startswith(("store/", "units/")) or (ROOT / path).exists(), path

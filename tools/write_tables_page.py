@@ -1,0 +1,57 @@
+"""Write docs/tables.md from the schemas. A test fails when the page is out of date."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from longevity.assets.step import all_steps
+from longevity.warehouse.schema import Table
+from longevity.warehouse.tables.provenance import CHECKS, REVISIONS
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "tables.md"
+INTRODUCTION = """\
+# Tables
+
+`warehouse.duckdb` holds these tables, each made by the Dagster asset of the same name. They show
+the current revision. The schema `history` has the same tables with every revision, and a
+`revision` column. Rates and returns are fractions. Key columns are in bold. A table of an analysis
+that the settings do not ask for is empty. [Examples](examples.md) has queries.
+
+`make docs` writes this page from the schemas in `warehouse/tables/`.
+"""
+
+
+def describe(table: Table) -> list[str]:
+    lines = [f"### `{table.name}`", "", table.description, ""]
+    lines += ["| Column | Type | Meaning |", "|---|---|---|"]
+    for column in table.columns:
+        name = f"**{column.name}**" if column in table.key else column.name
+        meaning = column.description.replace("|", "\\|")
+        lines.append(f"| {name} | {column.type.lower()} | {meaning} |")
+    return [*lines, ""]
+
+
+def page() -> str:
+    groups = defaultdict(list)
+    for step in all_steps():
+        groups[step.group] += step.tables
+    groups["provenance"] += [REVISIONS, CHECKS]
+    lines = [INTRODUCTION, "| Group | Tables |", "|---|---|"]
+    for group, tables in groups.items():
+        links = ", ".join(f"[{table.name}](#{table.name})" for table in tables)
+        lines.append(f"| {group} | {links} |")
+    lines.append("")
+    for group, tables in groups.items():
+        lines += [f"## {group.replace('_', ' ').capitalize()}", ""]
+        lines += [line for table in tables for line in describe(table)]
+    lines += ["## Checks by asset", "", "| Check | Asset | Severity | Passes when |"]
+    lines.append("|---|---|---|---|")
+    for step in all_steps():
+        lines += [
+            f"| `{check.name}` | {step.name} | {check.severity} | {check.description} |"
+            for check in step.checks
+        ]
+    return "\n".join(lines) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
