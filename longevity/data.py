@@ -59,11 +59,11 @@ class MortalityData:
         return rates
 
     def select_years(self, first: int, last: int) -> "MortalityData":
-        require(
-            self.years[0] <= first <= last <= self.years[-1],
-            f"the years {first}-{last} are needed, but the data cover {spans(self.years)}. "
-            "Shorten the window or choose another data year.",
-        )
+        if not self.years[0] <= first <= last <= self.years[-1]:
+            raise InputError(
+                f"the years {first}-{last} are needed, but the data cover {spans(self.years)}. "
+                "Shorten the window or choose another data year."
+            )
         kept = slice(first - self.years[0], last - self.years[0] + 1)
         return MortalityData(
             self.ages,
@@ -75,11 +75,11 @@ class MortalityData:
 
     def select_ages(self, low: int, high: int, *, open_age: bool) -> "MortalityData":
         """Ages `low` to `high`; with `open_age` the last includes everyone older."""
-        require(
-            self.ages[0] <= low <= high <= self.ages[-1],
-            f"the ages {low}-{high} are needed, but the data cover {spans(self.ages)}. "
-            "Narrow `ages`.",
-        )
+        if not self.ages[0] <= low <= high <= self.ages[-1]:
+            raise InputError(
+                f"the ages {low}-{high} are needed, but the data cover {spans(self.ages)}. "
+                "Narrow `ages`."
+            )
         source_open = self.open_age_by_year
         if not open_age and np.all(source_open == high):
             raise InputError(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from longevity.errors import require, spans
+from longevity.errors import InputError, require, spans
 from longevity.types import Floats, Ints, Sex
 
 
@@ -20,13 +20,11 @@ def survival_curves(q: Floats) -> Floats:
     S(τ) = p(x,s) p(x+1,s+1) ... over τ years. Nobody survives the last age.
     """
     size = q.shape[-2]
-    curves = np.zeros((*q.shape[:-2], size, size))
-    curves[..., 0] = 1.0
-    for term in range(1, size):
-        alive = size - term
-        curves[..., :alive, term] = curves[..., :alive, term - 1] * (
-            1 - q[..., term - 1 : -1, term - 1]
-        )
+    terms = np.arange(size - 1)
+    reached = np.arange(size)[:, None] + terms
+    p = (1 - q[..., np.minimum(reached, size - 1), terms]) * (reached < size - 1)
+    curves = np.ones((*q.shape[:-2], size, size))
+    np.cumprod(p, axis=-1, out=curves[..., 1:])
     return curves
 
 
@@ -61,19 +59,19 @@ class MortalityTable:
         """The rows of `ages`."""
         wanted = np.asarray(ages, dtype=np.int64)
         outside = wanted[(wanted < self.ages[0]) | (wanted > self.ages[-1])]
-        require(
-            outside.size == 0,
-            f"age {spans(outside)} is outside the table's ages, {spans(self.ages)}.",
-        )
+        if outside.size:
+            raise InputError(
+                f"age {spans(outside)} is outside the table's ages, {spans(self.ages)}."
+            )
         return wanted - int(self.ages[0])
 
     def from_year(self, year: int, count: int) -> Floats:
         """q in the `count` years from `year`."""
-        require(
-            self.years[0] <= year and year + count - 1 <= self.years[-1],
-            f"the years {year}-{year + count - 1} are needed, but the table covers "
-            f"{spans(self.years)}.",
-        )
+        if not self.years[0] <= year <= self.years[-1] - count + 1:
+            raise InputError(
+                f"the years {year}-{year + count - 1} are needed, but the table covers "
+                f"{spans(self.years)}."
+            )
         start = year - int(self.years[0])
         return self.q[:, start : start + count]
 

@@ -10,6 +10,11 @@ from dagster._core.storage.event_log import SqliteEventLogStorage
 OPEN_FILES = 2
 
 
+def _sync_less(connection: Any, _: Any) -> None:
+    # With a write-ahead log, a power cut can then lose the last events but not damage the file.
+    connection.execute("PRAGMA synchronous = NORMAL")
+
+
 class LastingEventLog(SqliteEventLogStorage):
     """Dagster's own class makes a new engine for every event, which is a third of a backfill.
 
@@ -34,6 +39,7 @@ class LastingEventLog(SqliteEventLogStorage):
                 pass
             url = sqlalchemy.URL.create("sqlite", database=self.path_for_shard(shard))
             engine = sqlalchemy.create_engine(url, connect_args={"timeout": 60})
+            sqlalchemy.event.listen(engine, "connect", _sync_less)
         self._engines[shard] = engine
         if len(self._engines) > OPEN_FILES:
             self._engines.pop(next(iter(self._engines))).dispose()

@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -49,9 +49,10 @@ def read_json(path: Path) -> Any:
         raise _damaged(path) from None
 
 
-def read_parquet(path: Path) -> pa.Table:
+def read_parquet(path: Path, encoded: Sequence[str] = ()) -> pa.Table:
+    """The text columns in `encoded` come as dictionaries, which is quicker."""
     try:
-        with pq.ParquetFile(path) as file:
-            return file.read()
+        with pq.ParquetFile(path, read_dictionary=list(encoded)) as file:
+            return file.read(use_threads=False)
     except (OSError, pa.ArrowInvalid):
         raise _damaged(path) from None

@@ -15,8 +15,25 @@ from longevity.types import SEXES, Floats, Ints, Sex
 
 def stack(parts: Iterable[pd.DataFrame | Mapping[str, Any]]) -> pd.DataFrame:
     """Frames, or mappings of columns in which single values are repeated, one below another."""
-    frames = [part if isinstance(part, pd.DataFrame) else pd.DataFrame(part) for part in parts]
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    parts = list(parts)
+    if not parts:
+        return pd.DataFrame()
+    if any(isinstance(part, pd.DataFrame) or part.keys() != parts[0].keys() for part in parts):
+        return pd.concat([pd.DataFrame(part) for part in parts], ignore_index=True)
+    # A frame for each part would cost more than the mathematics behind it.
+    sizes = [np.broadcast_shapes(*(_shape(value) for value in part.values()))[0] for part in parts]
+    return pd.DataFrame({name: _joined([part[name] for part in parts], sizes) for name in parts[0]})
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    return (len(value),) if pd.api.types.is_list_like(value) else (1,)
+
+
+def _joined(values: list[Any], sizes: list[int]) -> Any:
+    if not any(pd.api.types.is_list_like(value) for value in values):
+        return pd.Series(values).array.repeat(sizes)
+    pairs = zip(values, sizes, strict=True)
+    return np.concatenate([np.broadcast_to(value, size) for value, size in pairs])
 
 
 def grid_rows(ages: Ints, years: Ints, **grids: Any) -> dict[str, Any]:
@@ -47,7 +64,8 @@ def tables_frame(tables: Tables, **labels: Any) -> pd.DataFrame:
 
 
 def frame_tables(frame: pd.DataFrame) -> Tables:
-    return {sex: MortalityTable(*rows_grid(rows, "q")) for sex, rows in by_sex(frame).items()}
+    parts = by_sex(frame[["sex", "age", "year", "q"]])
+    return {sex: MortalityTable(*rows_grid(rows, "q")) for sex, rows in parts.items()}
 
 
 def population_frame(population: Population) -> pd.DataFrame:

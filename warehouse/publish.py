@@ -12,6 +12,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -125,14 +126,17 @@ def _update_table(
     old: Catalog,
     new: Catalog,
 ) -> None:
+    labels = [column.name for column in table.key if column.type == "VARCHAR"]
+
     def run(revisions: frozenset[Revision], statement: str, *, label: bool = False) -> None:
         # Arrow reads the files because DuckDB would take [ or * in a folder's name as a pattern.
         holding = sorted(r for r in revisions if table.name in manifests[r].tables)
         for start in range(0, len(holding), 16):
             parts = []
             for revision in holding[start : start + 16]:
-                rows = read_parquet(store.table_path(revision, table.name))
-                marks = pa.repeat(revision.revision, len(rows))
+                rows = read_parquet(store.table_path(revision, table.name), labels)
+                first = np.zeros(len(rows), np.int8)
+                marks = pa.DictionaryArray.from_arrays(first, [revision.revision])
                 parts.append(rows.append_column("revision", marks) if label else rows)
             database.register("unit_rows", pa.concat_tables(parts, promote_options="permissive"))
             database.execute(statement)

@@ -3,12 +3,15 @@
 import importlib
 import pkgutil
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as arrow
+import pyarrow.compute as pc
 
 SqlType = Literal["VARCHAR", "INTEGER", "DOUBLE", "BOOLEAN", "TIMESTAMP"]
 _DTYPES: Mapping[SqlType, str] = {
@@ -17,6 +20,13 @@ _DTYPES: Mapping[SqlType, str] = {
     "DOUBLE": "float64",
     "BOOLEAN": "boolean",
     "TIMESTAMP": "datetime64[us]",
+}
+_ARROW_TYPES: Mapping[SqlType, Any] = {
+    "VARCHAR": arrow.large_string(),
+    "INTEGER": arrow.int64(),
+    "DOUBLE": arrow.float64(),
+    "BOOLEAN": arrow.bool_(),
+    "TIMESTAMP": arrow.timestamp("us"),
 }
 
 
@@ -33,6 +43,20 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     choices: tuple[str, ...] = ()
+
+    def admits(self, values: arrow.Array) -> bool:
+        if values.null_count and not self.nullable:
+            return False
+        if self.choices:
+            return set(values.unique().drop_null().to_pylist()) <= set(self.choices)
+        if self.type not in ("INTEGER", "DOUBLE") or values.null_count == len(values):
+            return True
+        low, high = pc.min_max(values).as_py().values()
+        return bool(
+            np.isfinite([low, high]).all()
+            and (self.minimum is None or low >= self.minimum)
+            and (self.maximum is None or high <= self.maximum)
+        )
 
 
 @dataclass(frozen=True)
@@ -77,10 +101,10 @@ class Table:
 
     def validate(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`frame` with this table's column order and types, once pandera has passed it."""
-        from pandera.errors import SchemaError, SchemaErrors
-
         if frame.empty:
             return self.empty()
+        from pandera.errors import SchemaError, SchemaErrors
+
         if odd := set(frame.columns) ^ set(self.names):
             raise TableError(f"{self.name}: columns missing or unknown: {sorted(odd)}")
         try:
@@ -88,6 +112,31 @@ class Table:
             return self._schema.validate(typed.reset_index(drop=True), inplace=True)
         except (SchemaError, SchemaErrors, TypeError, ValueError) as error:
             raise TableError(f"{self.name}: {str(error)[:600]}") from None
+
+    def _converted(self, frame: pd.DataFrame) -> arrow.Table:
+        columns = [
+            arrow.array(frame[c.name], from_pandas=True).cast(_ARROW_TYPES[c.type])
+            for c in self.columns
+        ]
+        return arrow.table(columns, names=self.names)
+
+    def _admits(self, rows: arrow.Table) -> bool:
+        keys = rows.group_by([column.name for column in self.key], use_threads=False)
+        return len(keys.aggregate([])) == len(rows) and all(
+            column.admits(rows[column.name]) for column in self.columns
+        )
+
+    def checked(self, frame: pd.DataFrame) -> arrow.Table:
+        """As `validate`, for the many tables of results.
+
+        pandera costs more than computing most of them. So the same rules are tried in Arrow
+        first, and pandera judges only a frame that does not plainly meet them.
+        """
+        if len(frame) and set(frame.columns) == set(self.names):
+            with suppress(arrow.ArrowException):
+                if self._admits(rows := self._converted(frame)):
+                    return rows
+        return self._converted(self.validate(frame))
 
 
 @cache

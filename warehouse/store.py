@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock
 from pydantic import TypeAdapter
 
@@ -38,7 +40,7 @@ def _load(cls: type[_T], path: Path) -> _T:
 
 
 def _read_frame(path: Path) -> pd.DataFrame:
-    return read_parquet(path).to_pandas(ignore_metadata=True)
+    return read_parquet(path).to_pandas(ignore_metadata=True, use_threads=False)
 
 
 def _slot(revision: Revision) -> tuple[str, str, int | None]:
@@ -113,19 +115,22 @@ class Store:
     def table_path(self, unit: Revision, table: str) -> Path:
         return self._path(unit, f"{table}.parquet")
 
-    def _write_frame(self, path: Path, frame: pd.DataFrame) -> None:
+    def _write_rows(self, path: Path, rows: pa.Table) -> None:
         self._create()
+        # Fractions hardly repeat, so a dictionary of them only costs time.
+        repeating = [field.name for field in rows.schema if not pa.types.is_floating(field.type)]
         with replacing(path) as scratch:
-            frame.to_parquet(scratch, index=False)
+            pq.write_table(rows, scratch, use_dictionary=repeating, write_statistics=False)
 
     def write_table(self, unit: Revision, table: Table, frame: pd.DataFrame) -> None:
-        self._write_frame(self.table_path(unit, table.name), table.validate(frame))
+        self._write_rows(self.table_path(unit, table.name), table.checked(frame))
 
     def read_table(self, unit: Revision, table: Table) -> pd.DataFrame:
         return _read_frame(self.table_path(unit, table.name))
 
     def write_input(self, unit: Revision, name: str, frame: pd.DataFrame) -> None:
-        self._write_frame(self._path(unit, f"input.{name}.parquet"), frame)
+        rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+        self._write_rows(self._path(unit, f"input.{name}.parquet"), rows)
 
     def read_input(self, unit: Revision, name: str) -> pd.DataFrame:
         return _read_frame(self._path(unit, f"input.{name}.parquet"))

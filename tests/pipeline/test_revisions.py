@@ -159,10 +159,22 @@ def test_a_damaged_file_is_named(stored):
 
 @pytest.mark.parametrize(
     "fault",
-    [{"q": 1.5}, {"q": float("nan")}, {"sex": "men"}, {"age": [1, 1]}, {"age": [1.5, 2]}, {"x": 1}],
+    [
+        {"q": 1.5},
+        {"q": -0.1},
+        {"q": float("inf")},
+        {"basis": None},
+        {"age": [-1, 2]},
+        {"q": float("nan")},
+        {"sex": "men"},
+        {"age": [1, 1]},
+        {"age": [1.5, 2]},
+        {"x": 1},
+    ],
 )
 def test_a_table_that_breaks_its_schema_is_refused(fault):
     good = {"basis": "b", "data_year": 2020, "sex": "male", "age": [1, 2], "year": 2021, "q": 0.1}
-    assert len(BEST_ESTIMATES.validate(pd.DataFrame(good))) == 2
-    with pytest.raises(TableError):
-        BEST_ESTIMATES.validate(pd.DataFrame(good | fault))
+    for check in (BEST_ESTIMATES.validate, BEST_ESTIMATES.checked):
+        assert len(check(pd.DataFrame(good))) == 2
+        with pytest.raises(TableError):
+            check(pd.DataFrame(good | fault))
