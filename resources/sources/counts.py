@@ -16,7 +16,7 @@ WIDEST_GROUP = 5
 # From here on, a publisher's single ages may stop and leave the rest to its total.
 LOWEST_OPEN_AGE = 80
 TOTAL_TOLERANCE = 0.005
-_AGAIN = "Get the data again with every age."
+_AGAIN = "Get the data again with every age, or avoid the year with first_year or last_year."
 
 
 class Ages(NamedTuple):
@@ -56,7 +56,7 @@ class Counts:
         by_age = (rows["age"] >= 0) & (rows["last_age"] != OPEN)
         filled = rows.loc[by_age & rows["value"].notna(), "year"]
         require(len(filled), f"{self.place}: there are no figures by age in it. {_AGAIN}")
-        return {int(year) for year in rows["year"].unique() if filled.min() <= year <= filled.max()}
+        return set(rows["year"].unique().tolist()) & set(range(filled.min(), filled.max() + 1))
 
     def single_ages(self, years: Iterable[int], notes: list[str]) -> pd.DataFrame:
         """Columns sex, year, age, open_age and value. Assumptions made are added to `notes`."""

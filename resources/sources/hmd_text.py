@@ -124,7 +124,8 @@ def _rows(lines: Iterator[tuple[int, list[str]]]) -> pd.DataFrame:
             raise InputError(f"line {number} has a negative or infinite count. {_AGAIN}")
         rows.append((int(year[:4]), year[4:] == "-", *ages, men, women))
     require(rows, f"there are no rows below the header. {_AGAIN}")
-    frame = pd.DataFrame(rows, columns=["year", "old", "age", "last_age", "male", "female"])
+    types = {"year": int, "old": bool, "age": int, "last_age": int, "male": float, "female": float}
+    frame = pd.DataFrame(np.array(rows, list(types.items())))
     return frame.sort_values(["old", "year", "age"], ignore_index=True)
 
 
@@ -176,16 +177,15 @@ def read_text(file: RawFile, country: str | None) -> HmdFile:
 
 
 def paired(files: Sequence[HmdFile]) -> list[Counts]:
-    """The files' counts, once it is clear that neither stops early because it was cut off."""
+    """The files' counts, once it is clear that neither is shorter because it was cut off."""
     if len(files) != 2 or "deaths" not in (file.counts.measure for file in files):
         return [file.counts for file in files]
     first, second = sorted(files, key=lambda file: file.counts.measure != "deaths")
     deaths, other = first.counts, second.counts
-    ends = [
-        counts.rows["year"].max() - (counts.measure == "population") for counts in (deaths, other)
-    ]
-    if first.date and first.date == second.date and ends[0] != ends[1]:
-        short, long = (deaths, other) if ends[0] < ends[1] else (other, deaths)
+    extra = other.rows["year"].nunique() - deaths.rows["year"].nunique()
+    extra -= other.measure == "population"
+    if first.date and first.date == second.date and extra:
+        short, long = (deaths, other) if extra > 0 else (other, deaths)
         raise InputError(
             f"{short.place} is cut off: it covers {spans(short.rows['year'])}, but "
             f"{long.place}, of the same release, {spans(long.rows['year'])}. {_AGAIN}"

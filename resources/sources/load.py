@@ -82,6 +82,7 @@ def _from_source(archive: Archive, workspace: Workspace, name: str) -> Release:
     try:
         files = _download(settings)
         release = _read(files, settings)
+        require(len(release.population) == 2, "the download lacks one sex. Try again later.")
         if last is not None:
             require(
                 release.last_year >= min(last.last_year, settings.last_year or last.last_year),
@@ -92,7 +93,7 @@ def _from_source(archive: Archive, workspace: Workspace, name: str) -> Release:
         if last is None:
             raise InputError(f"{error} No earlier download is kept to use instead.") from None
         log.warning(
-            "WARNING: the download of population %s failed, so the release kept on %s (data to "
+            "THE DOWNLOAD FAILED for population %s, so the release kept on %s (data to "
             "%d) is used, which may be out of date. The cause: %s",
             *(name, last.date, last.last_year, error),
         )

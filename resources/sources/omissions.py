@@ -17,7 +17,7 @@ SMALL_COUNT = 25
 def with_open_age(counts: Counts, open_age: bool | None) -> Counts:
     """Mark the top age as open, by the setting or else if the figures leave no doubt."""
     rows = counts.rows
-    if open_age is False or (rows["last_age"] == OPEN).any():
+    if open_age is False or ((rows["last_age"] == OPEN) & (rows["age"] != 0)).any():
         return counts
     top, notes = rows["age"].max(), counts.notes
     if open_age is None:
