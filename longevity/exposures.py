@@ -29,10 +29,10 @@ def ungroup(edges: Ints, counts: Floats) -> Floats:
 
     known = np.nan_to_num(counts)
     above = np.append(known[::-1].cumsum()[::-1], 0.0)
-    # The last edge has nothing above it, so the tail is continued at its last rate of decline.
+    # Nothing lies above the last edge, so the logarithm needs one more group, at the last decline.
     filled = np.flatnonzero(known)
     last, before = (known[filled[-1]], known[filled[-2]]) if len(filled) > 1 else (1.0, 1.0)
-    beyond = last * min(last / before, 1.0) ** 1.5
+    beyond = last * min(last / before, 1.0)
     curve = PchipInterpolator(edges, np.log(above + beyond))(np.arange(edges[0], edges[-1] + 1))
     shape = np.maximum(-np.diff(np.exp(curve)), np.finfo(float).tiny)
     widths = np.diff(edges)

@@ -167,7 +167,7 @@ class Cbs(StandIn):
         return table
 
     def answer(self, request):
-        found = re.fullmatch(r"/ODataFeed/odata/(37168|7461bev)/(\w+)", request.path)
+        found = re.fullmatch(r"/ODataFeed/odata/(37168|7461bev|03759ned)/(\w+)", request.path)
         if not found:
             return Reply(status=404)
         table, resource = found.groups()
@@ -176,7 +176,10 @@ class Cbs(StandIn):
         if resource == "DataProperties":
             title = "Overledenen: leeftijd op 31 december"
             topics = [{"Type": "Topic", "Key": "Overledenen_2", "Title": title}]
-            return Reply(json.dumps({"value": topics}))
+            regions = [{"Type": "GeoDimension", "Key": "RegioS"}] * (table == "03759ned")
+            return Reply(json.dumps({"value": topics + regions}))
+        if resource == "RegioS":
+            return Reply(json.dumps({"value": [{"Key": "PV20  "}, {"Key": "NL01  "}]}))
         if resource == "Perioden":
             years = self.population.index.unique("year")
             status = {year: "Voorlopig" for year in self.provisional if table == "37168"}
@@ -184,7 +187,8 @@ class Cbs(StandIn):
             return Reply(json.dumps({"value": codes}))
         selection, skip = request.query.get("$filter"), int(request.query.get("$skip", 0))
         rows = self.rows(table)
-        rows = rows if selection == "BurgerlijkeStaat eq 'T001019'" else rows[:0]
+        wanted = "BurgerlijkeStaat eq 'T001019'" + " and RegioS eq 'NL01  '" * (table == "03759ned")
+        rows = rows if selection == wanted else rows[:0]
         reply = {"value": json.loads(rows[skip : skip + self.page_size].to_json(orient="records"))}
         if skip + self.page_size < len(rows):
             query = f"$format=json&$filter={quote(selection)}&$skip={skip + self.page_size}"
@@ -212,6 +216,16 @@ class StatBank(StandIn):
         if table == "DOD":
             return statbank_rows(self.deaths, "MK")
         rows = statbank_rows(self.population, "12")
+        if table == "FOLK1A":
+            parts = (("000", "K1", 0), ("000", "K2", 9), ("101", "K1", 9))
+            return pd.concat(
+                rows.assign(
+                    OMRÅDE=area,
+                    TID=rows["TID"].astype(str) + quarter,
+                    INDHOLD=rows["INDHOLD"] + more,
+                )[["OMRÅDE", *rows]]
+                for area, quarter, more in parts
+            )
         rows.insert(2, "CIVILSTAND", "TOT")
         others = rows.assign(INDHOLD=rows["INDHOLD"] // 2)
         return pd.concat([rows, others.assign(CIVILSTAND="G"), others.assign(KØN="TOT")])
@@ -219,7 +233,7 @@ class StatBank(StandIn):
     def answer(self, request):
         asked = json.loads(request.body) if request.body else {}
         table = asked.get("table") or request.path.removeprefix("/v1/tableinfo/")
-        if table not in ("DOD", "BEFOLK1"):
+        if table not in ("DOD", "BEFOLK1", "FOLK1A"):
             return statbank_error("EXTRACT-NOTFOUND")
         rows = self.rows(table)
         if request.path != "/v1/data":

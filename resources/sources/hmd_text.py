@@ -14,8 +14,10 @@ from longevity.resources.sources.labels import parse_ages
 from longevity.resources.sources.publishers import PUBLISHERS
 from longevity.resources.sources.release import Measure, RawFile
 
-# The longest series, Sweden's, has about 31,000.
+# The longest series, Sweden's, has about 31,000 lines; all countries have under a million.
 MAX_LINES = 200_000
+MAX_LINES_IN_ALL = 3_000_000
+LONGEST_LINE = 400
 JMD_CITATION = (
     "Japanese Mortality Database. National Institute of Population and Social Security Research."
 )
@@ -82,7 +84,7 @@ def _lines(body: str, first: int, country: str | None) -> Iterator[tuple[int, li
         body = body[start.start() : end if end > 0 else None]
     require(body.count("\n") < MAX_LINES, f"it has over {MAX_LINES:,} lines. {USE_INSTEAD}")
     for number, line in enumerate(body.split("\n"), first):
-        if (fields := line.split()) and country in (None, fields[0]):
+        if (fields := line.split(maxsplit=7)) and country in (None, fields[0]):
             yield number, fields[country is not None :]
 
 
@@ -158,6 +160,11 @@ def read_text(file: RawFile, country: str | None) -> HmdFile:
         require("cohort" not in names, f"it is by Lexis triangle. {USE_INSTEAD}")
         if found is None or names[-5:] != ["year", "age", "female", "male", "total"]:
             raise InputError(f"there is no header 'Year Age Female Male Total' on top. {_AGAIN}")
+        lines = max(file.content.count(b"\n"), file.content.count(b"\r")) + 1
+        require(
+            len(file.content) / LONGEST_LINE <= lines <= MAX_LINES_IN_ALL,
+            f"its lines are too long, or there are over {MAX_LINES_IN_ALL:,}. {USE_INSTEAD}",
+        )
         title = top[: found.start()].strip()
         measure, area = _title_measure(title, file.measure)
         body = _unspreadsheet(found[0], decode(file.content)[found.end() :])

@@ -112,7 +112,7 @@ def parse_ages(label: str) -> Ages | None:
 
 
 def _period(text: str) -> Period | None:
-    found = re.fullmatch(r"([12]\d{3})(.*?) ?(\**)", text)
+    found = re.fullmatch(r"([12][.,' ]?\d{3})(.*?) ?(\**)", text)
     if found is None:
         return None
     for part, pattern in (
@@ -121,7 +121,7 @@ def _period(text: str) -> Period | None:
         ("other", r"[ -]?[kq][234]|(mm|kw|tm|hj)\d\d"),
     ):
         if re.fullmatch(pattern, found[2]):
-            return Period(int(found[1]), part, bool(found[3]))
+            return Period(int(found[1][0] + found[1][-3:]), part, bool(found[3]))
     return None
 
 

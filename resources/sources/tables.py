@@ -1,5 +1,6 @@
 """Counts from a table: a publisher's download or reply, or one that a user has made."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -142,8 +143,9 @@ class _Reading:
 
     def _sex(self, text: str) -> str | None:
         # 1 is men at Statistics Denmark, but could be women anywhere else.
-        unsure = text in ("1", "2") and not self.layout.is_statbank
-        return None if unsure else labels.parse_sex(text)
+        if re.fullmatch(r"[12]([.,]0+)?", text):
+            return labels.parse_sex(text[0]) if self.layout.is_statbank else None
+        return labels.parse_sex(text)
 
     def _keys(self) -> pd.DataFrame:
         """What the labels in each row say."""

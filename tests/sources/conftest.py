@@ -1,4 +1,5 @@
 import socket
+import ssl
 
 import pandas as pd
 import pytest
@@ -30,6 +31,8 @@ def serve(monkeypatch):
     monkeypatch.setenv("HMD_USERNAME", stand_ins.Hmd.email)
     monkeypatch.setenv("HMD_PASSWORD", stand_ins.Hmd.password)
     monkeypatch.setattr(web, "FIRST_WAIT", 0.001)
+    # The stand-ins speak plain http, and loading certificates for each client is slow.
+    monkeypatch.setattr(ssl.SSLContext, "load_verify_locations", lambda *_, **__: None)
     monkeypatch.setattr(hmd_site, "_rejected", set())
     resolve = socket.getaddrinfo
 

@@ -63,6 +63,14 @@ def test_deaths_by_cohort_correct_the_exposure(serve, load, source, top):
     assert not any("correction" in note for note in release.notes)
 
 
+@pytest.mark.parametrize(
+    ("source", "table", "top"), [("cbs", "03759ned", 105), ("statbank", "FOLK1A", 99)]
+)
+def test_a_table_by_region_gives_the_whole_country(serve, load, source, table, top):
+    service = serve(source)
+    assert_served(load(f'{SETTINGS[source]}population_table = "{table}"'), service, top)
+
+
 def test_the_open_age_is_found_for_each_year(serve, load):
     service = serve("cbs")
 
@@ -208,7 +216,7 @@ def test_a_bad_login_an_unknown_country_and_an_outage_are_told_apart(
 ):
     caplog.set_level(logging.DEBUG)
     service = serve("hmd")
-    with pytest.raises(InputError, match="no Deaths_1x1.txt for the country XYZ"):
+    with pytest.raises(InputError, match=r"no Deaths_1x1\.txt for the country XYZ"):
         load('source = "hmd"\ncountry = "XYZ"')
     service.faults = [("Login", Reply(status=502))] * 4
     with pytest.raises(InputError, match="The HMD is not available"):

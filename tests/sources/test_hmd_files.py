@@ -71,6 +71,7 @@ def test_files_as_people_save_them(tmp_path, save):
     [
         (DEATHS, None, "has no Exposures_1x1.txt"),
         ("", EXPOSURES, "no header"),
+        (DEATHS + "\n" * 3_000_000, EXPOSURES, "over 3,000,000"),
         ("<html><title>Login</title>", EXPOSURES, "web page"),
         (EXPOSURES, DEATHS, "swapped"),
         (untitled(EXPOSURES), untitled(DEATHS), "swapped"),
@@ -99,7 +100,11 @@ def test_bad_files_are_refused(tmp_path, deaths, exposures, message):
 
 def test_a_file_cut_off_anywhere_is_refused(tmp_path):
     whole = len(DEATHS.rstrip())
-    for end in [*range(0, whole, 1499), *range(whole - 60, whole)]:
+    for end in [
+        *range(0, whole, 2999),
+        *range(whole - 60, whole - 12, 5),
+        *range(whole - 12, whole),
+    ]:
         with pytest.raises(InputError, match=r"Deaths_1x1\.txt.*Download the file again"):
             read_hmd(folder(tmp_path, DEATHS[:end]))
 

@@ -1,5 +1,7 @@
 """Every real file is read correctly, or refused with the reason and what to use instead."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +62,7 @@ TESTED_BELOW = {
 
 @pytest.fixture(scope="module")
 def read(shared):
+    @cache
     def release(source, **keys):
         settings = PopulationSettings(source=source, **keys)
         return read_files(gather(settings, lambda name: shared / "data" / name), settings)
@@ -201,7 +204,7 @@ def test_danish_deaths_from_fod207_agree_with_the_hmds(read, hmd_counts):
 def test_folk1a_lacks_age_38_and_is_right_without_the_younger_ages(
     read, shared, hmd_counts, tmp_path
 ):
-    with pytest.raises(InputError, match="age 38 is missing.*again with every age"):
+    with pytest.raises(InputError, match=r"age 38 is missing.*again with every age"):
         read("statbank", deaths_path=FOD207, population_path=FOLK1A)
     rows = pd.read_csv(shared / "data" / FOLK1A, sep=";", dtype={"OMRÅDE": str})
     rows.query("ALDER > 38").to_csv(tmp_path / "older.csv", sep=";", index=False)
@@ -231,6 +234,6 @@ def test_eurostats_populations(
     assert release.provisional == provisional
     totals = rows.query("sex == 'M' and age == 'TOTAL'")["OBS_VALUE"].to_numpy()
     np.testing.assert_allclose(np.nansum(men.exposure, axis=0), (totals[:-1] + totals[1:]) / 2)
+    other = SPAIN if name == FRANCE else FRANCE
     with pytest.raises(InputError, match="different areas"):
-        other = SPAIN if name == FRANCE else FRANCE
         read("eurostat", deaths_path=str(tmp_path / "deaths.csv"), population_path=other)

@@ -38,6 +38,7 @@ def assert_counts(release, top=105):
     ("content", "settings"),
     [
         (csv(TABLE), ""),
+        (csv(TABLE.assign(year=TABLE["year"].map("{:,}".format))), ""),
         (saved(TABLE.to_excel), ""),
         (saved(TABLE.to_parquet), ""),
         (csv(TABLE.sample(frac=1, random_state=1).assign(remark="x")), ""),
