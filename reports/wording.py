@@ -21,7 +21,9 @@ TREND_ONLY = (
     "The two shocks move the trend alone. Real updates also move the level and the age pattern, "
     "so they fall outside this range more often than its confidence level suggests."
 )
-SYNTHETIC = "They are simulated, describe no real population and must not be used in a valuation."
+SYNTHETIC = (
+    "The data are simulated and describe nobody real. Do not use these results in a valuation."
+)
 
 
 def figure(value: Any, spec: str = ".2f") -> str:

@@ -19,7 +19,7 @@ from longevity.reports.measures import (
 from longevity.reports.pages import Block
 from longevity.reports.results import Result
 from longevity.reports.sections.view import frame_grid, groups, sex_panels, view
-from longevity.reports.wording import PEOPLE, SHOCKS, TREND_ONLY, scenario_name
+from longevity.reports.wording import PEOPLE, SHOCKS, TREND_ONLY, figure, scenario_name
 from longevity.warehouse.frames import frame_tables
 from longevity.warehouse.tables.estimates import (
     ANNUITY_REVALUATIONS,
@@ -137,6 +137,13 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         "The rights held at the start of the update's year, valued at its end and before any "
         f"adjustment, in the currency of the members file. {_scenarios_explained(unit, rows)}",
     )
+    micro = rows.loc[(rows["scenario"] == "realised") & (rows["rule"] == "full"), "gamma_micro"]
+    if micro.any():
+        yield (
+            f"The fund's own deaths in {unit.data_year} change all rights by a further "
+            f"{figure(micro.iloc[0], '+.2%')} (γ_micro, under full sharing). The summary and the "
+            "charts leave that out."
+        )
     for suffix, part in _families(_shared(rows), "gamma_macro"):
         yield Chart(
             f"Adjustment γ under each sharing rule{suffix}",

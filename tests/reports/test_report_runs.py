@@ -1,13 +1,16 @@
 """When updates write reports."""
 
 import base64
+import logging
 import re
 from xml.etree import ElementTree
 
 import dagster as dg
 from outputs import NO_STRESSES, command, store, words
 from support import DEMO, longevity, make_workspace
+from typer.testing import CliRunner
 
+from longevity.pipelines.cli import app
 from longevity.pipelines.instance import open_instance
 from longevity.resources.workspace import Workspace
 
@@ -65,3 +68,15 @@ def test_a_backfill_reports_on_its_last_year_and_names_reports_that_it_outdated(
     printed = command(tmp_path, "backfill", "--from", 2021, "--to", 2023)
     assert set(reports(tmp_path)) == {"report-2021.html", "report-2023.html"}
     assert "The reports on 2021 show superseded results" in printed
+
+
+def test_a_logged_warning_is_printed_at_the_end_and_fails_a_strict_run(tmp_path, monkeypatch):
+    def publish(_, target):
+        logging.getLogger("longevity.sources").warning("The download failed.")
+        return target
+
+    store(make_workspace(tmp_path, ONE))
+    monkeypatch.setattr("longevity.pipelines.update.publish", publish)
+    result = CliRunner().invoke(app, ["run", "--strict", "--workspace", str(tmp_path)])
+    assert result.exit_code == 1
+    assert "Warning: The download failed." in result.stdout.partition("life expectancy")[2]
