@@ -33,10 +33,7 @@ class SexParameters:
                 f"every {name} must be from -1 to 1. They are fractions: write 2% as 0.02.",
             )
         require(min(self.noise_sd) > 0, "every noise_sd must be positive.")
-        require(
-            abs(self.factor_ma[0]) <= 1 and abs(self.factor_ma[2]) <= 1,
-            "the first and last factor_ma must be from -1 to 1.",
-        )
+        require(max(map(abs, self.factor_ma)) <= 1, "every factor_ma must be from -1 to 1.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,7 +49,8 @@ class StandardCapital:
     @cached_property
     def capital(self) -> Floats:
         """SCR(t)."""
-        return np.sqrt((self.losses * (CORRELATIONS @ self.losses)).sum(axis=0))
+        capital: Floats = np.sqrt((self.losses * (CORRELATIONS @ self.losses)).sum(axis=0))
+        return capital
 
     def risk_margins(self, rules: RiskMarginRules) -> tuple[float, float]:
         """The cost times Σ SCR(t) P(t + 1), before 30 January 2027 and from then."""

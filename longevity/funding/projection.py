@@ -198,7 +198,8 @@ class Projection:
     def _at_horizons(
         self, risk: str, futures: list[Futures], chunk: Chunk, luck: Floats
     ) -> dict[Case, Floats]:
-        balances, markets = {}, self._markets(chunk)
+        balances: dict[Case, Floats] = {}
+        markets = self._markets(chunk)
         lucks = np.split(luck, np.cumsum([len(batch) for batch in futures[:-1]], dtype=int), axis=1)
         for horizon in self.study.horizons:
             parts = []

@@ -35,7 +35,8 @@ class Grouped:
 
     @cached_property
     def _numbers(self) -> Ints:
-        return np.maximum(np.searchsorted(GROUP_STARTS, self.data.ages, side="right") - 1, 0)
+        numbers: Ints = np.searchsorted(GROUP_STARTS[1:], self.data.ages, side="right")
+        return numbers
 
     @property
     def groups(self) -> Ints:

@@ -8,7 +8,8 @@ import numpy as np
 from longevity.models.two_factor_likelihood import FACTORS, Changes, Dynamics, Filtered
 from longevity.types import Bools, Floats
 
-# On short windows many moving-average terms tend to -1 and some σ_ξ to 0: these bounds hold them.
+# On short windows many moving-average terms tend to -1, some σ_ξ to 0, and Ξ₂₁ can grow without end
+# as its factor's loadings vanish. These bounds hold them.
 MAX_MA = 0.99
 MIN_SD = 0.001
 # The diagonals of Ξ to start from; the likelihood can have more than one summit.
@@ -20,9 +21,9 @@ UPPER_CORNER = -3
 
 
 def _kinds(length: int) -> tuple[Bools, Bools]:
-    """Which entries of `Dynamics.vector` are bounded moving-average terms, and which are σ_ξ."""
+    """Which entries of `Dynamics.vector` are moving-average terms, and which are σ_ξ."""
     rows = np.repeat(np.arange(5), (length - 4) // 5)
-    return np.append(rows == 3, [True, False, False, True]), np.append(rows == 4, [False] * 4)
+    return np.append(rows == 3, [True] * 4), np.append(rows == 4, [False] * 4)
 
 
 def _bounded(free: Floats) -> tuple[Floats, Floats]:

@@ -149,7 +149,8 @@ class Filtered:
         """Of the error in forecasting next year's changes."""
         same, lagged = self.dynamics.autocovariances
         known = np.linalg.solve(self._blocks[0][-1], lagged.T)
-        return same - known.T @ known
+        covariance: Floats = same - known.T @ known
+        return covariance
 
     @property
     def gradient(self) -> Floats:

@@ -81,7 +81,8 @@ def _distribution(table: str, results: FundingResults) -> dict[str, float]:
 
 @study("funding-ratio/table3/")
 def period_annuities(data: RealData) -> dict[str, float]:
-    figures, ages = {}, np.arange(25, 86, 5)
+    figures: dict[str, float] = {}
+    ages = np.arange(25, 86, 5)
     for sex, cells in data.hmd("NLD").items():
         rates = cells.select_years(YEAR, YEAR).select_ages(0, 100, open_age=True).positive_rates
         closed = rates[np.minimum(np.arange(111), 100)]
@@ -97,7 +98,8 @@ def period_annuities(data: RealData) -> dict[str, float]:
 @study("funding-ratio/table4/", "funding-ratio/table5/")
 def funds_of_one_cohort(data: RealData) -> dict[str, float]:
     """Men of 65, and women of 65."""
-    estimate, figures = published_estimate(data.hmd("NLD"), RETIREMENT_AGE), {}
+    figures: dict[str, float] = {}
+    estimate = published_estimate(data.hmd("NLD"), RETIREMENT_AGE)
     asked = replace(STUDY, sizes=(SMALL,))
     for table, sex in (("table4", "male"), ("table5", "female")):
         figures |= _distribution(table, _run(_fund(sex, RETIREMENT_AGE, LARGE), estimate, asked))
