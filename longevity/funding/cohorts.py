@@ -11,6 +11,7 @@ from longevity.liabilities import check_ages
 from longevity.members import Members
 from longevity.plans.partners import until_retirement
 from longevity.sharing import Groups
+from longevity.simulation.paths import survival_from_rates
 from longevity.tables import Tables
 from longevity.types import SEXES, Floats, Ints, Sex, Strings
 
@@ -67,6 +68,13 @@ class Lives:
         curves[..., 0] = 1.0
         np.subtract(1.0, dying[..., :-1], out=curves[..., 1:])
         return np.cumprod(curves, axis=-1, out=curves)
+
+    def simulated_survival(self, rates: Rates) -> Floats:
+        """S[path, life, τ] to the end of life, from closed m[path, age, year]; quick on many."""
+        parts = [
+            survival_from_rates(rates[sex], rows, self.size) for sex, rows in self.rows.items()
+        ]
+        return np.concatenate(parts, axis=1)
 
 
 def with_rights(members: Members) -> Members:

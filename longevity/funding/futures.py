@@ -12,6 +12,7 @@ from longevity.models.base import FittedModel
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.engine import BATCH
 from longevity.simulation.paths import Paths
+from longevity.tables import death_probability
 from longevity.types import Floats, Sex
 
 PATHS_PER_DRAW = 20
@@ -34,6 +35,14 @@ def draw_models(
             "cannot be simulated. Narrow its `ages`, or choose a simpler model.",
         )
     return models, failed
+
+
+def probabilities(rates: Rates, years: int) -> Rates:
+    """q in the first `years` of closed m[..., age, year]."""
+    q = {sex: death_probability(each[..., :years]) for sex, each in rates.items()}
+    for each in q.values():
+        each[..., -1, :] = 1.0
+    return q
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +98,11 @@ class Futures:
         return replace(self, estimate=replace(self.estimate, model=model))
 
     def known_at(self, horizon: int, years: int, sexes: Iterable[Sex]) -> Rates:
-        """q[path, age, year]: simulated up to `horizon`, and after it the best estimate then."""
+        """As `rates_known_at`, but q."""
+        return probabilities(self.rates_known_at(horizon, years, sexes), years)
+
+    def rates_known_at(self, horizon: int, years: int, sexes: Iterable[Sex]) -> Rates:
+        """m[path, age, year]: simulated up to `horizon`, and after it the best estimate then."""
         seen = self.innovations[:, : min(horizon, years)]
         innovations, errors = np.zeros((len(seen), years, seen.shape[2])), self.drift_errors
         innovations[:, : seen.shape[1]] = seen
@@ -100,7 +113,7 @@ class Futures:
             innovations, errors = learned.innovations, learned.drift_errors
         model, first_year = self.estimate.model, self.estimate.data_year + 1
         return {
-            sex: self.estimate.complete(
+            sex: self.estimate.closed_rates(
                 sex, model.simulated_rates(sex, innovations, errors), first_year
             )
             for sex in sexes

@@ -10,7 +10,7 @@ from longevity.errors import require
 from longevity.estimates import BestEstimate
 from longevity.funding.cash_flows import timed_values
 from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts
-from longevity.funding.futures import Futures
+from longevity.funding.futures import Futures, probabilities
 from longevity.funding.hedges import Hedge
 from longevity.funding.market import (
     CASH_FLOW_MATCHING,
@@ -88,7 +88,7 @@ class Projection:
 
     def _survival(self, futures: Futures, horizon: int) -> Floats:
         lives = self.cohorts.lives
-        return lives.survival(futures.known_at(horizon, lives.size, lives.rows))
+        return lives.simulated_survival(futures.rates_known_at(horizon, lives.size, lives.rows))
 
     @cached_property
     def _expected_streams(self) -> Floats:
@@ -175,8 +175,9 @@ class Projection:
         lives, hedges = self.cohorts.lives, self.hedges if risk == self.study.widest_risk else {}
         curves, indices = [], []
         for batch in futures:
-            q = batch.known_at(self._years, self._years, self.estimate.model.data)
-            curves.append(lives.survival(q))
+            rates = batch.rates_known_at(self._years, self._years, self.estimate.model.data)
+            curves.append(lives.simulated_survival(rates))
+            q = probabilities(rates, len(self.prices)) if hedges else {}
             indices.append(
                 {
                     n: h.index_leg(q, lives.first_age, self.prices)

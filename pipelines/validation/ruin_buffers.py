@@ -21,7 +21,7 @@ def _values(cohorts: Cohorts, source: Source, chunk: Chunk) -> Floats:
     """[path, portfolio]. The portfolios are so large that they have no micro risk."""
     paths = source.draw(chunk)
     paths = paths.select(np.setdiff1d(paths.numbers, list(paths.replicates.failures)))
-    survival = cohorts.lives.survival(paths.q_from(0, cohorts.size))
+    survival = cohorts.lives.simulated_survival(paths.rates_from(0, cohorts.size))
     values: Floats = cohorts.present_values(cohorts.streams(survival)).sum(axis=-1)
     return values
 

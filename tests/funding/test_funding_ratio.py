@@ -16,6 +16,7 @@ from longevity.funding.study import ADVERSE, Case, FundingStudy
 from longevity.liabilities import liability
 from longevity.members import Members
 from longevity.pipelines.validation import funding_ratio as paper
+from longevity.resources.cluster import connect
 from longevity.simulation.chunks import Cores
 from longevity.tables import MortalityTable
 
@@ -128,7 +129,6 @@ def test_value_at_the_horizon_is_within_a_thousandth_of_nested_simulation(hmd, m
     else:
         basis = best_estimate(dutch, replace(estimate().model.basis, ages=(25, 95)), 2003)
     error = nested_error(paper.dutch_fund(dutch), basis, paper.VALUATION, 5, 3, 400)
-    print(model, error)
     assert 0 < error < 0.001
 
 
@@ -215,3 +215,16 @@ def test_lifetimes_match_the_table_and_widen_with_time():
     assert known[0] == pytest.approx(0, abs=1e-12)
     assert (known[2] > 2 * known[1]).all()
     assert (uncertain[2] > known[2]).all()
+
+
+def test_a_cluster_gives_the_same_results():
+    distributed = pytest.importorskip("distributed")
+    study = FundingStudy(paths=200, sizes=(), horizons=(2,))
+    fund = mixed_fund(), estimate(), Valuation(), study
+    options = {"processes": False, "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    options["worker_dashboard_address"] = "127.0.0.1:0"
+    with (
+        distributed.LocalCluster(n_workers=1, host="127.0.0.1", **options) as cluster,
+        connect(cluster.scheduler_address, 60) as runner,
+    ):
+        assert repr(study_funding(*fund, runner)) == repr(study_funding(*fund))

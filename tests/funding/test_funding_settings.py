@@ -81,6 +81,7 @@ def plan(folder):
             '[funding.main]\nhedges.a = { kind = "q-forward", ages = [90, 120] }',
             "hedge a: ages must",
         ),
+        ('[bases.ag]\nmodel = "published"\npath = "a.csv"\n[lifetimes.ag]', "a published table"),
         ("[lifetimes.demo]\nages = [115]", "age 115 is outside"),
     ],
 )

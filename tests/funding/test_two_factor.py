@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import multivariate_normal
+from scipy.stats import chi2, multivariate_normal
 from support import DEMO, FUND, compute, make_workspace, query
 
 from longevity.annuities import Valuation
@@ -95,7 +95,9 @@ def test_known_parameters_are_recovered_within_their_standard_errors(truth):
             for name in ("trend", "noise_ma", "noise_sd")
         ]
     )
-    assert np.abs(scores).max() < 3.5
+    assert np.mean(np.abs(scores) < 2) > 0.85
+    # All 93 parameters at once: the truth lies in the 99% likelihood-ratio region.
+    assert 0 < 2 * (found.filtered.loglik - Filtered(truth, changes).loglik) < chi2.ppf(0.99, 93)
     assert 0.6 < np.sqrt(np.mean(scores[18:] ** 2)) < 1.4
     # The factors are known only up to their order and sign.
     assert np.sort(np.diag(found.dynamics.factor_ma)) == pytest.approx([-0.602, -0.261], abs=0.07)
@@ -119,13 +121,14 @@ def test_simulated_changes_have_the_models_covariances(given, truth):
     ("country", "options"),
     [
         ("NLD", {"exclude_years": (2020, 2021)}),
+        ("DNK", {}),
         ("DNK", {"ages": (55, 89), "jump_off": "observed"}),
         ("ISL", {}),
-        ("JPN", {"exclude_years": (2021, 2022)}),
+        ("NLD", {"ages": (55, 89), "exclude_years": (2022, 2023)}),
     ],
 )
 def test_it_is_a_basis_on_thirty_years(hmd, country, options):
-    estimate = best_estimate(hmd(country), Basis(model="two-factor", **options), 2022)
+    estimate = best_estimate(hmd(country), Basis(model="two-factor", **options))
     model, rng = estimate.model, np.random.default_rng(4)
     scenarios = [shock_scenario(estimate, Shock(direction)) for direction in DIRECTIONS]
     for sex in SEXES:
