@@ -50,9 +50,13 @@ class _WithProgress:
         start = shown = time.monotonic()
         for chunk, result in zip(chunks, self.runner.map(work, chunks), strict=True):
             done, now = done + chunk.size, time.monotonic()
+            # The first chunk also pays for compiling, so the pace is taken from there on.
+            if not (paced := done - chunks[0].size):
+                start = now
             if now - shown >= max(PROGRESS_SECONDS, min((now - start) / 10, 60)) and done < total:
-                left, shown = (now - start) * (total - done) / done, now
-                line = f"{self.label}: {done:,} of {total:,}, about {left:,.0f} s to go"
+                line, shown = f"{self.label}: {done:,} of {total:,}", now
+                if paced:
+                    line += f", about {(now - start) * (total - done) / paced:,.0f} s to go"
                 print(line, file=sys.stderr, flush=True)
             yield result
 
