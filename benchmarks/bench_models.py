@@ -75,7 +75,8 @@ def ours(men, basis, year):
     model = fit_model(basis, men, year)
 
     def work():
-        return fit_model(basis, men, year).statistics("male")
+        # Like the peers, this is handed the window's cells.
+        return MODELS[basis.model].fit(basis, model.data).statistics("male")
 
     return work, model, work().deviance
 

@@ -109,7 +109,8 @@ def _regress(steps: Floats, design: list[Floats], roots: Floats) -> tuple[Floats
 
     def sums(weights: Floats) -> Floats:
         """[..., θ, column, column] for weights[..., θ, step]."""
-        return (weights @ products.mT).reshape(*steps.shape[:-1], -1, count, count)
+        flat: Floats = weights @ products.mT
+        return flat.reshape(*steps.shape[:-1], -1, count, count)
 
     def combination(moments: Floats) -> Floats:
         """The columns' multipliers that give the residuals: minus the slopes, and 1."""

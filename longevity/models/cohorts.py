@@ -38,7 +38,7 @@ class CohortEffects:
         if self.kind != "detrended":
             return {sex: np.zeros(3) for sex in self.terms}
         return {
-            sex: np.linalg.lstsq(np.vander(terms.cohorts - self.cohorts[0], 3), terms.gamma)[0]
+            sex: np.polyfit(terms.cohorts - self.cohorts[0], terms.gamma, 2)
             for sex, terms in self.terms.items()
         }
 

@@ -43,7 +43,7 @@ class Poisson:
         return float(np.vdot(deaths, predictor) - expected.sum()), deaths - expected, expected
 
     def loglik(self, deaths: Floats, expected: Floats, size: Floats) -> float:
-        return float((xlogy(deaths, expected) - expected - gammaln(deaths + 1)).sum())
+        return float((deaths * np.log(expected) - expected - gammaln(deaths + 1)).sum())
 
     def unit_deviance(self, deaths: Floats, expected: Floats, size: Floats) -> Floats:
         """2 (D ln(D / D̂) - (D - D̂)) per cell."""

@@ -151,7 +151,7 @@ class Problem:
 
     def _step(self, point: _Point, *, exact: bool) -> Factors:
         """The Newton step; without `exact`, the Gauss-Newton step, which always goes uphill."""
-        rows, columns, cohorts = point.factors
+        rows, columns, _ = point.factors
         weight, score = point.curvature, point.score
         by_row, by_column = columns[:, self.free_rows], rows[:, self.free_columns]
         (n, q), (m, p) = by_column.shape, by_row.shape
@@ -160,10 +160,10 @@ class Problem:
 
         # Each array has one more column than parameters; it holds the gradient.
         cross, system = np.zeros((n, p, size + 1)), np.zeros((size, size + 1))
-        weighted = weight[:, None, :] * np.ascontiguousarray(by_row.T)
+        weighted = np.einsum("ij,aj->iaj", weight, np.ascontiguousarray(by_row.T))
         diagonal, blocks = np.arange(m), _blocks(weight.T, by_column)
         for b in range(q):
-            block = weighted * by_column[:, b, None, None]
+            block = (weighted.reshape(n, p * m) * by_column[:, b, None]).reshape(n, p, m)
             for a, term in self._bilinear if exact else ():
                 if term == b:
                     block[:, a] -= score
@@ -182,14 +182,16 @@ class Problem:
         system[:first_cohort, -1] = (by_column.T @ score).ravel()
         cross[:, :, -1] = score @ by_row
 
-        eliminated = _inverse(_blocks(weight, by_row)) @ cross
-        system -= cross.reshape(n * p, size + 1)[:, :-1].T @ eliminated.reshape(n * p, size + 1)
+        eliminated = (_inverse(_blocks(weight, by_row)) @ cross).reshape(n * p, size + 1)
+        system -= cross.reshape(n * p, size + 1)[:, :-1].T @ eliminated
         solution = _constrained_solve(system, self._constraints(by_row, size))
 
-        step = Factors(np.zeros_like(rows), np.zeros_like(columns), solution[first_cohort:])
-        step.rows[:, self.free_rows] = eliminated[:, :, -1] - eliminated[:, :, :-1] @ solution
+        step = Factors(np.zeros(rows.shape), np.zeros(columns.shape), solution[first_cohort:])
+        step.rows[:, self.free_rows] = (eliminated[:, -1] - eliminated[:, :-1] @ solution).reshape(
+            n, p
+        )
         step.columns[:, self.free_columns] = solution[:first_cohort].reshape(q, m).T
-        return step if len(cohorts) else step._replace(cohorts=cohorts)
+        return step
 
     def _constraints(self, by_row: Floats, size: int) -> Floats:
         """Moving a column along one whose rows are free changes nothing, so steps may not."""
@@ -205,7 +207,11 @@ class Problem:
 
 
 def _moved(factors: Factors, step: Factors, length: float) -> Factors:
-    return Factors(*(value + length * change for value, change in zip(factors, step, strict=True)))
+    return Factors(
+        factors.rows + length * step.rows,
+        factors.columns + length * step.columns,
+        factors.cohorts + length * step.cohorts,
+    )
 
 
 def _blocks(weight: Floats, design: Floats) -> Floats:

@@ -178,7 +178,7 @@ class IndexModel(FittedModel):
             kappa[:, self.years > kept[-1]] += self.series.expected_change(self.gap - 1)[
                 self.positions(sex)
             ]
-        predictor = terms.alpha[:, None] + terms.beta @ kappa
+        predictor = terms.alpha[:, None] + np.dot(terms.beta, kappa)
         predictor += self._gamma(sex, self.years)
         # Thin data leave cells without weight free to overflow.
         return terms.distribution.rates(np.clip(predictor, -300, 300))

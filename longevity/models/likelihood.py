@@ -71,15 +71,18 @@ class Predictor:
     ) -> Terms:
         """`earlier` is a fit to much the same data, and `offset`[age, year kept] a known term."""
         problem, cohorts, notes = self._problem(basis, sex, data, kept, offset)
-        start = self._start(data.ages, problem, len(cohorts))
         if earlier and self.bilinear and len(cohorts):
             # Keep the earlier cohort trend: seeking it afresh could land on another optimum.
+            start = self._start(data.ages, problem, len(cohorts))
             gamma = np.interp(cohorts, earlier.cohorts, earlier.gamma)
             start.rows[:, self.alpha :], start.cohorts[:] = earlier.beta, gamma - gamma.mean()
             basis = replace(basis, cohort_trend="none")
+        elif self.bilinear and not len(cohorts):
+            start = _leading_pattern(problem)
+        else:
+            start = self._start(data.ages, problem, len(cohorts))
         solved, factors, converged, more = self._solve(basis, problem, start)
-        lacking = ((problem.deaths == 0) & (problem.size > 0)).any(axis=1)
-        if not converged and lacking.any():
+        if not converged and np.any((problem.deaths == 0) & (problem.size > 0)):
             # The fit can gain without end by sending the rate of a cell without deaths to 0.
             age = np.indices(problem.deaths.shape)[0]
             least = np.count_nonzero(problem.size, axis=1)
@@ -115,7 +118,7 @@ class Predictor:
             guess = flipped.first_guess(Factors(start.columns, start.rows, start.cohorts))
             (columns, rows, gamma), converged = flipped.solve(guess)
             return problem, Factors(rows, columns, gamma), converged, []
-        guess = _leading_pattern(problem) if self.bilinear else problem.first_guess(start)
+        guess = start if self.bilinear else problem.first_guess(start)
         return problem, *problem.solve(guess), []
 
     def _problem(
@@ -199,7 +202,7 @@ def _leading_pattern(problem: Problem) -> Factors:
     crude = crude if problem.offset is None else crude - problem.offset
     weighted, total = weights * crude, weights.sum(axis=1)
     alpha = mean = weighted.sum(axis=1) / total
-    centred, beta = weighted - weights * mean[:, None], np.ones_like(mean)
+    centred, beta = weighted - weights * mean[:, None], np.ones(len(mean))
     if problem.offset is not None:
         # Beside a common trend, β is far from level, and changes sign.
         scale = np.sqrt(total)
@@ -209,8 +212,7 @@ def _leading_pattern(problem: Problem) -> Factors:
         level = weights @ kappa / total
         beta = centred @ kappa / (weights @ kappa**2 - level**2 * total + TINY)
         alpha = mean - beta * level
-    columns = np.column_stack([np.ones_like(kappa), kappa])
-    return Factors(np.column_stack([alpha, beta]), columns, np.zeros(0))
+    return Factors(np.array([alpha, beta]).T, np.array([np.ones(len(kappa)), kappa]).T, np.zeros(0))
 
 
 def _fit_cohort_trend(
