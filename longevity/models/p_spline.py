@@ -163,6 +163,12 @@ class PSpline(IndexModel):
         surfaces = {s: f.fitted_to(data[s], kept, f.smoothing) for s, f in self.surfaces.items()}
         return self.of(self.basis, data, surfaces)
 
+    def refit_resampled(self, data: Population) -> "PSpline":
+        """Deaths resampled around a smooth surface have no good or bad years, so keep ours."""
+        model = super().refit_resampled(data)
+        terms = {sex: replace(t, kappa=self.terms[sex].kappa) for sex, t in model.terms.items()}
+        return replace(model, terms=terms)
+
     @cached_property
     def series(self) -> RandomWalk:
         indices = np.concatenate([terms.kappa for terms in self.terms.values()])

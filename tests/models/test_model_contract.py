@@ -115,6 +115,20 @@ def test_a_bootstrap_keeps_the_observed_jump_off():
     np.testing.assert_allclose(model.refit(other).projected_rates("male", 5)[60], 1.2 * central[60])
 
 
+@pytest.mark.parametrize("name", BASES)
+def test_a_bootstrap_keeps_the_year_to_year_risk(name):
+    def spread(model):
+        innovations = np.eye(model.innovation_size)[:, None]
+        rates = model.simulated_rates("male", innovations)[..., 0]
+        return np.linalg.norm(np.log(rates / model.projected_rates("male", 1).T)[:, -25:-5].mean(1))
+
+    model, rng, drawn = estimate(name).model, np.random.default_rng(0), {}
+    for sex, data in model.data.items():
+        deaths = rng.poisson(model.fitted_rates(sex) * data.exposure)
+        drawn[sex] = replace(data, deaths=deaths.astype(float))
+    assert spread(model.refit_resampled(drawn)) > 0.85 * spread(model)
+
+
 def test_the_svd_gives_empty_cells_no_weight():
     exact = estimate("lee-carter").model.fitted_rates("male")
     exposure = np.ones_like(exact)
