@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from longevity.annuities import Valuation
-from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts, table_rates
+from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts, has_rights, table_rates
 from longevity.interest import YieldCurve
 from longevity.members import Members
 from longevity.tables import Tables
@@ -47,7 +47,7 @@ def expected_cash_flows(
     members: Members, tables: Tables, valuation: Valuation
 ) -> dict[str, CashFlows]:
     """For the whole fund and each portfolio with value, on 1 January of the tables' first year."""
-    if not (members.pension.any() or members.has_partner_cover.any()):
+    if not has_rights(members).any():
         return {}
     cohorts = Cohorts.of(members, tables, valuation)
     streams = cohorts.streams(cohorts.lives.survival(table_rates(tables)))

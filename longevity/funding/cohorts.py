@@ -13,7 +13,7 @@ from longevity.plans.partners import until_retirement
 from longevity.sharing import Groups
 from longevity.simulation.paths import survival_from_rates
 from longevity.tables import Tables
-from longevity.types import SEXES, Floats, Ints, Sex, Strings
+from longevity.types import SEXES, Bools, Floats, Ints, Sex, Strings
 
 # By product and the member's sex: partner-male is the pension of a male member's partner.
 PORTFOLIOS = ("old-age-male", "old-age-female", "partner-male", "partner-female")
@@ -77,8 +77,13 @@ class Lives:
         return np.concatenate(parts, axis=1)
 
 
+def has_rights(members: Members) -> Bools:
+    return (members.pension > 0) | members.has_partner_cover
+
+
 def with_rights(members: Members) -> Members:
-    return members.select((members.pension > 0) | members.has_partner_cover)
+    kept = has_rights(members)
+    return members if kept.all() else members.select(kept)
 
 
 def table_rates(tables: Tables) -> Rates:
@@ -118,7 +123,10 @@ class Cohorts:
         cells = with_rights(members)
         lives, covered = Lives.of(cells, tables), cells.has_partner_cover
         life, deferral = lives.index(cells.sex, cells.age), cells.deferral()
-        groups = Groups.by(covered, life, deferral)
+        # One number per cohort sorts a million members much faster than three columns do.
+        key = (covered * len(lives) + life) * (deferral.max() + 1) + deferral
+        _, first, of = np.unique(key, return_index=True, return_inverse=True)
+        groups = Groups(of, first)
         singles = int((~covered[groups.first]).sum())
         couples = cells.select(covered)
         place = groups.of[covered] - singles, lives.index(couples.partner_sex, couples.partner_age)

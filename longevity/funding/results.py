@@ -10,7 +10,7 @@ import numpy as np
 from longevity.annuities import Valuation
 from longevity.errors import require
 from longevity.estimates import BestEstimate
-from longevity.funding.cohorts import WHOLE_FUND, Cohorts, with_rights
+from longevity.funding.cohorts import WHOLE_FUND, Cohorts, has_rights
 from longevity.funding.futures import Futures, draw_models
 from longevity.funding.hedges import Hedge, HedgeEffect, hedge_effect
 from longevity.funding.measures import HIGH_IS_ADVERSE, FundingRisk, funding_risk, ruin_buffer
@@ -43,7 +43,7 @@ class FundingResults:
 
 def require_liabilities(members: Members) -> None:
     require(
-        len(with_rights(members)),
+        has_rights(members).any(),
         "the fund has no liabilities, so it has no funding ratio. Give its members pensions.",
     )
 

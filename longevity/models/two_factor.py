@@ -49,7 +49,8 @@ class Grouped:
 
     @property
     def first_ages(self) -> Ints:
-        return np.maximum(np.array(GROUP_STARTS)[self.groups], int(self.data.ages[0]))
+        ages: Ints = np.maximum(np.array(GROUP_STARTS)[self.groups], self.data.ages[0])
+        return ages
 
     def _seen(self, cells: Floats) -> Floats:
         return np.where(self.data.observed, cells, 0.0)[:, self.kept]
