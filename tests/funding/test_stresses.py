@@ -4,7 +4,7 @@ from funding_cases import estimate
 from support import DEMO, FUND, compute, make_workspace, query
 
 from longevity.errors import InputError
-from longevity.funding.stresses import CATASTROPHE, LONGEVITY, MORTALITY, Stress
+from longevity.funding.stresses import CATASTROPHE, LONGEVITY, MORTALITY, STANDARD_STRESSES, Stress
 
 
 def test_the_standard_stresses():
@@ -65,3 +65,13 @@ def test_the_standard_stresses_can_be_switched_off_and_the_capital_stays(tmp_pat
 def test_bad_stresses_are_refused(tmp_path, section, message):
     with pytest.raises(InputError, match=message):
         compute(make_workspace(tmp_path, DEMO + section))
+
+
+def test_a_published_basis_gets_the_stresses_and_a_capital(tmp_path, shared):
+    stem = (shared / "data" / "ag" / "prognosetafel2024").as_posix()
+    files = f'{{ male = "{stem}_mannen.csv", female = "{stem}_vrouwen.csv" }}'
+    compute(make_workspace(tmp_path, f'[bases.demo]\nmodel = "published"\npath = {files}' + FUND))
+    assert set(query(tmp_path, "FROM adjustment_factors").scenario) == set(STANDARD_STRESSES)
+    assert (
+        0.04 < query(tmp_path, "SELECT capital / liability AS c FROM solvency_capital").c[0] < 0.1
+    )
