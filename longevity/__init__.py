@@ -4,7 +4,7 @@ The names here are the library's public interface. It needs no Dagster, files or
 """
 
 from longevity.annuities import Valuation, annuity
-from longevity.basis import Basis
+from longevity.basis import Basis, ExcessMortality
 from longevity.data import MortalityData, Population
 from longevity.errors import InputError
 from longevity.estimates import BestEstimate, best_estimate
@@ -14,6 +14,7 @@ from longevity.members import Members, benchmark_fund
 from longevity.micro import cohort_micro_risks, fund_micro_risk
 from longevity.models.base import Shock
 from longevity.observed import cohort_life_expectancy, period_life_expectancy
+from longevity.published import table_change
 from longevity.scenarios import Scenario, realised_scenario, revalue, shock_scenario
 from longevity.sharing import CannotShareError, share
 from longevity.synthetic import synthetic_population
@@ -23,6 +24,7 @@ __all__ = [
     "Basis",
     "BestEstimate",
     "CannotShareError",
+    "ExcessMortality",
     "InputError",
     "Members",
     "MortalityData",
@@ -45,5 +47,6 @@ __all__ = [
     "share",
     "shock_scenario",
     "synthetic_population",
+    "table_change",
     "value_update",
 ]

@@ -49,7 +49,8 @@ class Analysis:
 
     @property
     def after(self) -> Floats:
-        return self.start + self.change.cumsum(axis=0)
+        reached: Floats = self.start + self.change.cumsum(axis=0)
+        return reached
 
     @property
     def before(self) -> Floats:

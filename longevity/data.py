@@ -93,7 +93,7 @@ class MortalityData:
             hidden[-1] = high > source_open
 
         def select(values: Floats) -> Floats:
-            selected = values[ages - self.ages[0]].astype(float)
+            selected: Floats = values[ages - self.ages[0]].astype(float)
             if open_age:
                 counted = (self.ages[:, None] >= high) & (self.ages[:, None] <= source_open)
                 # A running sum adds in one order whatever the layout, so fingerprints are stable.

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from longevity.annuities import Valuation
 from longevity.assets.units.base import Ingredients
-from longevity.assets.units.basis import BasisUnit, RevaluedUnit
+from longevity.assets.units.basis import RevaluedUnit
+from longevity.assets.units.embedding import embed, embedded
 from longevity.assets.units.fitted_basis import FittedBasisUnit
 from longevity.assets.units.published_basis import PublishedBasisUnit, publication
 from longevity.assets.units.valuation import add_valuation, check_curve_reaches, unit_valuation
@@ -46,16 +47,7 @@ def _add_side(parts: Ingredients, planner: "Planner", side: str, basis: str, yea
         return
     fitted = FittedBasisUnit.plan(planner, basis, min(year - 1, planner.last_year(basis)))
     assert fitted is not None
-    parts.settings[side] = {
-        "data_year": fitted.data_year,
-        "revision": fitted.id.revision,
-        "settings": fitted.settings,
-        "upstream": [unit.id.revision for unit in fitted.upstream],
-    }
-    parts.inputs |= {f"{side}.{name}": frame for name, frame in fitted.inputs.items()}
-    parts.upstream += [unit for unit in fitted.upstream if unit not in parts.upstream]
-    parts.sources += fitted.sources
-    parts.synthetic |= fitted.synthetic
+    embed(parts, side, fitted)
     parts.notes.append(f"{basis} is fitted on data up to {fitted.data_year}.")
 
 
@@ -97,31 +89,15 @@ class TableChangeUnit(RevaluedUnit):
     def year(self) -> int:
         return int(self.settings["change"]["year"])
 
-    def _fitted(self, side: str) -> BasisUnit:
-        made, prefix = self.settings[side], f"{side}."
-        upstream = {unit.id.revision: unit for unit in self.upstream}
-        return FittedBasisUnit(
-            self.store,
-            self.settings["change"][side],
-            made["data_year"],
-            settings=made["settings"],
-            inputs={
-                name.removeprefix(prefix): self.inputs[name]
-                for name in self.inputs
-                if name.startswith(prefix)
-            },
-            upstream=[upstream[revision] for revision in made["upstream"]],
-        )
-
     def _tables(self, side: str) -> Tables:
         if side in self.settings:
-            return self._fitted(side).compute_tables()
+            return embedded(self, side).compute_tables()
         return frame_tables(self.inputs[side])
 
     @cached_property
     def age_range(self) -> tuple[int, int]:
         ranges = [
-            self._fitted(side).age_range
+            embedded(self, side).age_range
             if side in self.settings
             else (self.inputs[side]["age"].min(), self.inputs[side]["age"].max())
             for side in _SIDES
