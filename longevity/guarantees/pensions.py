@@ -114,7 +114,8 @@ class Pension:
     @property
     def spread(self) -> Floats:
         """w σ √h, the standard deviation of the bonus's logarithm."""
-        return self.bonus_volatility * np.sqrt(np.arange(len(self.buckets), dtype=float))
+        spread: Floats = self.bonus_volatility * np.sqrt(np.arange(len(self.buckets)))
+        return spread
 
     def payments(self, z: Floats | float) -> Floats:
         """[..., horizon], when the market ends z standard deviations above its median."""
