@@ -22,7 +22,7 @@ from longevity.types import Floats, Sex
 # Changing CHUNK changes every seeded result.
 CHUNK = 100
 # Paths whose rates are held at once: few enough to stay in the processor's cache.
-BATCH = 10
+BATCH = 20
 MAX_REPLICATES = 1_000_000
 NO_VALUE = "the simulated rates could not be valued"
 _PARAMETERS, _PROCESS, _DRIFT, _MARKET = range(4)
