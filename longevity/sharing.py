@@ -24,10 +24,12 @@ class Groups:
 
     @classmethod
     def by(cls, *keys: Ints | Bools) -> "Groups":
-        _, first, of = np.unique(
-            np.column_stack(keys), axis=0, return_index=True, return_inverse=True
-        )
-        return cls(of.reshape(-1), first)
+        order = np.lexsort(keys[::-1])
+        starts = np.ones(len(order), bool)
+        starts[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+        of = np.empty_like(order)
+        of[order] = starts.cumsum() - 1
+        return cls(of, order[starts])
 
     def sum(self, values: Floats) -> Floats:
         return np.bincount(self.of, values, len(self.first)).astype(float)

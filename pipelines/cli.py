@@ -1,5 +1,7 @@
 """The `longevity` command."""
 
+import atexit
+import gc
 import io
 import sys
 from importlib.metadata import version
@@ -39,6 +41,10 @@ def _longevity(
 
 
 def main() -> None:
+    # Starting up makes a great many objects that live to the end; searching them for cycles, then
+    # and again at exit, takes a tenth of a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe may have no γ.
         if isinstance(stream, io.TextIOWrapper):

@@ -57,7 +57,7 @@ def _materialisation(
         "revisions": {f"{unit.kind} {unit.name}": unit.id.revision for unit in records},
     }
     if shown := next((unit for unit, count in rows.items() if count), None):
-        metadata["preview"] = preview(shown.store.read_table(shown.id, table))
+        metadata["preview"] = preview(shown.store.read_first_rows(shown.id, table, PREVIEW_ROWS))
     if synthetic := [unit.name for unit in records if unit.synthetic]:
         metadata["synthetic"] = f"These rest on synthetic data: {', '.join(synthetic)}."
     if table is step.tables[0]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from longevity.assets.planner import Planner
 from longevity.errors import InputError
+from longevity.pipelines.head_start import head_start
 from longevity.pipelines.stored import stored_update
 from longevity.reports.report import is_up_to_date, report_path, write_report
 from longevity.resources.workspace import Workspace
@@ -17,6 +19,8 @@ from longevity.warehouse.records import Revision
 
 if TYPE_CHECKING:
     import dagster as dg
+
+PUBLICATIONS = 6
 
 
 @dataclass(frozen=True)
@@ -125,17 +129,23 @@ def run_update(
         if any(unit.id not in each.catalog.current for unit in each.plan(year)):
             stale.append(year)
     newest = {basis: planner.last_year(basis) for basis in planner.bases}
-    # A backfill publishes once, at its end, and reports only on each basis's last year in it.
+    # A backfill publishes a few times whatever its length, and reports on each basis's last year.
+    every = max(len(stale) // PUBLICATIONS, 2)
     reported = {min(last, max(planners)) for last in newest.values()}
     runner, results = _Runner(workspace, list(planners)), []
-    for year, each in planners.items():
-        units = tuple(unit.id for unit in each.plan(year, afresh=len(planners) > 1))
-        changed = tuple(unit for unit in units if unit not in each.catalog.current)
-        if changed:
-            publishing = year >= max(stale, default=year)
-            runner.run(each, year, publishing=publishing, reporting=year in reported)
-        results.append(YearResult(year, units, changed))
-        on_year(results[-1])
+    with ThreadPoolExecutor(1) as background, head_start(planner, stale if years else []):
+        for year, each in planners.items():
+            units = tuple(unit.id for unit in each.plan(year, afresh=len(planners) > 1))
+            changed = tuple(unit for unit in units if unit not in each.catalog.current)
+            if changed:
+                last = year >= max(stale, default=year)
+                runner.run(each, year, publishing=last, reporting=year in reported)
+                if not last and year in stale[every - 1 :: every]:
+                    # On an idle core, so that little is left for the end. If it fails, so will
+                    # the last one, which reports it.
+                    background.submit(publish, workspace.store, workspace.warehouse_path)
+            results.append(YearResult(year, units, changed))
+            on_year(results[-1])
     ended = {basis: last for basis, last in newest.items() if years and last < max(years)}
     warehouse = publish(workspace.store, workspace.warehouse_path)
     reports, outdated = _finish_reports(workspace, planners, reported)

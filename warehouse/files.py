@@ -49,10 +49,12 @@ def read_json(path: Path) -> Any:
         raise _damaged(path) from None
 
 
-def read_parquet(path: Path, encoded: Sequence[str] = ()) -> pa.Table:
+def read_parquet(path: Path, encoded: Sequence[str] = (), limit: int | None = None) -> pa.Table:
     """The text columns in `encoded` come as dictionaries, which is quicker."""
     try:
         with pq.ParquetFile(path, read_dictionary=list(encoded)) as file:
+            if limit and file.metadata.num_rows > limit:
+                return pa.Table.from_batches([next(file.iter_batches(limit, use_threads=False))])
             return file.read(use_threads=False)
     except (OSError, pa.ArrowInvalid):
         raise _damaged(path) from None

@@ -96,7 +96,9 @@ def checksum(frame: pd.DataFrame) -> str:
             values = column.to_numpy(dtype="<f8", na_value=np.nan) + 0.0
             digest.update(np.where(np.isnan(values), np.nan, values).tobytes())
         else:
-            digest.update(json.dumps(column.tolist(), default=str).encode())
+            codes, labels = pd.factorize(column)
+            digest.update(json.dumps(labels.tolist(), default=str).encode())
+            digest.update(codes.astype("<i8").tobytes())
     return digest.hexdigest()
 
 

@@ -59,6 +59,15 @@ class Column:
         )
 
 
+def _distinct(key: list[arrow.Array]) -> bool:
+    """Whether no two rows share a key. An overflow can only make it say no."""
+    codes = np.zeros(len(key[0]), np.int64)
+    for column in key:
+        encoded = column.dictionary_encode(null_encoding="encode")
+        codes = codes * len(encoded.dictionary) + encoded.indices.to_numpy()
+    return bool(np.diff(np.sort(codes, kind="stable")).all())
+
+
 @dataclass(frozen=True)
 class Table:
     name: str
@@ -121,10 +130,8 @@ class Table:
         return arrow.table(columns, names=self.names)
 
     def _admits(self, rows: arrow.Table) -> bool:
-        keys = rows.group_by([column.name for column in self.key], use_threads=False)
-        return len(keys.aggregate([])) == len(rows) and all(
-            column.admits(rows[column.name]) for column in self.columns
-        )
+        valid = all(column.admits(rows[column.name]) for column in self.columns)
+        return valid and _distinct([rows[column.name].combine_chunks() for column in self.key])
 
     def checked(self, frame: pd.DataFrame) -> arrow.Table:
         """As `validate`, for the many tables of results.

@@ -128,6 +128,9 @@ class Store:
     def read_table(self, unit: Revision, table: Table) -> pd.DataFrame:
         return _read_frame(self.table_path(unit, table.name))
 
+    def read_first_rows(self, unit: Revision, table: Table, count: int) -> pd.DataFrame:
+        return read_parquet(self.table_path(unit, table.name), limit=count).to_pandas()
+
     def write_input(self, unit: Revision, name: str, frame: pd.DataFrame) -> None:
         rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
         self._write_rows(self._path(unit, f"input.{name}.parquet"), rows)

@@ -28,8 +28,3 @@ class BacktestSettings(Backtest, Section):
     def tested(self, settings: "Settings") -> list[str]:
         fitted = (name for name, each in settings.bases.items() if isinstance(each, BasisSettings))
         return [name for name in fitted if self.bases is None or name in self.bases]
-
-
-@dataclass(frozen=True, kw_only=True)
-class BacktestSections:
-    backtest: BacktestSettings | None = None

@@ -1,7 +1,7 @@
 """[stresses.NAME], [solvency], [funding.FUND] and [lifetimes.BASIS]."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from longevity.errors import located, require
@@ -89,17 +89,3 @@ class FundingSettings(FundingStudy, Section):
 class LifetimeSettings(LifetimeStudy, Section):
     def check(self, settings: "Settings") -> None:
         _check_fitted(_name(self, settings.lifetimes), settings)
-
-
-@dataclass(frozen=True, kw_only=True)
-class FundingSections:
-    funding: dict[str, FundingSettings] = field(default_factory=dict)
-    lifetimes: dict[str, LifetimeSettings] = field(default_factory=dict)
-    solvency: SolvencySettings = field(default_factory=SolvencySettings)
-    stresses: dict[str, StressSettings] = field(default_factory=dict)
-
-    @property
-    def all_stresses(self) -> dict[str, Stress]:
-        """The stresses that every basis gets as scenarios."""
-        standard = STANDARD_STRESSES if self.solvency.standard_stresses else {}
-        return {**standard, **self.stresses}

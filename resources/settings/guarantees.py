@@ -105,9 +105,3 @@ class SwitchingSettings(FileFormat):
     @property
     def variables(self) -> tuple[str, ...]:
         return (*self.numbers, *self.categories, *self.bands)
-
-
-@dataclass(frozen=True, kw_only=True)
-class GuaranteeSections:
-    products: dict[str, ProductSettings] = field(default_factory=dict)
-    switching: dict[str, SwitchingSettings] = field(default_factory=dict)

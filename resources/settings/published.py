@@ -1,7 +1,7 @@
 """[bases.NAME] of either kind, and [table_changes.NAME]."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Discriminator, Tag
@@ -93,9 +93,3 @@ AnyBasisSettings = Annotated[
     | Annotated[PublishedBasisSettings, Tag("PublishedBasisSettings")],
     Discriminator(_basis_class),
 ]
-
-
-@dataclass(frozen=True, kw_only=True)
-class BasisSections:
-    bases: dict[str, AnyBasisSettings]
-    table_changes: dict[str, TableChangeSettings] = field(default_factory=dict)

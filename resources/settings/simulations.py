@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from longevity.errors import require
@@ -107,10 +107,3 @@ class PlanDesignSettings(Design, Section):
 
     def check(self, settings: "Settings") -> None:
         check_reference("simulation", self.simulation, settings.simulations)
-
-
-@dataclass(frozen=True, kw_only=True)
-class SimulationSections:
-    simulations: dict[str, SimulationSettings] = field(default_factory=dict)
-    plan_designs: dict[str, PlanDesignSettings] = field(default_factory=dict)
-    compute: ComputeSettings = field(default_factory=ComputeSettings)

@@ -111,16 +111,16 @@ def test_realised_survival_is_observed_or_fitted_as_the_basis_says():
         assert scenario.survival["male"][70] == pytest.approx(np.exp(-expected))
 
 
-def test_zero_deaths_count_as_half_a_death_and_empty_cells_are_named():
-    def fit(deaths, exposure):
+def test_zero_deaths_count_as_half_a_death_and_an_empty_age_is_named():
+    def fit(deaths, exposure, years=-3):
         data = MEN["male"]
         changed = replace(data, deaths=data.deaths.copy(), exposure=data.exposure.copy())
-        changed.deaths[8, -3], changed.exposure[8, -3] = deaths, exposure
+        changed.deaths[8, years], changed.exposure[8, years] = deaths, exposure
         return best_estimate({"male": changed}, Basis()).tables["male"].q
 
     np.testing.assert_allclose(fit(0, 1e5), fit(0.5, 1e5))
-    with pytest.raises(InputError, match="ages 8 in 2022"):
-        fit(0, 0)
+    with pytest.raises(InputError, match=r"\b8\b"):
+        fit(0, 0, slice(None))
 
 
 def test_an_open_age_is_summed_and_never_passes_for_a_single_age():

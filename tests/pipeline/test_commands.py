@@ -99,8 +99,8 @@ def test_a_fund_of_retirees_fails_a_check_in_dagster_and_keeps_three_rules(tmp_p
         (
             DEMO.replace('"demo"', '"demo"\nprofile = "danish-like"', 1)
             + "ages = [0, 110]\nfirst_year = 1950",
-            ["run"],
-            "exposure",
+            ["run", "--year", 1960],
+            "110",
         ),
     ],
 )

@@ -81,6 +81,22 @@ def test_a_run_succeeds_while_an_analyst_has_the_warehouse_open(edited, read_onl
     assert query(edited, years).iloc[0, 0] == 2021
 
 
+def test_a_backfill_with_a_head_start_gives_the_same_and_leaves_no_process(edited, tmp_path):
+    alone = shutil.copytree(edited, tmp_path / "alone")
+    compute(alone, *range(2016, 2021))
+    arguments = ["backfill", "--from", "2016", "--to", "2020"]
+    process = start(edited, *arguments)
+    while not (helpers := process.children()):
+        assert process.poll() is None
+        time.sleep(0.05)
+    process.kill()
+    process.wait()
+    left = psutil.wait_procs(helpers, timeout=30)[1]
+    assert all(each.status() == psutil.STATUS_ZOMBIE for each in left)
+    assert start(edited, *arguments).wait() == 0
+    assert contents(edited) == contents(alone)
+
+
 def test_runs_at_once_lose_nothing(tmp_path):
     folder = make_workspace(tmp_path / "shared", SETTINGS.format(30), FILES)
     processes = [start(folder, "run", "--year", year) for year in ("2015", "2020", "2020")]

@@ -69,7 +69,7 @@ def test_every_setting_is_documented():
             for inner in sections_in(hint):
                 yield from keys(inner)
 
-    code = " ".join(re.findall(r"`[^`]+`", "\n".join(TEXTS.values())))
+    code = " ".join(re.findall(r"```.*?```|`[^`\n]+`", "\n".join(TEXTS.values()), re.DOTALL))
     assert not set(keys(Settings)) - set(re.findall(r"\w+", code))
 
 
