@@ -68,7 +68,7 @@ def adjustment_factors(unit: SharedUnit) -> Outcome:
         steps = {"step": np.arange(years + 1), "funding_ratio": sharing.funding_ratios(years)}
         paths.append(labels | steps)
         if rule == "full" and scenario not in STANDARD_STRESSES:
-            label = f"Change in all rights if shared in full, {scenario_label(scenario)}"
+            label = f"All rights if shared in full, {scenario_label(scenario)}"
             headlines.append(Headline(label, sharing.gamma_macro[0], "+.2%"))
     worst = max((abs(sharing.imbalance) for sharing in unit.sharings.values()), default=0.0)
     findings = [

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from rich.console import Console
-from rich.table import Table
 
 from longevity.types import SEXES
 from longevity.warehouse.records import Manifest
@@ -30,11 +29,9 @@ def show_unit(manifest: Manifest, *, changed: bool) -> None:
             rows[label].append(f"{sex} {headline.text:>6}")
         else:
             rows[headline.label].append(headline.text)
-    grid = Table.grid(padding=(0, 2))
+    width = max(map(len, rows), default=0)
     for label, values in rows.items():
-        grid.add_row("", label, *values)
-    if rows:
-        out.print(grid, soft_wrap=False, width=max(out.width, 110))
+        out.print(f"  {label:{width}}  {'  '.join(values)}")
     for note in manifest.notes:
         out.print(f"  Note: {note}")
 
