@@ -8,7 +8,7 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from longevity.assets.planner import Planner
@@ -22,9 +22,10 @@ MIN_YEARS = 5
 
 
 @contextmanager
-def head_start(planner: Planner, years: Sequence[int]) -> Iterator[None]:
+def head_start(planner: Planner, years: Sequence[int]) -> Iterator[Callable[[], bool]]:
+    """Yields a function that says whether the process is still at work."""
     if len(years) < MIN_YEARS or (planner.settings.compute.cores or usable_cores()) < 2:
-        yield
+        yield lambda: False
         return
     task = [os.getpid(), str(planner.workspace.folder), planner.bases, list(planner.years), years]
     with subprocess.Popen(
@@ -33,11 +34,11 @@ def head_start(planner: Planner, years: Sequence[int]) -> Iterator[None]:
         env={**os.environ, OFFLINE_VARIABLE: "1"},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-    ) as helper:
+    ) as process:
         try:
-            yield
+            yield lambda: process.poll() is None
         finally:
-            helper.kill()
+            process.kill()
 
 
 def _work(parent: int, folder: str, bases: list[str], asked: list[int], years: list[int]) -> None:

@@ -133,14 +133,14 @@ def run_update(
     every = max(len(stale) // PUBLICATIONS, 2)
     reported = {min(last, max(planners)) for last in newest.values()}
     runner, results = _Runner(workspace, list(planners)), []
-    with ThreadPoolExecutor(1) as background, head_start(planner, stale if years else []):
+    with ThreadPoolExecutor(1) as background, head_start(planner, stale if years else []) as busy:
         for year, each in planners.items():
             units = tuple(unit.id for unit in each.plan(year, afresh=len(planners) > 1))
             changed = tuple(unit for unit in units if unit not in each.catalog.current)
             if changed:
                 last = year >= max(stale, default=year)
                 runner.run(each, year, publishing=last, reporting=year in reported)
-                if not last and year in stale[every - 1 :: every]:
+                if not last and year in stale[every - 1 :: every] and not busy():
                     # On an idle core, so that little is left for the end. If it fails, so will
                     # the last one, which reports it.
                     background.submit(publish, workspace.store, workspace.warehouse_path)
