@@ -106,7 +106,7 @@ def _from_source(archive: Archive, workspace: Workspace, name: str) -> Release:
 def _download(settings: PopulationSettings) -> list[RawFile]:
     require(
         os.environ.get(OFFLINE_VARIABLE, "").lower() in ("", "0", "false"),
-        f"{OFFLINE_VARIABLE} is set, so nothing is downloaded.",
+        f"{OFFLINE_VARIABLE} is set, so nothing is downloaded. Unset it, or give `path`.",
     )
     from longevity.resources.sources import cbs, eurostat, hmd_site, statbank, web
 
