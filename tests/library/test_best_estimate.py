@@ -14,6 +14,7 @@ from longevity import (
     shock_scenario,
     synthetic_population,
 )
+from longevity.closure import close
 
 POPULATION = synthetic_population()
 MEN = {"male": POPULATION["male"]}
@@ -67,6 +68,19 @@ def test_kannisto_closure_is_the_logit_line_through_ages_80_to_90():
     line = np.polyfit(np.arange(80, 91), np.log(flat[80:91, 7] / (1 - flat[80:91, 7])), 1)
     np.testing.assert_allclose(closed[91:, 7], 1 / (1 + np.exp(-np.polyval(line, range(91, 110)))))
     np.testing.assert_allclose(closed[:91], flat[:91])
+
+
+def test_the_closure_moves_little_when_one_death_is_added(hmd):
+    data = hmd("ISL")["male"]
+    changed = replace(data, deaths=data.deaths.copy())
+    changed.deaths[90, -1] += 1
+    before, after = (rates(best_estimate({"male": each}, Basis())) for each in (data, changed))
+    assert 0 < np.abs(after[91:, 0] / before[91:, 0] - 1).max() < 0.02
+
+
+def test_a_closure_that_cannot_be_fitted_says_so():
+    with pytest.raises(InputError, match="Kannisto closure"):
+        close(np.full((101, 1), 1.5), Basis())
 
 
 def test_the_table_lets_the_youngest_reach_the_last_age_from_two_years_on():

@@ -124,17 +124,10 @@ def test_init_never_overwrites(tmp_path):
     assert longevity("init", tmp_path).returncode == 2
 
 
-@pytest.mark.parametrize(
-    ("prefix", "count"),
-    [
-        ("risk-sharing/", 51),
-        ("funding-ratio/table1/", 30),
-        ("funding-ratio/table2", 12),
-        ("survey/q65", 2),
-    ],
-)
-def test_published_figures_are_met(shared, prefix, count):
-    assert [row.ok for row in compare(shared / "data", prefix)] == [True] * count
+def test_every_published_figure_is_computed_and_those_with_a_tolerance_are_met(shared):
+    rows = compare(shared / "data")
+    assert [row.id for row in rows if row.computed is None or row.ok is False] == []
+    assert sum(bool(row.ok) for row in rows) >= 178
 
 
 def test_validate_exits_1_when_a_figure_is_out(shared, tmp_path):

@@ -12,6 +12,7 @@ import pytest
 from support import COMMAND, DEMO, FUND, compute, contents, longevity, make_workspace, query
 
 from longevity.pipelines.update import run_update
+from longevity.resources.compute import usable_cores
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.publish import publish
 
@@ -81,6 +82,7 @@ def test_a_run_succeeds_while_an_analyst_has_the_warehouse_open(edited, read_onl
     assert query(edited, years).iloc[0, 0] == 2021
 
 
+@pytest.mark.skipif(usable_cores() < 2, reason="a head start needs a second core")
 def test_a_backfill_with_a_head_start_gives_the_same_and_leaves_no_process(edited, tmp_path):
     alone = shutil.copytree(edited, tmp_path / "alone")
     compute(alone, *range(2016, 2021))
