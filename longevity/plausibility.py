@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from longevity.closure import can_close
 from longevity.errors import spans
 from longevity.estimates import BestEstimate
 from longevity.tables import survival_curves
@@ -25,6 +26,8 @@ def implausibilities(estimate: BestEstimate, sex: Sex) -> list[str]:
         rates = estimate.model.projected_rates(sex, HORIZON + 1)
     if not np.all(np.isfinite(rates) & (rates > 0)):
         return ["some projected rates are zero or not finite"]
+    if not can_close(rates, estimate.model.basis):
+        return ["the Kannisto closure cannot be fitted, as the rates at 80-90 are 1 or more"]
     return _level_and_trend(estimate, sex, rates) + _table(estimate, sex) + _factors(estimate, sex)
 
 

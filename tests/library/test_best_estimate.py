@@ -14,7 +14,7 @@ from longevity import (
     shock_scenario,
     synthetic_population,
 )
-from longevity.closure import close
+from longevity.plausibility import implausibilities
 
 POPULATION = synthetic_population()
 MEN = {"male": POPULATION["male"]}
@@ -79,8 +79,10 @@ def test_the_closure_moves_little_when_one_death_is_added(hmd):
 
 
 def test_a_closure_that_cannot_be_fitted_says_so():
-    with pytest.raises(InputError, match="Kannisto closure"):
-        close(np.full((101, 1), 1.5), Basis())
+    data = replace(MEN["male"], exposure=MEN["male"].exposure.copy())
+    data.exposure[80:] /= 100
+    (problem,) = implausibilities(best_estimate({"male": data}, Basis()), "male")
+    assert "Kannisto closure cannot be fitted" in problem
 
 
 def test_the_table_lets_the_youngest_reach_the_last_age_from_two_years_on():
