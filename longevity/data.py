@@ -117,9 +117,5 @@ class MortalityData:
             np.append(self.open_age_by_year, self.open_age_by_year[-1]),
         )
 
-    def describe_cells(self, cells: Bools) -> str:
-        ages, years = self.ages[cells.any(axis=1)], self.years[cells.any(axis=0)]
-        return f"{int(cells.sum())} cell(s), at ages {spans(ages)} in {spans(years)}"
-
 
 Population = Mapping[Sex, MortalityData]
