@@ -6,7 +6,7 @@ import pandas as pd
 from longevity.assets.estimates import HEADLINE_AGE
 from longevity.assets.step import Check, Outcome, step
 from longevity.assets.units.change import ChangeUnit, FundChangeUnit
-from longevity.changes import Analysis, life_expectancy_change
+from longevity.funds.changes import Analysis, life_expectancy_change
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.changes import LIABILITY_CHANGES, LIFE_EXPECTANCY_CHANGES

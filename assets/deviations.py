@@ -4,7 +4,7 @@ from typing import Any
 
 from longevity.assets.step import Outcome, step
 from longevity.assets.units.basis import RevaluedUnit
-from longevity.guarantees.deviations import Deviations, deviations
+from longevity.updates.deviations import Deviations, deviations
 from longevity.warehouse.frames import stack
 from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS
 from longevity.warehouse.tables.guarantees import (

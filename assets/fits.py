@@ -7,9 +7,9 @@ import pandas as pd
 
 from longevity.assets.step import Check, Outcome, step
 from longevity.assets.units.fitted_basis import FittedBasisUnit
+from longevity.diagnostics.plausibility import implausibilities, trend_break
 from longevity.estimates import BestEstimate
 from longevity.models.base import FittedModel, Parameter
-from longevity.plausibility import implausibilities, trend_break
 from longevity.types import Sex
 from longevity.warehouse.frames import grid_rows, stack
 from longevity.warehouse.records import Finding

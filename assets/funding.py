@@ -7,10 +7,10 @@ import pandas as pd
 from longevity.assets.step import Check, Outcome, step
 from longevity.assets.units.funding import FundingUnit, LifetimesUnit
 from longevity.funding.cohorts import WHOLE_FUND, Cohorts
-from longevity.funding.lifetimes import MEASURES, expected_lifetimes
 from longevity.funding.one_year import one_year_capital
 from longevity.funding.results import FundingResults, study_funding
 from longevity.funding.study import Case, FundingStudy
+from longevity.lifetimes.projected import MEASURES, expected_lifetimes
 from longevity.resources.compute import open_runner
 from longevity.warehouse.records import Finding, Headline
 from longevity.warehouse.tables.estimates import BEST_ESTIMATES

@@ -10,11 +10,11 @@ from longevity.assets.deviations import by_age, by_horizon
 from longevity.assets.step import Check, Outcome, step
 from longevity.assets.units.product import ProductUnit
 from longevity.errors import spans
-from longevity.guarantees.deviations import deviations
 from longevity.guarantees.history import PaymentYear, payment_history
 from longevity.guarantees.pensions import PENSIONS, Quote
 from longevity.guarantees.risk import PaymentRisk, payment_risks
 from longevity.types import Floats
+from longevity.updates.deviations import deviations
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.estimates import BEST_ESTIMATES, PREVIOUS_ESTIMATES

@@ -4,8 +4,8 @@ import numpy as np
 
 from longevity.assets.step import Outcome, step
 from longevity.assets.units.basis import RevaluedUnit
-from longevity.funding.stresses import STANDARD_STRESSES
-from longevity.scenarios import revalue
+from longevity.updates.scenarios import revalue
+from longevity.updates.stresses import STANDARD_STRESSES
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.estimates import (

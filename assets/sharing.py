@@ -8,8 +8,8 @@ import pandas as pd
 from longevity.assets.revaluations import scenario_label
 from longevity.assets.step import Check, Outcome, step
 from longevity.assets.units.fund import SharedUnit
-from longevity.funding.stresses import STANDARD_STRESSES
-from longevity.micro import MicroRisk, cohort_micro_risks, fund_micro_risk
+from longevity.funds.micro import MicroRisk, cohort_micro_risks, fund_micro_risk
+from longevity.updates.stresses import STANDARD_STRESSES
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS

@@ -11,7 +11,7 @@ from longevity.assets.step import Check, Outcome, step
 from longevity.assets.units.simulation import SimulationUnit
 from longevity.errors import located
 from longevity.estimates import BestEstimate
-from longevity.liabilities import check_ages
+from longevity.funds.liabilities import check_ages
 from longevity.resources.compute import open_runner
 from longevity.simulation.engine import Example, Simulated, simulate
 from longevity.simulation.pooling import Pooling, individual_variance

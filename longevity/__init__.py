@@ -8,17 +8,17 @@ from longevity.basis import Basis, ExcessMortality
 from longevity.data import MortalityData, Population
 from longevity.errors import InputError
 from longevity.estimates import BestEstimate, best_estimate
+from longevity.funds.liabilities import liability, value_update
+from longevity.funds.micro import cohort_micro_risks, fund_micro_risk
+from longevity.funds.sharing import CannotShareError, share
 from longevity.interest import YieldCurve
-from longevity.liabilities import liability, value_update
+from longevity.lifetimes.observed import cohort_life_expectancy, period_life_expectancy
 from longevity.members import Members, benchmark_fund
-from longevity.micro import cohort_micro_risks, fund_micro_risk
 from longevity.models.base import Shock
-from longevity.observed import cohort_life_expectancy, period_life_expectancy
-from longevity.published import table_change
-from longevity.scenarios import Scenario, realised_scenario, revalue, shock_scenario
-from longevity.sharing import CannotShareError, share
 from longevity.synthetic import synthetic_population
 from longevity.tables import MortalityTable
+from longevity.updates.published import table_change
+from longevity.updates.scenarios import Scenario, realised_scenario, revalue, shock_scenario
 
 __all__ = [
     "Basis",

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from longevity.basis import Basis
-from longevity.closure import close
 from longevity.data import MortalityData, Population
 from longevity.errors import located, require
-from longevity.experience import AgeTerms, ExperienceFactors, fit_factors
 from longevity.models import fit_model
 from longevity.models.base import FittedModel, Shock
+from longevity.models.closure import close
+from longevity.models.experience import AgeTerms, ExperienceFactors, fit_factors
 from longevity.tables import MortalityTable, Tables, death_probability
 from longevity.types import Floats, Ints, Sex
 

@@ -1,6 +1,6 @@
 """Columns that many tables share."""
 
-from longevity.sharing import RULES
+from longevity.funds.sharing import RULES
 from longevity.types import SEXES
 from longevity.warehouse.schema import Column
 

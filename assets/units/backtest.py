@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 from longevity.assets.units.base import Ingredients, Unit
 from longevity.assets.units.fitted_basis import FittedBasisUnit, add_cells, reference_cells
 from longevity.assets.units.valuation import add_valuation, unit_valuation
-from longevity.backtest import BacktestResult, backtest, check_ages
 from longevity.basis import Basis
+from longevity.diagnostics.backtest import BacktestResult, backtest, check_ages
 from longevity.errors import located
 from longevity.resources.settings.backtests import BacktestSettings
 from longevity.resources.settings.root import Settings

@@ -8,11 +8,11 @@ from longevity.annuities import Valuation
 from longevity.assets.units.base import Ingredients, Unit
 from longevity.assets.units.valuation import add_valuation, check_curve_reaches, unit_valuation
 from longevity.errors import located
-from longevity.funding.stresses import Stress, stress_scenario
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json, from_json
-from longevity.scenarios import Scenario
 from longevity.tables import Tables
+from longevity.updates.scenarios import Scenario
+from longevity.updates.stresses import Stress, stress_scenario
 from longevity.warehouse.frames import by_sex, frame_tables
 from longevity.warehouse.tables.estimates import (
     BEST_ESTIMATES,

@@ -14,14 +14,14 @@ from longevity.assets.units.basis import BasisUnit, RevaluedUnit
 from longevity.assets.units.embedding import embed, embedded
 from longevity.assets.units.fitted_basis import FittedBasisUnit
 from longevity.assets.units.fund import FundUnit, SharedUnit
-from longevity.changes import Analysis, TablePath, booked_scenario, liability_change
 from longevity.errors import InputError
+from longevity.funds.changes import Analysis, TablePath, booked_scenario, liability_change
 from longevity.members import Members
 from longevity.resources.settings.funds import SharingSettings
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json
-from longevity.scenarios import Scenario
 from longevity.tables import Tables
+from longevity.updates.scenarios import Scenario
 
 if TYPE_CHECKING:
     from longevity.assets.planner import Planner

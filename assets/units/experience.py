@@ -7,7 +7,7 @@ import pandas as pd
 
 from longevity.assets.units.base import Ingredients, Unit
 from longevity.estimates import BestEstimate
-from longevity.experience import ExperienceFactors
+from longevity.models.experience import ExperienceFactors
 from longevity.resources.settings.bases import ExperienceSettings
 from longevity.warehouse.frames import by_sex, frame_population
 from longevity.warehouse.records import SourceFile

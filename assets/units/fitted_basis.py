@@ -16,8 +16,8 @@ from longevity.models.base import DIRECTIONS, Shock
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json, check_reference, from_json
-from longevity.scenarios import Scenario, Updates, next_year_shocks, realised_scenario
 from longevity.tables import Tables
+from longevity.updates.scenarios import Scenario, Updates, next_year_shocks, realised_scenario
 from longevity.warehouse.frames import frame_population, population_frame
 
 if TYPE_CHECKING:

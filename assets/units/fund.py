@@ -10,13 +10,13 @@ from longevity.assets.units.base import Ingredients, Unit
 from longevity.assets.units.basis import BasisUnit, RevaluedUnit
 from longevity.assets.units.fund_members import FundMembers
 from longevity.assets.units.table_change import TableChangeUnit, change_data_year
-from longevity.liabilities import CellValues, value_update
+from longevity.funds.liabilities import CellValues, value_update
+from longevity.funds.sharing import RULES, CannotShareError, Sharing, share
 from longevity.members import Members
 from longevity.resources.settings.funds import SharingSettings
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import from_json
-from longevity.scenarios import Scenario
-from longevity.sharing import RULES, CannotShareError, Sharing, share
+from longevity.updates.scenarios import Scenario
 from longevity.warehouse.frames import frame_members
 
 if TYPE_CHECKING:

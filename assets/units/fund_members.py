@@ -7,7 +7,7 @@ from longevity.assets.units.base import Ingredients
 from longevity.assets.units.basis import BasisUnit
 from longevity.assets.units.sources import source_file
 from longevity.errors import located, require, spans
-from longevity.liabilities import check_age_range
+from longevity.funds.liabilities import check_age_range
 from longevity.members import Members, benchmark_fund
 from longevity.resources.readers.members import read_members, without_deaths
 from longevity.warehouse.frames import members_frame, stack

@@ -9,13 +9,13 @@ from longevity.assets.units.base import Ingredients
 from longevity.assets.units.basis import BasisUnit
 from longevity.assets.units.sources import source_file
 from longevity.errors import located, require, spans
-from longevity.published import PublishedRates, from_year
 from longevity.resources.readers.published import read_benchmark, read_table_file, year_in_name
 from longevity.resources.settings.files import files_by_year
 from longevity.resources.settings.published import PublishedBasisSettings
 from longevity.resources.settings.root import Settings
 from longevity.tables import Tables
 from longevity.types import SEXES, Sex
+from longevity.updates.published import PublishedRates, from_year
 from longevity.warehouse.frames import frame_tables, tables_frame
 from longevity.warehouse.records import SourceFile
 

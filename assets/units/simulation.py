@@ -11,7 +11,7 @@ from longevity.assets.units.base import Unit
 from longevity.assets.units.fitted_basis import FittedBasisUnit
 from longevity.assets.units.fund import FundUnit
 from longevity.errors import InputError, located, require, spans
-from longevity.liabilities import check_age_range
+from longevity.funds.liabilities import check_age_range
 from longevity.members import Members
 from longevity.plans.design import PLAN_RISKS, RISKS
 from longevity.plans.exchange import DEFINITIONS

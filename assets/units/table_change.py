@@ -12,11 +12,11 @@ from longevity.assets.units.fitted_basis import FittedBasisUnit
 from longevity.assets.units.published_basis import PublishedBasisUnit, publication
 from longevity.assets.units.valuation import add_valuation, check_curve_reaches, unit_valuation
 from longevity.errors import located
-from longevity.published import table_change
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json
-from longevity.scenarios import Scenario
 from longevity.tables import Tables
+from longevity.updates.published import table_change
+from longevity.updates.scenarios import Scenario
 from longevity.warehouse.frames import frame_tables
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ import numpy as np
 from longevity.annuities import Valuation
 from longevity.errors import require
 from longevity.funding.cohorts import Lives, table_rates, with_rights, year_weights
-from longevity.funding.stresses import CATASTROPHE, LONGEVITY, MORTALITY
 from longevity.interest import discount
 from longevity.members import Members
 from longevity.tables import Tables
 from longevity.types import Floats
+from longevity.updates.stresses import CATASTROPHE, LONGEVITY, MORTALITY
 
 RISKS = ("longevity", "mortality", "catastrophe")
 CORRELATIONS = np.array([[1.0, -0.25, 0.0], [-0.25, 1.0, 0.25], [0.0, 0.25, 1.0]])

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from longevity.annuities import Valuation
-from longevity.liabilities import check_ages
+from longevity.funds.liabilities import check_ages
+from longevity.funds.partners import until_retirement
+from longevity.funds.sharing import Groups
 from longevity.members import Members
-from longevity.plans.partners import until_retirement
-from longevity.sharing import Groups
 from longevity.simulation.paths import survival_from_rates
 from longevity.tables import Tables
 from longevity.types import SEXES, Bools, Floats, Ints, Sex, Strings

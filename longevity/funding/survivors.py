@@ -3,7 +3,7 @@
 import numpy as np
 
 from longevity.funding.cohorts import Cohorts
-from longevity.plans.partners import until_retirement
+from longevity.funds.partners import until_retirement
 from longevity.types import Floats, Ints
 
 

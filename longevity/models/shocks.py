@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from longevity.basis import Basis
-from longevity.closure import close
 from longevity.models.base import Shock
+from longevity.models.closure import close
 from longevity.types import Floats
 
 # Of a standard deviation, for the annuity's slope by finite differences.

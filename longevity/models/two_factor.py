@@ -7,17 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from longevity.basis import Basis
-from longevity.data import ZERO_DEATHS, MortalityData, Population
-from longevity.errors import require, spans
-from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
-from longevity.models.two_factor_estimation import Estimate
-from longevity.models.two_factor_likelihood import FACTORS, Changes, Dynamics
-from longevity.two_factor_parameters import (
+from longevity.basis.two_factor_parameters import (
     GROUP_STARTS,
     NETHERLANDS_2003,
     SexParameters,
     TwoFactorParameters,
 )
+from longevity.data import ZERO_DEATHS, MortalityData, Population
+from longevity.errors import require, spans
+from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
+from longevity.models.two_factor_estimation import Estimate
+from longevity.models.two_factor_likelihood import FACTORS, Changes, Dynamics
 from longevity.types import Bools, Floats, Ints, Sex
 
 MIN_GROUPS = 5

@@ -1,1 +1,1 @@
-"""Partner pensions and plan design."""
+"""The design of plans with a choice of partner pension."""

@@ -9,9 +9,9 @@ import numpy as np
 from longevity.annuities import Valuation
 from longevity.errors import require, spans
 from longevity.estimates import BestEstimate
+from longevity.funds.partners import partner_paid
 from longevity.plans.exchange import DEFINITIONS, exchange_rates, retirement_payments
 from longevity.plans.options import PLANS, Pensions, plan_liability
-from longevity.plans.partners import partner_paid
 from longevity.plans.vasicek import Vasicek
 from longevity.simulation.chunks import one_blas_thread
 from longevity.simulation.engine import BATCH, Source

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from longevity.annuities import Valuation
-from longevity.liabilities import survival_of
+from longevity.funds.liabilities import survival_of
 from longevity.members import Members
 from longevity.tables import Tables
 from longevity.types import Floats

@@ -7,8 +7,8 @@ import numpy as np
 
 from longevity.annuities import Valuation
 from longevity.estimates import BestEstimate
+from longevity.funds.payments import Rights
 from longevity.members import Members
-from longevity.plans.payments import Rights
 from longevity.simulation.engine import Simulated
 from longevity.simulation.paths import Paths
 from longevity.simulation.pooling import Pooling, annuity_variance

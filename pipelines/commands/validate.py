@@ -26,7 +26,7 @@ def validate(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Recompute published figures from real data. Exits 1 if one is out of tolerance."""
-    from longevity.pipelines.validation.compare import compare
+    from longevity.pipelines.validation import compare
 
     require(
         html is None or html.suffix.lower() in (".html", ".htm"),

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from longevity.funding.stresses import STANDARD_STRESSES
 from longevity.reports.charts import Axis, Band, Chart, Line, Mark
 from longevity.reports.measures import (
     HEADLINE_AGE,
@@ -20,6 +19,7 @@ from longevity.reports.pages import Block
 from longevity.reports.results import Result
 from longevity.reports.sections.view import frame_grid, groups, sex_panels, view
 from longevity.reports.wording import PEOPLE, SHOCKS, TREND_ONLY, figure, scenario_name
+from longevity.updates.stresses import STANDARD_STRESSES
 from longevity.warehouse.frames import frame_tables
 from longevity.warehouse.tables.estimates import (
     ANNUITY_REVALUATIONS,

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from longevity.errors import InputError, require, spans
-from longevity.published import HARMLESS_AGE, PublishedRates
 from longevity.resources.readers.columns import AGE, SEX, SEX_CODES, YEAR, Column, header_key
 from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.rows import Rows, Table
@@ -16,6 +15,7 @@ from longevity.resources.readers.spelling import folded
 from longevity.resources.readers.table import find_table, open_grids
 from longevity.resources.settings.files import FileFormat
 from longevity.types import SEXES, Floats, Ints, Sex
+from longevity.updates.published import HARMLESS_AGE, PublishedRates
 
 MAX_BYTES = 100_000_000
 MAX_IMPROVEMENT = 0.25

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from longevity.backtest import Backtest
+from longevity.diagnostics.backtest import Backtest
 from longevity.errors import require
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.section import Section, check_reference

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from longevity.basis import Basis
 from longevity.errors import require
-from longevity.experience import AgeTerms
+from longevity.models.experience import AgeTerms
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Section, check_reference
 

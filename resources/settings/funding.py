@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 from longevity.errors import located, require
 from longevity.funding.capital import RiskMarginRules
-from longevity.funding.lifetimes import LifetimeStudy
 from longevity.funding.one_year import CONFIDENCE
-from longevity.funding.stresses import STANDARD_STRESSES, Stress
 from longevity.funding.study import FundingStudy, check_paths
+from longevity.lifetimes.projected import LifetimeStudy
 from longevity.models.base import DIRECTIONS
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.section import Section, as_json, check_name, check_reference
+from longevity.updates.stresses import STANDARD_STRESSES, Stress
 
 if TYPE_CHECKING:
     from longevity.resources.settings.root import Settings

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 from longevity.errors import InputError, located, require
-from longevity.funding.stresses import STANDARD_STRESSES, Stress
 from longevity.resources.readers.text import read_text
 from longevity.resources.settings.backtests import BacktestSettings
 from longevity.resources.settings.bases import ShockSettings
@@ -28,6 +27,7 @@ from longevity.resources.settings.simulations import (
     SimulationSettings,
 )
 from longevity.resources.settings.valuation import ValuationSettings
+from longevity.updates.stresses import STANDARD_STRESSES, Stress
 
 MAX_BYTES = 1_000_000
 

@@ -10,8 +10,8 @@ from support import DEMO, FUND, compute, make_workspace, query
 from longevity.annuities import Valuation
 from longevity.funding.capital import RiskMarginRules, standard_capital
 from longevity.funding.cash_flows import expected_cash_flows
+from longevity.funds.liabilities import liability
 from longevity.interest import discount
-from longevity.liabilities import liability
 from longevity.members import Members
 from longevity.tables import MortalityTable
 

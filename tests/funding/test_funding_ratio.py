@@ -8,14 +8,14 @@ from longevity.annuities import Valuation
 from longevity.estimates import best_estimate
 from longevity.funding.cohorts import Cohorts
 from longevity.funding.futures import Futures
-from longevity.funding.lifetimes import LifetimeStudy, expected_lifetimes
 from longevity.funding.measures import funding_risk
 from longevity.funding.one_year import NextYear, one_year_capital
 from longevity.funding.results import project, sample_paths, study_funding
 from longevity.funding.study import ADVERSE, Case, FundingStudy
-from longevity.liabilities import liability
+from longevity.funds.liabilities import liability
+from longevity.lifetimes.projected import LifetimeStudy, expected_lifetimes
 from longevity.members import Members
-from longevity.pipelines.validation import funding_ratio as paper
+from longevity.papers import funding_ratio as paper
 from longevity.resources.cluster import connect
 from longevity.simulation.chunks import Cores
 from longevity.tables import MortalityTable

@@ -7,8 +7,8 @@ from longevity.assets.planner import Planner
 from longevity.errors import InputError
 from longevity.funding.results import study_funding
 from longevity.funding.study import Case
-from longevity.pipelines.validation import funding_ratio as paper
-from longevity.pipelines.validation.compare import compare
+from longevity.papers import funding_ratio as paper
+from longevity.pipelines.validation import compare
 from longevity.resources.workspace import Workspace
 
 PARTNERS = """sex,age,count,pension,partner_sex,partner_age,partner_pension

@@ -4,7 +4,7 @@ from funding_cases import estimate
 from support import DEMO, FUND, compute, make_workspace, query
 
 from longevity.errors import InputError
-from longevity.funding.stresses import CATASTROPHE, LONGEVITY, MORTALITY, STANDARD_STRESSES, Stress
+from longevity.updates.stresses import CATASTROPHE, LONGEVITY, MORTALITY, STANDARD_STRESSES, Stress
 
 
 def test_the_standard_stresses():

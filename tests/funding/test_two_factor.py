@@ -7,16 +7,16 @@ from support import DEMO, FUND, compute, make_workspace, query
 
 from longevity.annuities import Valuation
 from longevity.basis import Basis
+from longevity.basis.two_factor_parameters import NETHERLANDS_2003
+from longevity.diagnostics.plausibility import implausibilities
 from longevity.errors import InputError
 from longevity.estimates import best_estimate
 from longevity.models.base import DIRECTIONS, Shock
 from longevity.models.two_factor_estimation import STARTS, Estimate, Search
 from longevity.models.two_factor_likelihood import Changes, Dynamics, Filtered
-from longevity.plausibility import implausibilities
-from longevity.scenarios import revalue, shock_scenario
 from longevity.synthetic import synthetic_population
-from longevity.two_factor_parameters import NETHERLANDS_2003
 from longevity.types import SEXES
+from longevity.updates.scenarios import revalue, shock_scenario
 
 GIVEN = Basis(model="two-factor", parameters="netherlands-2003")
 

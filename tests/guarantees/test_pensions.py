@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from longevity import Basis, InputError, MortalityTable, Valuation, annuity, best_estimate
-from longevity.guarantees.deviations import deviations
 from longevity.guarantees.history import payment_history
 from longevity.guarantees.pensions import Product, cohort_survival, quote
-from longevity.pipelines.validation.compare import compare
+from longevity.pipelines.validation import compare
+from longevity.updates.deviations import deviations
 
 
 def gompertz(data_year, level=1.0, max_age=110):

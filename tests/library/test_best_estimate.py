@@ -14,7 +14,7 @@ from longevity import (
     shock_scenario,
     synthetic_population,
 )
-from longevity.plausibility import implausibilities
+from longevity.diagnostics.plausibility import implausibilities
 
 POPULATION = synthetic_population()
 MEN = {"male": POPULATION["male"]}

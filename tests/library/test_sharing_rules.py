@@ -16,7 +16,7 @@ from longevity import (
     share,
     value_update,
 )
-from longevity.sharing import RULES
+from longevity.funds.sharing import RULES
 
 VALUATION = Valuation()
 UPDATE = update()

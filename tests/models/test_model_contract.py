@@ -9,16 +9,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from longevity.annuities import Valuation, annuity
-from longevity.backtest import Backtest, backtest
 from longevity.basis import Basis, ExcessMortality
 from longevity.data import MortalityData
+from longevity.diagnostics.backtest import Backtest, backtest
+from longevity.diagnostics.plausibility import implausibilities
 from longevity.errors import InputError
 from longevity.estimates import best_estimate
 from longevity.models import MODELS
 from longevity.models.base import DIRECTIONS, Shock
-from longevity.plausibility import implausibilities
-from longevity.scenarios import next_year_shocks, realised_survival, shock_scenario
 from longevity.synthetic import synthetic_population
+from longevity.updates.scenarios import next_year_shocks, realised_survival, shock_scenario
 
 POPULATION, GROUP = synthetic_population(), synthetic_population(seed=5)
 NAMES = [name for name in MODELS if name != "two-factor"]

@@ -5,14 +5,14 @@ from itertools import product
 import numpy as np
 import pytest
 
-from longevity.backtest import Backtest, backtest
 from longevity.basis import Basis, ExcessMortality
+from longevity.diagnostics.backtest import Backtest, backtest
+from longevity.diagnostics.plausibility import implausibilities, trend_break
 from longevity.estimates import best_estimate
 from longevity.models import MODELS
 from longevity.models.base import DIRECTIONS, Shock
-from longevity.plausibility import implausibilities, trend_break
 from longevity.resources.sources.files import read_population
-from longevity.scenarios import next_year_shocks
+from longevity.updates.scenarios import next_year_shocks
 
 COUNTRIES = ["NLD", "DNK", "BEL", "FRATNP", "GBR_NP", "JPN", "USA", "ISL"]
 # two-factor is tested with the funding ratio.

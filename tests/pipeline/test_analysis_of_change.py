@@ -9,7 +9,7 @@ from support import DEMO, FUND, MEMBERS, compute, make_workspace, query
 
 from longevity import Basis, Members, Valuation, best_estimate, liability, synthetic_population
 from longevity.assets.step import all_steps
-from longevity.changes import STEPS
+from longevity.funds.changes import STEPS
 
 BASE = DEMO + "ages = [25, 100]\n"
 ALWAYS = {"valuation-date", "new-year", "window"}

@@ -7,7 +7,7 @@ from support import DEMO, FUND, MEMBERS, compute, longevity, make_workspace, que
 
 from longevity.pipelines.instance import open_instance
 from longevity.pipelines.update import run_update
-from longevity.pipelines.validation.compare import compare
+from longevity.pipelines.validation import compare
 from longevity.resources.workspace import Workspace
 
 COUNTRIES = {"NLD": 2023, "DNK": 2024} | dict.fromkeys(

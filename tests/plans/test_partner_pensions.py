@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from longevity.annuities import Valuation
 from longevity.errors import InputError
-from longevity.liabilities import liability, value_update
+from longevity.funds.liabilities import liability, value_update
+from longevity.funds.micro import fund_micro_risk
+from longevity.funds.payments import Rights
+from longevity.funds.sharing import RULES, share
 from longevity.members import Members
-from longevity.micro import fund_micro_risk
-from longevity.plans.payments import Rights
-from longevity.scenarios import Scenario
-from longevity.sharing import RULES, share
 from longevity.tables import MortalityTable
+from longevity.updates.scenarios import Scenario
 
 AGES, YEARS = np.arange(55, 81), np.arange(2020, 2050)
 

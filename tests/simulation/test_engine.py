@@ -7,7 +7,7 @@ from simulation_support import batches, estimate, every_value, old_ages, source
 
 from longevity.annuities import Valuation, annuity
 from longevity.errors import InputError
-from longevity.liabilities import liability
+from longevity.funds.liabilities import liability
 from longevity.members import Members
 from longevity.models import MODELS
 from longevity.models.indexed import IndexModel

@@ -5,7 +5,7 @@ from support import COMMAND, DEMO, FUND, compute, longevity, make_workspace, que
 
 from longevity.assets.planner import Planner
 from longevity.errors import InputError
-from longevity.liabilities import liability
+from longevity.funds.liabilities import liability
 from longevity.resources import compute as resources
 from longevity.resources.workspace import Workspace
 

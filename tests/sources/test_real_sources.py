@@ -8,7 +8,7 @@ import pytest
 from stand_ins import KEY, closed_at, sdmx
 
 from longevity.errors import InputError
-from longevity.observed import period_life_expectancy
+from longevity.lifetimes.observed import period_life_expectancy
 from longevity.resources.settings.populations import PopulationSettings
 from longevity.resources.sources.combine import extend
 from longevity.resources.sources.files import gather, read_files, read_population

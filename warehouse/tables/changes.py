@@ -1,6 +1,6 @@
 """Why this year's figures differ from last year's."""
 
-from longevity.changes import STEPS
+from longevity.funds.changes import STEPS
 from longevity.warehouse.columns import AGE, BASIS, DATA_YEAR, FUND, SEX, number
 from longevity.warehouse.schema import Column, Table
 

@@ -3,9 +3,9 @@
 from typing import get_args
 
 from longevity.funding.hedges import Kind
-from longevity.funding.lifetimes import MEASURES
 from longevity.funding.market import STRATEGIES
 from longevity.funding.study import ADVERSE, RISKS
+from longevity.lifetimes.projected import MEASURES
 from longevity.warehouse.columns import BASIS, DATA_YEAR, FUND, SEX, YEAR, number
 from longevity.warehouse.schema import Column, Table
 from longevity.warehouse.tables.solvency import LIABILITY, PORTFOLIO

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from longevity.errors import InputError, require, suggestion
-from longevity.liabilities import CellValues
+from longevity.funds.liabilities import CellValues
 from longevity.types import Bools, Floats, Ints, Strings
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from longevity.annuities import Valuation
+from longevity.funds.liabilities import check_age_range
+from longevity.funds.partners import until_retirement
 from longevity.interest import discount
-from longevity.liabilities import check_age_range
 from longevity.members import Members
-from longevity.plans.partners import until_retirement
 from longevity.types import SEXES, Floats, Ints, Sex
 
 

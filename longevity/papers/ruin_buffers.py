@@ -7,8 +7,8 @@ import numpy as np
 from longevity.funding.cohorts import PORTFOLIOS, Cohorts
 from longevity.funding.measures import ruin_buffer
 from longevity.members import Members
-from longevity.pipelines.validation.plan_design import VALUATION, pooled_estimates
-from longevity.pipelines.validation.study import RealData, study
+from longevity.papers.plan_design import VALUATION, pooled_estimates
+from longevity.papers.study import RealData, study
 from longevity.simulation.chunks import Chunk
 from longevity.simulation.engine import Sampling, Source
 from longevity.types import Floats

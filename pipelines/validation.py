@@ -6,11 +6,16 @@ import io
 import math
 import pkgutil
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 
 from longevity.errors import InputError, require, suggestion
-from longevity.pipelines.validation.study import RealData, Study
+from longevity.papers.study import RealData, Study
+from longevity.resources.compute import usable_cores
 from longevity.resources.readers.text import read_text
+from longevity.resources.sources.files import read_population
+from longevity.resources.sources.hmd_files import read_hmd
+from longevity.simulation.chunks import Cores
 
 MAX_BYTES = 10_000_000
 
@@ -31,7 +36,7 @@ class Comparison:
 
 
 def _studies() -> list[Study]:
-    package = importlib.import_module("longevity.pipelines.validation")
+    package = importlib.import_module("longevity.papers")
     return [
         value
         for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
@@ -70,7 +75,11 @@ def compare(data: Path, only: str = "", published: Path | None = None) -> list[C
     if not wanted:
         prefixes = {name.split("/")[0] for name in figures}
         raise InputError(f"{published}: no id starts with '{only}'. {suggestion(only, prefixes)}")
-    real = RealData(data)
+    real = RealData(
+        cache(lambda country: read_hmd(data / "hmd" / country)),
+        partial(read_population, data / "europe" / "europe14_1970-2018.csv"),
+        Cores(usable_cores()),
+    )
     computed: dict[str, float] = {}
     for each in _studies():
         if any(name.startswith(each.prefixes) for name in wanted):

@@ -11,9 +11,9 @@ from longevity.data import MortalityData, Population
 from longevity.errors import InputError, require
 from longevity.estimates import BestEstimate, best_estimate
 from longevity.models.base import DIRECTIONS, Shock
-from longevity.scenarios import next_year_shocks
 from longevity.tables import Tables
 from longevity.types import Bools, Floats, Sex
+from longevity.updates.scenarios import next_year_shocks
 
 MEASURES = ("death-rate", "life-expectancy", "annuity", "shocks")
 # A growing window is not judged on its first few years.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from longevity.errors import require, spans
-from longevity.scenarios import Scenario
 from longevity.tables import MortalityTable, Tables
 from longevity.types import Sex
+from longevity.updates.scenarios import Scenario
 
 
 @dataclass(frozen=True, kw_only=True)

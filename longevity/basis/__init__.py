@@ -7,9 +7,9 @@ from typing import Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from longevity.basis.two_factor_parameters import TwoFactorParameters
 from longevity.data import Population
 from longevity.errors import InputError, require, spans, suggestion
-from longevity.two_factor_parameters import TwoFactorParameters
 from longevity.types import Ints
 
 CohortSeries = Literal["arima", "ar1", "detrended"]

@@ -5,11 +5,11 @@ import numpy as np
 from longevity.annuities import Valuation
 from longevity.basis import Basis
 from longevity.estimates import best_estimate
-from longevity.liabilities import value_update
+from longevity.funds.liabilities import value_update
 from longevity.members import Members
 from longevity.models.base import DIRECTIONS, FittedModel, Shock
-from longevity.pipelines.validation.study import RealData, study
-from longevity.scenarios import revalue, shock_scenario
+from longevity.papers.study import RealData, study
+from longevity.updates.scenarios import revalue, shock_scenario
 
 BASIS = Basis(first_year=1972, smooth_beta=True, closure="flat", drift_change=0.23)
 VALUATION = Valuation(interest=0.02, retirement_age=67)

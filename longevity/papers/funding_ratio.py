@@ -6,6 +6,7 @@ import numpy as np
 
 from longevity.annuities import Valuation, annuity
 from longevity.basis import Basis
+from longevity.basis.two_factor_parameters import GROUP_STARTS
 from longevity.data import MortalityData, Population
 from longevity.estimates import BestEstimate
 from longevity.funding.market import DURATION_MATCHING, STANDARD_MIXES, Market
@@ -13,11 +14,8 @@ from longevity.funding.results import FundingResults, study_funding
 from longevity.funding.study import ADVERSE, Case, FundingStudy
 from longevity.members import Members
 from longevity.models.two_factor import TwoFactor
-from longevity.pipelines.validation.study import RealData, study
-from longevity.resources.compute import usable_cores
-from longevity.simulation.chunks import Cores
+from longevity.papers.study import RealData, study
 from longevity.tables import MortalityTable
-from longevity.two_factor_parameters import GROUP_STARTS
 from longevity.types import SEXES, Floats, Ints
 
 YEAR, ENTRY_AGE, RETIREMENT_AGE = 2003, 25, 65
@@ -65,10 +63,6 @@ def dutch_fund(dutch: Population, size: int = LARGE) -> Members:
     )
 
 
-def _run(members: Members, estimate: BestEstimate, asked: FundingStudy) -> FundingResults:
-    return study_funding(members, estimate, VALUATION, asked, Cores(usable_cores()))
-
-
 def _distribution(table: str, results: FundingResults) -> dict[str, float]:
     figures = {}
     for case, found in results.funding_ratios.items():
@@ -102,7 +96,9 @@ def funds_of_one_cohort(data: RealData) -> dict[str, float]:
     estimate = published_estimate(data.hmd("NLD"), RETIREMENT_AGE)
     asked = replace(STUDY, sizes=(SMALL,))
     for table, sex in (("table4", "male"), ("table5", "female")):
-        figures |= _distribution(table, _run(_fund(sex, RETIREMENT_AGE, LARGE), estimate, asked))
+        fund = _fund(sex, RETIREMENT_AGE, LARGE)
+        results = study_funding(fund, estimate, VALUATION, asked, data.runner)
+        figures |= _distribution(table, results)
     return figures
 
 
@@ -110,7 +106,8 @@ def funds_of_one_cohort(data: RealData) -> dict[str, float]:
 def fund_of_all_ages(data: RealData) -> dict[str, float]:
     """The paper's parameter risk is the adverse quantile. Buffers are in percent."""
     dutch, asked = data.hmd("NLD"), replace(STUDY, adverse_draws=ADVERSE_DRAWS)
-    results = _run(dutch_fund(dutch), published_estimate(dutch), asked)
+    estimate = published_estimate(dutch)
+    results = study_funding(dutch_fund(dutch), estimate, VALUATION, asked, data.runner)
     figures = _distribution("table6", results)
     risks = {"micro": "micro", "micro-macro": "micro-macro", "micro-macro-parameter": ADVERSE}
     for horizon, table in ((1, "table9"), (5, "table10")):

@@ -2,8 +2,7 @@
 
 from longevity.basis import Basis
 from longevity.estimates import best_estimate
-from longevity.pipelines.validation.study import RealData, study
-from longevity.resources.sources.files import read_population
+from longevity.papers.study import RealData, study
 
 BASIS = Basis(model="li-lee", ages=(0, 90), first_year=1983, max_age=120)
 YEARS, AGES = (2021, 2046, 2071), (0, 65)
@@ -12,8 +11,7 @@ YEARS, AGES = (2021, 2046, 2071), (0, 65)
 @study("ag2020/")
 def ag2020(data: RealData) -> dict[str, float]:
     """Complete cohort life expectancy, on 14 European countries to 2018 and Dutch data to 2019."""
-    europe = read_population(data.folder / "europe" / "europe14_1970-2018.csv")
-    estimate = best_estimate(data.hmd("NLD"), BASIS, 2019, reference=europe)
+    estimate = best_estimate(data.hmd("NLD"), BASIS, 2019, reference=data.europe())
     return {
         f"ag2020/life-expectancy/{sex}/{year}/{age}": table.life_expectancy(year, complete=True)[
             age

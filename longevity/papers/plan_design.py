@@ -7,12 +7,10 @@ import numpy as np
 
 from longevity.annuities import Valuation
 from longevity.estimates import BestEstimate, best_estimate
-from longevity.pipelines.validation.lee_carter_drifts import BASES
-from longevity.pipelines.validation.study import RealData, study
+from longevity.papers.lee_carter_drifts import BASES
+from longevity.papers.study import RealData, study
 from longevity.plans.design import Design, PlanMeasure
 from longevity.plans.options import PENSIONS
-from longevity.resources.compute import usable_cores
-from longevity.simulation.chunks import Cores
 from longevity.simulation.engine import Sampling, Source, simulate
 from longevity.simulation.valuations import Valuations
 
@@ -37,7 +35,7 @@ def _sources(data: RealData) -> list[Source]:
 def plan_design(data: RealData) -> dict[str, float]:
     sources = _sources(data)
     measure = PlanMeasure.of(sources, VALUATION, Design(ages=(25, 64)))
-    summaries = simulate(sources, measure, Cores(usable_cores())).summaries
+    summaries = simulate(sources, measure, data.runner).summaries
     figures = {"exchange-rate/65": measure.todays_rate}
     for age, spread in zip((25, 64), summaries["exchange_rate"].cv().value, strict=False):
         figures[f"exchange-rate/relative-sd-pct/{age}"] = 100 * spread[0, 0, 0]
@@ -54,7 +52,7 @@ def pooling(data: RealData) -> dict[str, float]:
     sources = _sources(data)
     estimates = [source.estimate for source in sources]
     measure = Valuations.of(estimates, replace(VALUATION, timing="arrears"))
-    simulated, figures = simulate(sources, measure, Cores(usable_cores())), {}
+    simulated, figures = simulate(sources, measure, data.runner), {}
     for sex in measure.sexes:
         annuitant = measure.annuitants(simulated, sex)
         figures[f"survey/table2/mean/{sex}"] = annuitant.mean

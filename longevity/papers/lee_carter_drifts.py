@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from longevity.basis import Basis
 from longevity.models import fit_model
-from longevity.pipelines.validation.study import RealData, study
+from longevity.papers.study import RealData, study
 
 ARIMA = Basis(first_year=1977, time_series="arima")
 BASES = {

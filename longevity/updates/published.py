@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from longevity.errors import require, spans
-from longevity.scenarios import Scenario
 from longevity.tables import MortalityTable, Tables, death_probability
 from longevity.types import Floats, Ints
+from longevity.updates.scenarios import Scenario
 
 # A table that ends on a lower q stops while many are still alive.
 LOWEST_LAST_Q = 0.3

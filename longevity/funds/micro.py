@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv, gammaln, xlog1py, xlogy
 
-from longevity.liabilities import CellValues
-from longevity.sharing import Groups, Sharing
+from longevity.funds.liabilities import CellValues
+from longevity.funds.sharing import Groups, Sharing
 from longevity.types import Bools, Floats, Ints
 
 # Above this variance in the number of deaths, a translated gamma is as good as the convolution.

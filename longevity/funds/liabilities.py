@@ -7,11 +7,11 @@ import numpy as np
 
 from longevity.annuities import Valuation, annuity
 from longevity.errors import require, spans
+from longevity.funds.partners import partner_paid
 from longevity.members import Members
-from longevity.plans.partners import partner_paid
-from longevity.scenarios import Scenario
 from longevity.tables import Tables
 from longevity.types import SEXES, Floats, Ints, Sex, Strings
+from longevity.updates.scenarios import Scenario
 
 
 def _check_lives(who: str, ages: Ints, low: int, high: int) -> None:

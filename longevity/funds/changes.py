@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from longevity.annuities import Valuation
-from longevity.liabilities import liability
+from longevity.funds.liabilities import liability
 from longevity.members import Members
-from longevity.published import table_change
-from longevity.scenarios import Scenario
 from longevity.tables import MortalityTable, Tables
 from longevity.types import Floats, Ints, Sex
+from longevity.updates.published import table_change
+from longevity.updates.scenarios import Scenario
 
 TABLE_STEPS = ("valuation-date", "revised-data", "new-year", "window", "method")
 STEPS = (*TABLE_STEPS, "interest", "membership")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from longevity.closure import can_close
 from longevity.errors import spans
 from longevity.estimates import BestEstimate
+from longevity.models.closure import can_close
 from longevity.tables import survival_curves
 from longevity.types import Floats, Sex
 

@@ -1,22 +1,19 @@
 """A study recomputes the published figures that share one set-up."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 
 from longevity.data import Population
-from longevity.resources.sources.hmd_files import read_hmd
+from longevity.simulation.chunks import Runner
 
 
 @dataclass(frozen=True)
 class RealData:
-    folder: Path
-    _read: dict[str, Population] = field(default_factory=dict)
+    """What a study works with: HMD data by country, the AG's 14 countries, and cores."""
 
-    def hmd(self, country: str) -> Population:
-        if country not in self._read:
-            self._read[country] = read_hmd(self.folder / "hmd" / country)
-        return self._read[country]
+    hmd: Callable[[str], Population]
+    europe: Callable[[], Population]
+    runner: Runner
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from longevity.basis import Basis
 from longevity.data import Population
 from longevity.estimates import best_estimate
 from longevity.guarantees.pensions import Product, Quote, cohort_survival
-from longevity.pipelines.validation.study import RealData, study
+from longevity.papers.study import RealData, study
 
 BASIS = Basis(window=30, jump_off="observed", closure="flat")
 DATA_YEARS = (2007, 2010, 2013, 2016)

@@ -2,8 +2,8 @@
 
 from itertools import product
 
-from longevity.observed import cohort_life_expectancy, period_life_expectancy
-from longevity.pipelines.validation.study import RealData, study
+from longevity.lifetimes.observed import cohort_life_expectancy, period_life_expectancy
+from longevity.papers.study import RealData, study
 from longevity.tables import death_probability
 
 

@@ -1,0 +1,1 @@
+"""Whether a basis can be trusted: back-tests and plausibility."""

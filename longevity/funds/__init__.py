@@ -1,0 +1,1 @@
+"""What a fund pays, what that is worth, and who pays when the table changes."""

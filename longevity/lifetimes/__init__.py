@@ -1,0 +1,1 @@
+"""Expected lifetimes, as observed and as projected."""

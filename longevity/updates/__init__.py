@@ -1,0 +1,1 @@
+"""How one table becomes another: updates, published tables and stresses."""
