@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from longevity.data import NO_OPEN_AGE, MortalityData, Population
+from longevity.errors import InputError
 from longevity.members import Members
 from longevity.tables import MortalityTable, Tables
 from longevity.types import SEXES, Floats, Ints, Sex
+
+ARRAY_COLUMNS = ["name", "dtype", "shape", "content"]
 
 
 def stack(parts: Iterable[pd.DataFrame | Mapping[str, Any]]) -> pd.DataFrame:
@@ -89,6 +92,29 @@ def frame_population(frame: pd.DataFrame) -> Population:
         exposure = rows_grid(rows, "exposure")[2]
         population[sex] = MortalityData(ages, years, deaths, exposure, open_ages)
     return population
+
+
+def arrays_frame(arrays: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """One row for each array of numbers: its name, dtype, shape, and bytes row by row."""
+    rows = [
+        (name, each.dtype.str, " ".join(map(str, each.shape)), each.tobytes())
+        for name, each in arrays.items()
+    ]
+    return pd.DataFrame(rows, columns=ARRAY_COLUMNS)
+
+
+def frame_arrays(frame: pd.DataFrame) -> dict[str, np.ndarray]:
+    """The arrays of `arrays_frame`, read-only."""
+    try:
+        rows = zip(*(frame[column].tolist() for column in ARRAY_COLUMNS), strict=True)
+        return {
+            name: np.frombuffer(content, dtype).reshape([int(size) for size in shape.split()])
+            for name, dtype, shape, content in rows
+        }
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"the stored arrays are damaged ({error}). Restore them from a backup."
+        ) from error
 
 
 def members_frame(members: Members) -> pd.DataFrame:

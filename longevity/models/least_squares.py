@@ -67,9 +67,9 @@ def fit_girosi_king(basis: Basis, sex: Sex, data: MortalityData, kept: Bools) ->
 @dataclass(frozen=True, eq=False)
 class GirosiKing(IndexModel):
     def parameters(self, sex: Sex) -> Mapping[str, Parameter]:
-        log_rates = self.terms[sex].kappa
-        walk = RandomWalk.estimate(self.kept_years, log_rates)
-        values = {"jump_off": log_rates[:, -1], "drift": walk.drift, "sigma": walk.sigma}
+        log_rates, walk, own = self.terms[sex].kappa, self.series, self.positions(sex)
+        assert isinstance(walk, RandomWalk)
+        values = {"jump_off": log_rates[:, -1], "drift": walk.drift[own], "sigma": walk.sigma[own]}
         return {name: Parameter(self.ages, each) for name, each in values.items()}
 
     def simulated_indices(

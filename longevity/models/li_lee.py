@@ -99,8 +99,12 @@ def fit_li_lee(basis: Basis, data: Population, reference: Population | None = No
             f"it starts in {group.years[0]}, after the window's first year, {years[0]}. "
             "Start the window later.",
         )
-    estimator = Estimator(partial(_fit_distance, group))
+    estimator = distance_estimator(group)
     return LiLee(basis, data, estimator, IndexModel.fit(basis, data, estimator).terms, group=group)
+
+
+def distance_estimator(group: IndexModel) -> Estimator:
+    return Estimator(partial(_fit_distance, group))
 
 
 def _common_index(group: IndexModel, sex: Sex, years: Ints) -> Floats:

@@ -145,6 +145,10 @@ def _terms(surface: Surface, data: MortalityData, kept: Bools) -> Terms:
     return Terms(0 * beta[:, 0], beta, kappa, round(surface.dimension), surface.converged)
 
 
+def surface_estimator(surfaces: Mapping[Sex, Surface]) -> Estimator:
+    return Estimator(lambda _, sex, cells, kept: _terms(surfaces[sex], cells, kept))
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PSpline(IndexModel):
     """The surface is the best estimate; around it, its level and age slope walk without drift."""
@@ -153,7 +157,7 @@ class PSpline(IndexModel):
 
     @classmethod
     def of(cls, basis: Basis, data: Population, surfaces: Mapping[Sex, Surface]) -> "PSpline":
-        estimator = Estimator(lambda _, sex, cells, kept: _terms(surfaces[sex], cells, kept))
+        estimator = surface_estimator(surfaces)
         terms = IndexModel.fit(basis, data, estimator).terms
         return cls(basis, data, estimator, terms, surfaces=surfaces)
 
