@@ -4,6 +4,7 @@ import io
 import sys
 from dataclasses import dataclass, fields, replace
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ OPTIONS = {name: {"model": name} for name in MODELS} | {
     "li-lee-excess": {"model": "li-lee", "excess_mortality": EXCESS},
     "p-spline-excess": {"model": "p-spline", "smoothing": (10.0, 1e4), "excess_mortality": EXCESS},
 }
-CASES = [*OPTIONS, "younger-and-experience", "one-sex", "shifted"]
+CASES = [*OPTIONS, "younger-and-experience", "one-sex", "shifted", "overdispersed"]
 
 
 def fitted(name):
@@ -48,6 +49,11 @@ def fitted(name):
         return own.with_experience(GROUP, "slope")
     if name == "one-sex":
         return best_estimate({"female": POPULATION["female"]}, Basis())
+    if name == "overdispersed":
+        data, rng = POPULATION["female"], np.random.default_rng(0)
+        noisy = replace(data, deaths=np.round(data.deaths * rng.gamma(50, 0.02, data.deaths.shape)))
+        basis = Basis(model="negative-binomial-lee-carter", ages=(70, 89), window=14)
+        return best_estimate({"female": noisy}, basis)
     if name == "shifted":
         return fitted("excess").shocked(Shock("mortality-up"))[1]
     basis = Basis(**{"ages": (70, 89), "window": 14} | OPTIONS[name])
@@ -176,3 +182,15 @@ def test_arrays_of_any_shape_come_back_exactly():
     for damaged in (frame.assign(shape="7"), frame.assign(dtype="O"), frame.drop(columns="name")):
         with pytest.raises(InputError, match="damaged"):
             frame_arrays(damaged)
+
+
+def test_states_stored_in_the_first_format_still_give_their_rates():
+    """The file holds every tag, and the rates projected when it was written. Never rewrite it."""
+    stored = pd.read_parquet(Path(__file__).with_name("stored_fits.parquet"))
+    assert stored["case"].nunique() == 9
+    for _, rows in stored.groupby("case"):
+        state = frame_arrays(rows)
+        expected = state.pop("expected")
+        model = restored_estimate(state).model
+        rates = model.simulated_rates("female", np.ones((1, 3, model.innovation_size)))
+        np.testing.assert_allclose(rates, expected, rtol=1e-7)
