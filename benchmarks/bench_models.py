@@ -76,7 +76,7 @@ def ours(men, basis, year):
 
     def work():
         # Like the peers, this is handed the window's cells.
-        return MODELS[basis.model].fit(basis, model.data).statistics("male")
+        return MODELS[basis.model](basis, model.data).statistics("male")
 
     return work, model, work().deviance
 

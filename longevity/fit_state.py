@@ -32,7 +32,7 @@ from longevity.models.p_spline import PSpline, Splines, Surface, surface_estimat
 from longevity.models.series import RandomWalk
 from longevity.models.terms import Terms
 from longevity.models.two_factor import Grouped, TwoFactor
-from longevity.models.two_factor_estimation import Estimate, Search
+from longevity.models.two_factor_estimation import Search, TwoFactorEstimate
 from longevity.models.two_factor_likelihood import Changes, Dynamics
 
 INDEXED = ("series", "cohort_effects", "_trends")
@@ -60,7 +60,7 @@ KINDS: Mapping[str, tuple[type[Any], *tuple[str, ...]]] = {
     "autoregression": (Autoregression,),
     "two-factor": (TwoFactor,),
     "two-factor-groups": (Grouped, "single_ages"),
-    "two-factor-estimate": (Estimate,),
+    "two-factor-estimate": (TwoFactorEstimate,),
     "two-factor-search": (Search,),
     "two-factor-changes": (Changes,),
     "two-factor-dynamics": (Dynamics,),
@@ -153,7 +153,7 @@ def _estimator(kind: type[IndexModel], values: Mapping[str, Any]) -> Estimator:
         return distance_estimator(values["group"])
     if kind is PSpline:
         return surface_estimator(values["surfaces"])
-    fit = MODELS[values["basis"].model].fit
+    fit = MODELS[values["basis"].model]
     assert isinstance(fit, partial)
     estimator: Estimator = fit.keywords["estimator"]
     return estimator

@@ -12,9 +12,9 @@ from pathlib import Path
 from longevity.errors import InputError, require, suggestion
 from longevity.papers.study import RealData, Study
 from longevity.resources.compute import usable_cores
-from longevity.resources.readers.text import read_text
 from longevity.resources.sources.files import read_population
 from longevity.resources.sources.hmd_files import read_hmd
+from longevity.resources.text import read_text
 from longevity.simulation.chunks import Cores
 
 MAX_BYTES = 10_000_000

@@ -54,7 +54,7 @@ class Bar:
 
 
 @dataclass(frozen=True)
-class Cells:
+class HeatMap:
     """A heat map of standardised residuals, at whole x and y."""
 
     x: Any
@@ -62,7 +62,7 @@ class Cells:
     values: Any
 
 
-Mark = Line | Band | Bar | Cells
+Mark = Line | Band | Bar | HeatMap
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from longevity.reports.causes import Causes, Changed, find_causes
 from longevity.reports.effects import Figure, TableChange, ValuationOf, figures, table_changes
-from longevity.reports.pages import Grid
+from longevity.reports.pages import PageTable
 from longevity.reports.results import Result
 from longevity.reports.wording import figure, setting_text
 
@@ -47,19 +47,21 @@ class Diff:
         del content["causes"]
         return content | asdict(self.causes)
 
-    def blocks(self) -> Iterator[Grid | str]:
+    def blocks(self) -> Iterator[PageTable | str]:
         causes = self.causes
         yield _changes("Settings", causes.settings) or "Settings: the same."
         rows = [[each.of, each.name, each.change] for each in causes.inputs]
-        yield Grid("Inputs", ["of", "input", "change"], rows, 3) if rows else "Inputs: the same."
+        yield (
+            PageTable("Inputs", ["of", "input", "change"], rows, 3) if rows else "Inputs: the same."
+        )
         yield from filter(
             None, [_changes("Files", causes.files, _checksum), _changes("Code", causes.code)]
         )
         if self.figures:
             header = ["figure", "first", "second", "difference", "relative"]
-            yield Grid("Results", header, [_figure_row(each) for each in self.figures])
+            yield PageTable("Results", header, [_figure_row(each) for each in self.figures])
         header = ["table", "rows", "largest difference"]
-        yield Grid("Tables", header, [_table_row(each) for each in self.tables], 3)
+        yield PageTable("Tables", header, [_table_row(each) for each in self.tables], 3)
 
 
 def compare_results(first: Result, second: Result, valuation_of: ValuationOf) -> Diff:
@@ -78,9 +80,9 @@ def _checksum(value: str | None) -> str:
 
 def _changes(
     title: str, changes: list[Changed], text: Callable[[Any], str] = setting_text
-) -> Grid | None:
+) -> PageTable | None:
     rows = [[each.of, each.name, text(each.first), text(each.second)] for each in changes]
-    return Grid(title, ["of", "name", "first", "second"], rows, 4) if rows else None
+    return PageTable(title, ["of", "name", "first", "second"], rows, 4) if rows else None
 
 
 def _figure_row(each: Figure) -> list[str]:

@@ -13,7 +13,7 @@ from longevity.reports.svg import draw
 
 
 @dataclass(frozen=True)
-class Grid:
+class PageTable:
     """A table whose first `labels` columns hold text, and the rest figures.
 
     Rows in `marked` stand out, and columns in `codes` hold checksums.
@@ -37,11 +37,11 @@ class Notice:
     grave: bool = False
 
 
-Block = str | Grid | Chart | Notice
+Block = str | PageTable | Chart | Notice
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     blocks: Sequence[Block]
 
@@ -53,10 +53,10 @@ class Page:
     title: str
     subtitle: str
     notices: Sequence[Notice]
-    sections: Sequence[Section]
+    sections: Sequence[PageSection]
     stamp: str = ""
 
-    def charts(self) -> Iterable[tuple[Section, Chart]]:
+    def charts(self) -> Iterable[tuple[PageSection, Chart]]:
         for section in self.sections:
             yield from ((section, block) for block in section.blocks if isinstance(block, Chart))
 

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from longevity.reports.pages import Grid
+from longevity.reports.pages import PageTable
 from longevity.reports.results import Result
 from longevity.reports.wording import setting_text
 from longevity.warehouse.records import SourceFile
 
 
-def _sources(units: Sequence[Result]) -> Iterator[Grid]:
+def _sources(units: Sequence[Result]) -> Iterator[PageTable]:
     users: dict[SourceFile, list[str]] = defaultdict(list)
     for unit in units:
         for source in unit.manifest.sources:
@@ -20,12 +20,16 @@ def _sources(units: Sequence[Result]) -> Iterator[Grid]:
         [source.name, source.date, numbers.get(source.citation, ""), ", ".join(by), source.sha256]
         for source, by in users.items()
     ]
-    yield Grid("Sources", ["File", "Date", "Citation", "Used by", "SHA-256"], rows, 5, codes=[4])
+    yield PageTable(
+        "Sources", ["File", "Date", "Citation", "Used by", "SHA-256"], rows, 5, codes=[4]
+    )
     if numbers:
-        yield Grid("", ["", "Citation"], [[number, text] for text, number in numbers.items()], 2)
+        yield PageTable(
+            "", ["", "Citation"], [[number, text] for text, number in numbers.items()], 2
+        )
 
 
-def _settings(units: Sequence[Result]) -> Grid:
+def _settings(units: Sequence[Result]) -> PageTable:
     users: dict[tuple[str, str], list[str]] = defaultdict(list)
     for unit in units:
         sections: dict[str, list[str]] = defaultdict(list)
@@ -37,10 +41,10 @@ def _settings(units: Sequence[Result]) -> Grid:
             users[section, "; ".join(keys)].append(unit.name)
     rows = [[section, ", ".join(names), values] for (section, values), names in users.items()]
     caption = "As they were when each result was computed, defaults included."
-    return Grid("Settings", ["Section", "Used by", "Values"], rows, 3, caption)
+    return PageTable("Settings", ["Section", "Used by", "Values"], rows, 3, caption)
 
 
-def _revisions(units: Sequence[Result]) -> Grid:
+def _revisions(units: Sequence[Result]) -> PageTable:
     everything = {each.id: each for unit in units for each in unit.lineage()}
     rows = [
         [
@@ -53,7 +57,7 @@ def _revisions(units: Sequence[Result]) -> Grid:
         ]
         for unit in everything.values()
     ]
-    return Grid(
+    return PageTable(
         "Revisions",
         ["Result", "Data year", "Revision", "Computed (UTC)", "Release", "Sound"],
         rows,
@@ -64,7 +68,7 @@ def _revisions(units: Sequence[Result]) -> Grid:
     )
 
 
-def provenance(units: Sequence[Result]) -> Iterator[Grid | str]:
+def provenance(units: Sequence[Result]) -> Iterator[PageTable | str]:
     yield from (*_sources(units), _settings(units), _revisions(units))
     failed = [
         [str(unit), finding.check, finding.severity, finding.message]
@@ -74,6 +78,6 @@ def provenance(units: Sequence[Result]) -> Iterator[Grid | str]:
     if failed:
         errors = [index for index, row in enumerate(failed) if row[2] == "error"]
         header = ["Result", "Check", "Severity", "Finding"]
-        yield Grid("Failed checks", header, failed, 4, marked=errors)
+        yield PageTable("Failed checks", header, failed, 4, marked=errors)
     else:
         yield "Failed checks: none."

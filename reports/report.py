@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from longevity.reports.pages import Page, Section, release, write_page
+from longevity.reports.pages import Page, PageSection, release, write_page
 from longevity.reports.provenance import provenance
 from longevity.reports.results import Update
 from longevity.reports.sections.view import unit_section
@@ -42,7 +42,7 @@ def report_page(update: Update) -> Page:
         [
             summary(update),
             *map(unit_section, units),
-            Section("Provenance", list(provenance(update.units))),
+            PageSection("Provenance", list(provenance(update.units))),
         ],
         _stamp(update),
     )

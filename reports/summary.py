@@ -8,7 +8,7 @@ from longevity.reports.measures import (
     life_expectancies,
     nearest,
 )
-from longevity.reports.pages import Block, Grid, Notice, Section
+from longevity.reports.pages import Block, Notice, PageSection, PageTable
 from longevity.reports.results import Result, Update
 from longevity.reports.wording import (
     CAUSES,
@@ -159,14 +159,14 @@ def _fund_words(fund: Result) -> str:
     return " ".join(parts) or f"Fund {_name(fund)} has only stresses; its section gives them."
 
 
-def _funds_grid(funds: list[Result]) -> Grid:
+def _funds_table(funds: list[Result]) -> PageTable:
     columns = {name: text for fund in funds for name, text in _updates(fund).items()}
     columns |= {shock: f"next year: {shock}" for shock in SHOCKS}
     rows = [
         [_name(fund), *(figure(_shared_in_full(fund).get(name), "+.2%") for name in columns)]
         for fund in funds
     ]
-    return Grid("", ["Fund", *columns.values()], rows)
+    return PageTable("", ["Fund", *columns.values()], rows)
 
 
 def _checks_words(update: Update) -> str:
@@ -180,7 +180,7 @@ def _checks_words(update: Update) -> str:
     return f"The {total} checks gave {kinds}; see the last section."
 
 
-def summary(update: Update) -> Section:
+def summary(update: Update) -> PageSection:
     bases, funds = update.of_kind("basis"), update.of_kind("fund")
     blocks: list[Block] = []
     if len(bases) <= BASES_IN_WORDS:
@@ -191,12 +191,12 @@ def summary(update: Update) -> Section:
             f"{update.year + 1}, and what the data of {update.year} added to it."
         )
         units = [f"{who}, {unit}" for unit in ("years", "months added") for who in PEOPLE.values()]
-        blocks.append(Grid("", ["Basis", "Age", *units], list(map(_basis_row, bases))))
+        blocks.append(PageTable("", ["Basis", "Age", *units], list(map(_basis_row, bases))))
     if len(funds) <= FUNDS_IN_WORDS:
         blocks += map(_fund_words, funds)
     else:
         blocks.append("If all members of a fund share an update equally, every pension changes by:")
-        blocks.append(_funds_grid(funds))
+        blocks.append(_funds_table(funds))
     reading = (
         "Life expectancy is complete (curtate plus half a year) and counts future improvement."
     )
@@ -206,4 +206,4 @@ def summary(update: Update) -> Section:
     remarks = [_checks_words(update), *notes[:NOTES]]
     if len(notes) > NOTES:
         remarks.append("The sections below hold more notes.")
-    return Section("Summary", [*blocks, reading, " ".join(remarks)])
+    return PageSection("Summary", [*blocks, reading, " ".join(remarks)])

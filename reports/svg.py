@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from longevity.reports.charts import Band, Bar, Cells, Chart, Dots, Line, Mark
+from longevity.reports.charts import Band, Bar, Chart, Dots, HeatMap, Line, Mark
 from longevity.reports.scales import Scale, fit_scale
 from longevity.types import Floats
 
@@ -76,7 +76,7 @@ def _extent(mark: Mark) -> tuple[Floats, Floats]:
             return _floats(mark.x), np.append(_floats(mark.low), _floats(mark.high))
         case Bar():
             return _floats([mark.start, mark.end]), _floats([])
-        case Cells():
+        case HeatMap():
             edges = np.array([[-0.5], [0.5]])
             return (_floats(mark.x) + edges).ravel(), (_floats(mark.y) + edges).ravel()
 
@@ -87,7 +87,7 @@ class _Drawing:
         self.svg = Element("svg", {"font-family": FONT, "font-size": "11", "fill": INK})
         _add(self.svg, "title", chart.title)
         _add(self.svg, "rect", width="100%", height="100%", fill="#ffffff")
-        self.named = [m for m in chart.marks if not isinstance(m, Cells) and m.label]
+        self.named = [m for m in chart.marks if not isinstance(m, HeatMap) and m.label]
         self.styles = {mark.label: mark.style for mark in self.named if mark.style is not None}
         free = (n for n in range(2 * len(self.named)) if n not in self.styles.values())
         for mark in self.named:
@@ -119,7 +119,7 @@ class _Drawing:
         for label, band in {m.label: m for m in self.named if isinstance(m, Band)}.items():
             clear *= 1 - band.opacity
             entries[label][1]["opacity"] = 1 - clear
-        if any(isinstance(mark, Cells) for mark in self.chart.marks):
+        if any(isinstance(mark, HeatMap) for mark in self.chart.marks):
             for label, colour in zip(HEAT_LABELS, HEAT_COLOURS, strict=True):
                 entries[label] = (block, {"fill": colour, "stroke": GRID})
         left, top = 0.0, 10
@@ -185,11 +185,11 @@ class _Drawing:
                 y = float(panel.y(-self.categories.index(mark.category)))
                 path = f"M{left:.1f} {y - 8:.1f}h{max(right - left, 1):.1f}v16H{left:.1f}z"
                 _add(self.svg, "text", mark.text, x=float(right + 5), y=y + 4)
-            case Cells():
+            case HeatMap():
                 return self.cells(panel, mark)
         _add(self.svg, "path", d=path, **self.paint(mark))
 
-    def cells(self, panel: _Panel, mark: Cells) -> None:
+    def cells(self, panel: _Panel, mark: HeatMap) -> None:
         """One path per colour, in the data's own coordinates, keeps the file small."""
         x, y, values = _floats(mark.x), _floats(mark.y), _floats(mark.values)
         (x0, x1), (y0, y1) = panel.x([0, 1]), panel.y([0, 1])

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 
-from longevity.reports.pages import Block, Grid, Notice, Page, Section
+from longevity.reports.pages import Block, Notice, Page, PageSection, PageTable
 from longevity.reports.wording import counted, figure
 
 MAX_FILES = 500
@@ -20,7 +20,7 @@ def _counts(rows: Sequence[Row]) -> list[int]:
     return [sum(row[-1] is verdict for row in rows) for verdict in VERDICTS]
 
 
-def _comparison(rows: Sequence[Row]) -> Grid:
+def _comparison(rows: Sequence[Row]) -> PageTable:
     cells = [
         [
             name,
@@ -33,7 +33,9 @@ def _comparison(rows: Sequence[Row]) -> Grid:
         for name, published, computed, tolerance, ok in rows
     ]
     header = ["Figure", "Published", "Computed", "Difference", "Tolerance", "Verdict"]
-    return Grid("", header, cells, marked=[i for i, row in enumerate(rows) if row[-1] is False])
+    return PageTable(
+        "", header, cells, marked=[i for i, row in enumerate(rows) if row[-1] is False]
+    )
 
 
 def _checksums(data: Path) -> Block:
@@ -47,7 +49,7 @@ def _checksums(data: Path) -> Block:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         rows.append([path.relative_to(data).as_posix(), digest])
     caption = "Every file in the folder, whether or not these figures needed it."
-    return Grid("", ["File", "SHA-256"], rows, 2, caption, codes=[1])
+    return PageTable("", ["File", "SHA-256"], rows, 2, caption, codes=[1])
 
 
 def validation_page(rows: Sequence[Row], data: Path, only: str) -> Page:
@@ -62,7 +64,7 @@ def validation_page(rows: Sequence[Row], data: Path, only: str) -> Page:
         "Each figure is computed from the data and the stated set-up, without sight of the "
         "published value. Tolerances are absolute. A figure has none where its source says too "
         "little to match it; it is then shown beside ours, and proves nothing either way.",
-        Grid(
+        PageTable(
             "",
             ["Source", "Met", "Out of tolerance", "Shown only"],
             [[name, *map(str, _counts(each))] for name, each in sources.items()],
@@ -74,8 +76,8 @@ def validation_page(rows: Sequence[Row], data: Path, only: str) -> Page:
         f"Only the figures whose id starts with {only}." if only else "All listed figures.",
         [Notice(f"{counted(out, 'figure')} out of tolerance:", failed[:20], True)] * bool(out),
         [
-            Section("Summary", summary),
-            *(Section(name, [_comparison(each)]) for name, each in sources.items()),
-            Section("Data", [f"Read from {data.absolute()}.", _checksums(data)]),
+            PageSection("Summary", summary),
+            *(PageSection(name, [_comparison(each)]) for name, each in sources.items()),
+            PageSection("Data", [f"Read from {data.absolute()}.", _checksums(data)]),
         ],
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from longevity.annuities import Valuation, annuity
 from longevity.reports.outputs import replacing_output
-from longevity.reports.pages import Grid, written_by
+from longevity.reports.pages import PageTable, written_by
 from longevity.reports.provenance import provenance
 from longevity.reports.reconciliation import write_reconciliation
 from longevity.reports.results import Result, Update
@@ -63,11 +63,11 @@ def _about(book: Book, title: str, update: Update, sheets: Sequence[str]) -> Non
     row = 1
     for row, line in enumerate(cautions(update), 2):
         book.write(sheet, row, 0, [line], bold=True, font_color="#a32a00")
-    guide = Grid("Sheets", ["Sheet", "Content"], [[name, _SHEETS[name]] for name in sheets])
+    guide = PageTable("Sheets", ["Sheet", "Content"], [[name, _SHEETS[name]] for name in sheets])
     for block in (guide, *provenance(update.units)):
         row += 2
         book.write(sheet, row, 0, [block if isinstance(block, str) else block.title], bold=True)
-        if isinstance(block, Grid):
+        if isinstance(block, PageTable):
             book.write(sheet, row + 1, 0, block.header, **HEADER)
             for offset, cells in enumerate(block.rows, row + 2):
                 book.write(sheet, offset, 0, cells)

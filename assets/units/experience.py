@@ -23,7 +23,7 @@ def add_experience(
 
     def read() -> tuple[pd.DataFrame, SourceFile]:
         from longevity.resources.readers.experience import read_experience, read_factors
-        from longevity.resources.readers.text import file_checksum
+        from longevity.resources.text import file_checksum
 
         path = planner.workspace.path(section.deaths or section.factors or "")
         rows = (read_experience if section.deaths else read_factors)(path, section)

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from longevity.resources.readers.text import file_checksum
+from longevity.resources.text import file_checksum
 from longevity.warehouse.records import SourceFile
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from longevity.errors import located
 from longevity.guarantees.probit import Probit, fit_probit
 from longevity.guarantees.variables import Variable
 from longevity.resources.readers.choices import read_choices
-from longevity.resources.readers.text import file_checksum
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json
+from longevity.resources.text import file_checksum
 from longevity.warehouse.records import SourceFile
 
 if TYPE_CHECKING:

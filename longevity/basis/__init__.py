@@ -1,12 +1,13 @@
 """The method that turns a population's data into a table."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from longevity.basis.model_options import MODEL_OPTIONS
 from longevity.basis.two_factor_parameters import TwoFactorParameters
 from longevity.data import Population
 from longevity.errors import InputError, require, spans, suggestion
@@ -71,16 +72,16 @@ class Basis:
     realised_survival: Literal["observed", "fitted"] = "observed"
 
     def __post_init__(self) -> None:
-        # The models are defined in terms of Basis, so they cannot be imported before it.
-        from longevity.models.catalogue import check_model, model_named
-
+        if self.model not in MODEL_OPTIONS:
+            hint = suggestion(self.model, MODEL_OPTIONS)
+            raise InputError(f"there is no model '{self.model}'. {hint}")
         if self.ages == MODELS_OWN_AGES:
-            object.__setattr__(self, "ages", model_named(self.model).ages)
+            object.__setattr__(self, "ages", MODEL_OPTIONS[self.model].ages)
         for name, choices in _choices().items():
             value = getattr(self, name)
             if isinstance(value, str) and value not in choices:
                 raise InputError(f"{name} cannot be '{value}'. {suggestion(value, choices)}")
-        check_model(self)
+        self._check_model()
         low, high = self.ages
         require(0 <= low < high, "ages must be [lowest, highest], such as [0, 100].")
         require(
@@ -94,6 +95,22 @@ class Basis:
         self._check_window()
         self._check_options()
         self._check_closure()
+
+    def _check_model(self) -> None:
+        """Refuse what the model would ignore, or cannot describe."""
+        for option in fields(Basis):
+            users = [name for name, each in MODEL_OPTIONS.items() if option.name in each.keys]
+            if users and self.model not in users and getattr(self, option.name) != option.default:
+                raise InputError(
+                    f"the {self.model} model has no use for {option.name}. "
+                    f"Remove it, or choose from: {', '.join(users)}."
+                )
+        suits = MODEL_OPTIONS[self.model]
+        require(
+            self.ages[0] >= suits.lowest_age,
+            f"the {self.model} model does not describe ages below {suits.lowest_age}. Set ages = "
+            f"{list(suits.ages)}, and take the rest from another basis with younger_ages_from.",
+        )
 
     def _check_window(self) -> None:
         if isinstance(self.window, int):

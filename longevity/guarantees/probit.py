@@ -8,7 +8,7 @@ from math import erfc, nan, sqrt
 import numpy as np
 
 from longevity.errors import require
-from longevity.guarantees.variables import Design, Variable
+from longevity.guarantees.variables import DesignMatrix, Variable
 from longevity.types import Bools, Floats
 
 # Separation leaves no information on some standardised term, so its error runs far past this.
@@ -59,7 +59,7 @@ def _density(index: Floats) -> Floats:
     return np.exp(-(index**2) / 2) / sqrt(2 * np.pi)
 
 
-def _maximise(design: Design) -> tuple[Floats, Floats, float]:
+def _maximise(design: DesignMatrix) -> tuple[Floats, Floats, float]:
     from statsmodels.discrete.discrete_model import Probit as Model
 
     model = Model(design.switched.astype(float), design.matrix, check_rank=False)
@@ -85,7 +85,7 @@ def _maximise(design: Design) -> tuple[Floats, Floats, float]:
 class _Fit:
     """Coefficients and their covariance on the design's standardised terms."""
 
-    design: Design
+    design: DesignMatrix
     beta: Floats
     covariance: Floats
 
@@ -143,7 +143,7 @@ def fit_probit(switched: Bools, variables: Sequence[Variable]) -> Probit:
     """By maximum likelihood. Raises InputError, naming the columns, where there is no estimate."""
     from scipy.special import chdtrc
 
-    design = Design.of(np.asarray(switched, dtype=bool), variables)
+    design = DesignMatrix.of(np.asarray(switched, dtype=bool), variables)
     beta, covariance, loglik = _maximise(design)
     fit, members, share = _Fit(design, beta, covariance), len(switched), design.switched.mean()
     null = members * float(share * np.log(share) + (1 - share) * np.log1p(-share))

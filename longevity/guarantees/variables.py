@@ -115,7 +115,7 @@ def _check_variable(variable: Variable, switched: Bools) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class DesignMatrix:
     """The intercept and each term, standardised so that wealth and a dummy fit equally well."""
 
     switched: Bools
@@ -125,7 +125,7 @@ class Design:
     scales: Floats
 
     @classmethod
-    def of(cls, switched: Bools, variables: Sequence[Variable]) -> "Design":
+    def of(cls, switched: Bools, variables: Sequence[Variable]) -> "DesignMatrix":
         require(variables, "a probit needs at least one variable.")
         require(
             switched.any() and not switched.all(),

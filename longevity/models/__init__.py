@@ -21,7 +21,7 @@ def fit_model(
     basis: Basis, population: Population, data_year: int, reference: Population | None = None
 ) -> FittedModel:
     """Fit the basis's model on its window. `reference` is Li-Lee's group of countries."""
-    fit = MODELS[basis.model].fit
+    fit = MODELS[basis.model]
     if reference is not None:
         require(basis.needs_reference, f"the {basis.model} model takes no reference population.")
         fit = partial(fit, reference=reference)

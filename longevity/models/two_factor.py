@@ -16,7 +16,7 @@ from longevity.basis.two_factor_parameters import (
 from longevity.data import ZERO_DEATHS, MortalityData, Population
 from longevity.errors import require, spans
 from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
-from longevity.models.two_factor_estimation import Estimate
+from longevity.models.two_factor_estimation import TwoFactorEstimate
 from longevity.models.two_factor_likelihood import FACTORS, Changes, Dynamics
 from longevity.types import Bools, Floats, Ints, Sex
 
@@ -121,7 +121,7 @@ class TwoFactor(FittedModel):
     """
 
     grouped: Mapping[Sex, Grouped]
-    estimates: Mapping[Sex, Estimate]
+    estimates: Mapping[Sex, TwoFactorEstimate]
     correlation: Floats
     past_shocks: bool = True
     drawn_from: "TwoFactor | None" = None
@@ -131,7 +131,7 @@ class TwoFactor(FittedModel):
         grouped = _group(basis, data)
         if given := _given(basis):
             estimates = {
-                sex: Estimate(_dynamics(getattr(given, sex), each.groups), each.changes)
+                sex: TwoFactorEstimate(_dynamics(getattr(given, sex), each.groups), each.changes)
                 for sex, each in grouped.items()
             }
             return cls(basis, data, grouped, estimates, np.diag(given.correlations))
@@ -142,7 +142,7 @@ class TwoFactor(FittedModel):
             f"{MIN_YEARS} years, and here are {len(first.groups)} and {first.kept.sum()}. "
             "Widen `ages` or the window, or give `parameters`.",
         )
-        estimates = {sex: Estimate.fit(each.changes) for sex, each in grouped.items()}
+        estimates = {sex: TwoFactorEstimate.fit(each.changes) for sex, each in grouped.items()}
         return cls(basis, data, grouped, estimates, _correlation(estimates))
 
     def refit(self, data: Population) -> "TwoFactor":
@@ -296,7 +296,7 @@ def _named(dynamics: Dynamics, ages: Ints) -> dict[str, Parameter]:
     }
 
 
-def _correlation(estimates: Mapping[Sex, Estimate]) -> Floats:
+def _correlation(estimates: Mapping[Sex, TwoFactorEstimate]) -> Floats:
     """From each sex's estimated ψ. All four count, as a factor need not be the same in both."""
     if len(estimates) < 2:
         return np.zeros((FACTORS, FACTORS))

@@ -94,7 +94,7 @@ def _signed(dynamics: Dynamics) -> Dynamics:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class TwoFactorEstimate:
     """One sex's parameters on its changes. `search` is None where they were not estimated."""
 
     dynamics: Dynamics
@@ -102,15 +102,19 @@ class Estimate:
     search: Search | None = None
 
     @classmethod
-    def fit(cls, changes: Changes, start: Search | None = None) -> "Estimate":
+    def fit(cls, changes: Changes, start: Search | None = None) -> "TwoFactorEstimate":
         starts = [start] if start else [Search.start(changes, each) for each in STARTS]
         searches = [each.climb(changes) for each in starts]
         estimates = [cls(_signed(each.dynamics), changes, each) for each in searches]
         return max(estimates, key=lambda each: (each.converged, each.filtered.loglik))
 
-    def on(self, changes: Changes) -> "Estimate":
+    def on(self, changes: Changes) -> "TwoFactorEstimate":
         """Estimated again from here, or the same given parameters."""
-        return self.fit(changes, self.search) if self.search else Estimate(self.dynamics, changes)
+        return (
+            self.fit(changes, self.search)
+            if self.search
+            else TwoFactorEstimate(self.dynamics, changes)
+        )
 
     @property
     def converged(self) -> bool:
@@ -168,10 +172,10 @@ class Estimate:
         free[UPPER_CORNER] = True
         return self._influence(free, ranges.vector**-2)
 
-    def drawn(self, multipliers: Floats) -> "Estimate":
+    def drawn(self, multipliers: Floats) -> "TwoFactorEstimate":
         """A draw from the robust covariance, given one standard normal number per step."""
         values = self.dynamics.vector + multipliers @ self._draws
         is_ma, is_sd = _kinds(len(values))
         values[is_ma] = values[is_ma].clip(-MAX_MA, MAX_MA)
         values[is_sd] = np.maximum(np.abs(values[is_sd]), MIN_SD)
-        return Estimate(Dynamics.from_vector(values), self.changes)
+        return TwoFactorEstimate(Dynamics.from_vector(values), self.changes)

@@ -7,7 +7,7 @@ import pandas as pd
 from longevity.errors import spans
 from longevity.reports.pages import Block
 from longevity.reports.results import Result
-from longevity.reports.sections.view import frame_grid, view
+from longevity.reports.sections.view import tabulated, view
 from longevity.warehouse.tables.data import PROVISIONAL_YEARS, REVISED_CELLS
 
 RECENT_YEARS = 10
@@ -24,7 +24,7 @@ def revised(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         name: rows[f"{name}_after"] - rows[f"{name}_before"] for name in ("deaths", "exposure")
     }
     years = pd.DataFrame({"cells": 1, **changes}).groupby(rows["year"]).sum().reset_index()
-    yield frame_grid(
+    yield tabulated(
         "Revised since the release before",
         years.tail(RECENT_YEARS),
         {

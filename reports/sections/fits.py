@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 
 from longevity.errors import spans
-from longevity.reports.charts import Axis, Band, Cells, Chart, Dots, Line, Mark
+from longevity.reports.charts import Axis, Band, Chart, Dots, HeatMap, Line, Mark
 from longevity.reports.pages import Block
 from longevity.reports.results import Result
-from longevity.reports.sections.view import frame_grid, sex_panels, view
+from longevity.reports.sections.view import sex_panels, tabulated, view
 from longevity.reports.wording import PEOPLE
 from longevity.warehouse.tables.fits import BACKTEST_FORECASTS, BACKTESTS, FITTED_RATES, MODEL_FITS
 
@@ -38,7 +38,7 @@ def fit(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         "Residuals",
         Axis("Year", whole=True),
         AGE,
-        sex_panels(rows, lambda part: [Cells(part["year"], part["age"], part["residual"])]),
+        sex_panels(rows, lambda part: [HeatMap(part["year"], part["age"], part["residual"])]),
         "Deviance residuals, in standard deviations: above 0 (orange), more died than fitted. A "
         "vertical stripe is an unusual year, and a diagonal one a generation that the model misses."
         + left_out,
@@ -47,7 +47,7 @@ def fit(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 
 @view(MODEL_FITS, order=11)
 def statistics(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
-    yield frame_grid(
+    yield tabulated(
         "The fit",
         rows.assign(
             sex=rows["sex"].map(PEOPLE), converged=rows["converged"].map({True: "yes", False: "NO"})
@@ -90,7 +90,7 @@ def forecasts(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 def scores(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     shown = rows[rows["horizon"].isin([1, 5, rows["horizon"].max()])]
     shown = shown.sort_values(["measure", "sex"], ascending=[True, False], kind="stable")
-    yield frame_grid(
+    yield tabulated(
         "Forecast errors",
         shown.assign(sex=shown["sex"].map(PEOPLE)),
         {

@@ -9,9 +9,9 @@ from longevity.funding.market import NO_MARKET_RISK
 from longevity.funding.study import ADVERSE
 from longevity.reports.charts import Axis, Band, Bar, Chart, Line, Mark
 from longevity.reports.measures import HEADLINE_AGE, nearest
-from longevity.reports.pages import Block, Grid
+from longevity.reports.pages import Block, PageTable
 from longevity.reports.results import Result
-from longevity.reports.sections.view import frame_grid, groups, sex_panels, view
+from longevity.reports.sections.view import groups, sex_panels, tabulated, view
 from longevity.reports.wording import counted, figure
 from longevity.warehouse.tables.funding import (
     EXPECTED_LIFETIMES,
@@ -57,7 +57,7 @@ def capital(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
             [label, figure(found[name], ",.0f"), figure(found[name] / found["liability"], ".2%")]
             for name, label in names.items()
         ]
-        yield Grid("Solvency II standard formula", ["", "Amount", "Of the liability"], cells)
+        yield PageTable("Solvency II standard formula", ["", "Amount", "Of the liability"], cells)
 
 
 def _range(category: str, row: pd.Series) -> Bar:
@@ -105,7 +105,7 @@ def buffers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     rows = rows[whole & rows["own_size"]]
     risks = {risk: (risk, ".2%") for risk in rows["risk"].unique()}
     cases = rows.pivot(index=["method", "horizon", "probability"], columns="risk", values="buffer")
-    yield frame_grid(
+    yield tabulated(
         "Buffers, as a share of the liability",
         cases.reset_index(),
         {
@@ -120,7 +120,7 @@ def buffers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 
 @view(HEDGE_EFFECTS, order=42)
 def hedges(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
-    yield frame_grid(
+    yield tabulated(
         "Hedges, each taken alone",
         rows,
         {

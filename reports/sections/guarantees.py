@@ -7,7 +7,7 @@ import pandas as pd
 from longevity.reports.charts import Axis, Band, Bar, Chart, Dots, Line, Mark
 from longevity.reports.pages import Block
 from longevity.reports.results import Result
-from longevity.reports.sections.view import frame_grid, groups, view
+from longevity.reports.sections.view import groups, tabulated, view
 from longevity.reports.wording import figure
 from longevity.warehouse.tables.guarantees import (
     PRODUCT_HISTORY,
@@ -94,4 +94,4 @@ def switching(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         "marginal_effect": ("Marginal effect", "+.3g"),
         "marginal_effect_se": ("Standard error", ".2g"),
     }
-    yield frame_grid("The probit", rows, columns)
+    yield tabulated("The probit", rows, columns)

@@ -9,7 +9,7 @@ from longevity.reports.charts import Axis, Band, Chart, Line, Mark
 from longevity.reports.measures import nearest, retirement_age
 from longevity.reports.pages import Block
 from longevity.reports.results import Result
-from longevity.reports.sections.view import frame_grid, groups, sex_panels, view
+from longevity.reports.sections.view import groups, sex_panels, tabulated, view
 from longevity.reports.wording import PEOPLE
 from longevity.warehouse.tables.plan_designs import EXCHANGE_RATES, PLAN_LIABILITIES, PLAN_MIXES
 from longevity.warehouse.tables.simulations import (
@@ -64,7 +64,7 @@ def life_expectancy(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
             key=True,
         )
         shown = part[(part["age"] == age) & part["statistic"].isin(_main(part))]
-        yield frame_grid(
+        yield tabulated(
             f"At age {age}{suffix}",
             shown.assign(sex=shown["sex"].map(PEOPLE)).sort_values("sex", kind="stable"),
             {
@@ -99,7 +99,7 @@ def rates(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 @view(SIMULATED_LIABILITIES, order=42)
 def liabilities(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     for suffix, part in _pools(rows[rows["statistic"].isin(_main(rows))]):
-        yield frame_grid(
+        yield tabulated(
             f"Simulated liabilities{suffix}",
             part,
             {
@@ -127,7 +127,7 @@ def pooling(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 
 @view(SIMULATION_REPLICATES, order=44)
 def replicates(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
-    yield frame_grid(
+    yield tabulated(
         "Replicates",
         rows,
         {"basis": "Basis", "outcome": "Outcome", "replicates": ("Number", ",.0f")},

@@ -17,7 +17,7 @@ from longevity.reports.measures import (
 )
 from longevity.reports.pages import Block
 from longevity.reports.results import Result
-from longevity.reports.sections.view import frame_grid, groups, sex_panels, view
+from longevity.reports.sections.view import groups, sex_panels, tabulated, view
 from longevity.reports.wording import PEOPLE, SHOCKS, TREND_ONLY, figure, scenario_name
 from longevity.updates.stresses import STANDARD_STRESSES
 from longevity.warehouse.frames import frame_tables
@@ -122,7 +122,7 @@ def _rule_panels(rows: pd.DataFrame, column: str) -> dict[str, list[Line]]:
 @view(ADJUSTMENT_FACTORS, order=30)
 def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     values = fund_values(unit).reset_index()
-    yield frame_grid(
+    yield tabulated(
         "Value of all rights",
         values.assign(
             scenario=values["scenario"].map(scenario_name),

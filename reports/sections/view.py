@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from longevity.reports.charts import Chart, Mark
-from longevity.reports.pages import Block, Grid, Notice, Section
+from longevity.reports.pages import Block, Notice, PageSection, PageTable
 from longevity.reports.results import Result
 from longevity.reports.wording import PEOPLE, figure
 from longevity.warehouse.frames import by_sex
@@ -43,7 +43,7 @@ def _views() -> list[View]:
     return sorted(found, key=lambda each: each.order)
 
 
-def unit_section(unit: Result) -> Section:
+def unit_section(unit: Result) -> PageSection:
     blocks: list[Block] = []
     if not unit.manifest.sound:
         blocks.append(Notice("Not sound.", ["The top of this report says why."], grave=True))
@@ -59,10 +59,10 @@ def unit_section(unit: Result) -> Section:
         for block in blocks
         if not isinstance(block, Chart) or block.marks
     ]
-    return Section(unit.title, blocks or ["There are no results to show."])
+    return PageSection(unit.title, blocks or ["There are no results to show."])
 
 
-def _headlines(unit: Result) -> Iterator[Grid]:
+def _headlines(unit: Result) -> Iterator[PageTable]:
     paired: dict[str, dict[str, str]] = {}
     single = []
     for headline in unit.manifest.headlines:
@@ -74,9 +74,9 @@ def _headlines(unit: Result) -> Iterator[Grid]:
             single.append([headline.label, text])
     if paired:
         rows = [[label, *(by.get(sex, "–") for sex in PEOPLE)] for label, by in paired.items()]
-        yield Grid("", ["Main figures", *PEOPLE.values()], rows)
+        yield PageTable("", ["Main figures", *PEOPLE.values()], rows)
     if single:
-        yield Grid("", ["Main figures", "Value"], single)
+        yield PageTable("", ["Main figures", "Value"], single)
 
 
 def sex_panels(
@@ -90,9 +90,9 @@ def groups(rows: pd.DataFrame, by: str | list[str]) -> list[tuple[Any, pd.DataFr
     return list(rows.groupby(by, sort=False, dropna=False))
 
 
-def frame_grid(
+def tabulated(
     title: str, rows: pd.DataFrame, columns: Mapping[str, str | tuple[str, str]], caption: str = ""
-) -> Grid:
+) -> PageTable:
     """`columns` gives each text column's heading, then each figure's heading and format."""
     cells = [
         [
@@ -103,4 +103,4 @@ def frame_grid(
     ]
     header = [how if isinstance(how, str) else how[0] for how in columns.values()]
     labels = sum(isinstance(how, str) for how in columns.values())
-    return Grid(title, header, list(zip(*cells, strict=True)), labels, caption)
+    return PageTable(title, header, list(zip(*cells, strict=True)), labels, caption)

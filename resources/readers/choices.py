@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from longevity.errors import require
-from longevity.resources.readers.columns import Column
+from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.guarantees import SwitchingSettings
 
@@ -19,8 +19,8 @@ _NO = ("0", "0.0", "0,0", "0.00", "0,00", "no", "n", "false", "nee", "nej", "onw
 def read_choices(path: Path, section: SwitchingSettings) -> pd.DataFrame:
     """The choice as a boolean, and the columns that the section names. No other is kept."""
     columns = [
-        *(Column(name, "text") for name in (section.choice, *section.categories)),
-        *(Column(name) for name in (*section.numbers, *section.bands)),
+        *(FileColumn(name, "text") for name in (section.choice, *section.categories)),
+        *(FileColumn(name) for name in (*section.numbers, *section.bands)),
     ]
     parts, count = [], 0
     for rows in open_table(path, columns, section, MAX_BYTES).batches():

@@ -25,7 +25,7 @@ def header_key(header: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class FileColumn:
     """Numbers are read as floats (NaN if blank), dates as datetime64[D] (NaT), others as text.
 
     `codes` gives each value of a code column with its spellings. `low`, `high` and `whole` are
@@ -47,8 +47,9 @@ class Column:
     personal: bool = True
 
     @cached_property
-    def keys(self) -> set[str]:
-        return {header_key(header) for header in (self.name, *self.aliases)}
+    def pattern(self) -> str:
+        """What the `header_key` of its header looks like."""
+        return "|".join(map(header_key, (self.name, *self.aliases)))
 
     @cached_property
     def _meanings(self) -> dict[str, str]:
@@ -87,14 +88,14 @@ SEX_CODES: Mapping[str, tuple[str, ...]] = {
         *("kvinde", "kvinder", "kvindelig"),
     ),
 }
-SEX = Column(
+SEX = FileColumn(
     "sex",
     "code",
     ("gender", "geslacht", "sekse", "køn", "kon", "M/V", "M/K", "M/F"),
     codes=SEX_CODES,
 )
-AGE = Column("age", "number", ("leeftijd", "lft", "alder", "x"), low=0, high=150, whole=True)
-YEAR = Column(
+AGE = FileColumn("age", "number", ("leeftijd", "lft", "alder", "x"), low=0, high=150, whole=True)
+YEAR = FileColumn(
     "year",
     "number",
     ("calendar year", "jaar", "kalenderjaar", "år", "kalenderår"),
@@ -102,4 +103,8 @@ YEAR = Column(
     high=2500,
     whole=True,
     personal=False,
+)
+DEATHS = FileColumn("deaths", aliases=("overledenen", "sterfgevallen", "døde", "dødsfald"), low=0)
+EXPOSURE = FileColumn(
+    "exposure", aliases=("exposures", "person years", "blootstelling", "eksponering"), low=0
 )

@@ -8,9 +8,10 @@ import numpy as np
 
 from longevity.errors import InputError, require
 from longevity.interest import YieldCurve
-from longevity.resources.readers.columns import Column, header_key
+from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.grid import Grid
-from longevity.resources.readers.rows import Table
+from longevity.resources.readers.headers import headers
+from longevity.resources.readers.rows import FileTable
 from longevity.resources.readers.spelling import folded
 from longevity.resources.readers.table import find_table, open_grids
 from longevity.resources.settings.valuation import ValuationSettings
@@ -30,13 +31,13 @@ _RATE_NAMES = (
     *("rate", "spot", "spot rate", "zero rate", "yield", "interest", "interest rate"),
     *("rente", "rentevoet", "spotrente", "rentesats", "nulkuponrente"),
 )
-_MATURITY = Column(
+_MATURITY = FileColumn(
     "maturity",
     "text",
     ("term", "tenor", "years", "year", "maturity years", "looptijd", "jaar", "løbetid", "år"),
     personal=False,
 )
-_RATE = Column(
+_RATE = FileColumn(
     "rate",
     aliases=tuple(
         f"{name} {unit}"
@@ -48,7 +49,7 @@ _RATE = Column(
     percent_sign=True,
     personal=False,
 )
-_DATE = Column("date", "date", ("dato", "datum"), personal=False)
+_DATE = FileColumn("date", "date", ("dato", "datum"), personal=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,15 +94,15 @@ def _eiopa(grid: Grid, form: ValuationSettings) -> _Quotes | None:
     first = next((i for i in range(row, len(head)) if head[i][left : left + 1] == ["1"]), None)
     require(first, f"{grid.place}: the maturities do not start at 1. Use the file as published.")
     assert first is not None
-    maturity = Column("maturity", low=1, high=MAX_MATURITY, whole=True, personal=False)
+    maturity = FileColumn("maturity", low=1, high=MAX_MATURITY, whole=True, personal=False)
     rate = replace(_RATE, low=-1, high=1, percent_sign=False)
-    rows = Table(grid, row - 1, {maturity: left, rate: at}, form, first_row=first).read()
+    rows = FileTable(grid, row - 1, {maturity: left, rate: at}, form, first_row=first).read()
     _, day, month, year = codes[at].groups()
     what = f"EIOPA's {head[row - 1][at]} curve of {year}-{month:0>2}-{day:0>2} ({grid.name})"
     return _Quotes(grid.place, rows["maturity"], rows["rate"], what, "fraction")
 
 
-def _marked_unit(table: Table) -> str | None:
+def _marked_unit(table: FileTable) -> str | None:
     marked, cells = table.percent_signs
     require(
         marked in (0, cells),
@@ -112,18 +113,14 @@ def _marked_unit(table: Table) -> str | None:
 
 def _by_date(grid: Grid, form: ValuationSettings, year: int | None) -> _Quotes | None:
     """Finanstilsynet's layout: a row per date, a column per maturity."""
-    headers = (
-        (row, at)
-        for row, cells in enumerate(grid.head)
-        for at, text in enumerate(cells)
-        if header_key(text) in _DATE.keys and sum(_years(each) > 0 for each in cells) > 1
-    )
-    if (header := next(headers, None)) is None:
+    for header in headers(grid, {"date": _DATE.pattern}, {}):
+        terms = {at: years for at, text in enumerate(header.texts) if (years := _years(text)) > 0}
+        if header.found and len(terms) > 1:
+            break
+    else:
         return None
-    row, date_at = header
-    terms = {at: _years(text) for at, text in enumerate(grid.head[row]) if _years(text) > 0}
     rates = {replace(_RATE, name=str(at)): at for at in terms}
-    table = Table(grid, row, {_DATE: date_at, **rates}, form)
+    table = FileTable(grid, header.row, {_DATE: header.found["date"][0], **rates}, form)
     rows, chosen = table.read(), 0
     if len(rows) > 1:
         require(

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from longevity.errors import InputError, require
 from longevity.resources.readers.grid import HEAD_ROWS, MAX_COLUMNS, Block, Cells, Grid, text_cells
-from longevity.resources.readers.text import encoding_of
+from longevity.resources.text import encoding_of
 
 BLOCK_CHARACTERS = 8_000_000
 MAX_LINE = 1_000_000

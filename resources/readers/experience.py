@@ -6,17 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from longevity.errors import require
-from longevity.resources.readers.columns import AGE, SEX, YEAR, Column
+from longevity.resources.readers.columns import AGE, DEATHS, EXPOSURE, SEX, YEAR, FileColumn
 from longevity.resources.readers.table import read_table
 from longevity.resources.settings.files import FileFormat
 from longevity.types import SEXES
 
 MAX_BYTES = 200_000_000
-DEATHS = Column("deaths", aliases=("overledenen", "sterfgevallen", "døde", "dødsfald"), low=0)
-EXPOSURE = Column(
-    "exposure", aliases=("exposures", "person years", "blootstelling", "eksponering"), low=0
-)
-FACTOR = Column(
+FACTOR = FileColumn(
     "factor",
     aliases=("experience factor", "ervaringsfactor", "correctiefactor", "faktor"),
     low=0.1,
@@ -41,12 +37,9 @@ def read_experience(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
 def read_factors(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
     """Columns sex, age and factor. A file without a sex column serves both."""
     rows = read_table(path, [replace(SEX, required=False), AGE, FACTOR], form, MAX_BYTES)
+    keys = [name for name in ("sex", "age") if name in rows]
+    rows.require_distinct(keys, "this age already has a factor. Keep one row for each sex and age.")
     factors = pd.DataFrame(rows.values).astype({"age": int})
-    rows.require(
-        ~factors.drop(columns="factor").duplicated().to_numpy(),
-        "age",
-        "this age already has a factor. Keep one row for each sex and age.",
-    )
     if "sex" not in rows:
         factors = pd.concat(factors.assign(sex=sex) for sex in SEXES)
     for sex in SEXES:

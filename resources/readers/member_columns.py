@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from longevity.resources.readers.columns import AGE, SEX, Column
+from longevity.resources.readers.columns import AGE, SEX, FileColumn
 from longevity.resources.readers.spelling import folded
 
 _BORN = (
@@ -37,15 +37,15 @@ _IN_PAYMENT = {"retired": ("true", "yes", "ja", "1"), "active": ("false", "no", 
 MAX_AMOUNT = 1e12
 
 
-def _optional(column: Column) -> Column:
+def _optional(column: FileColumn) -> FileColumn:
     return replace(column, required=False, may_be_blank=True)
 
 
-def _amount(name: str, *aliases: str) -> Column:
-    return Column(name, aliases=aliases, low=0, high=MAX_AMOUNT)
+def _amount(name: str, *aliases: str) -> FileColumn:
+    return FileColumn(name, aliases=aliases, low=0, high=MAX_AMOUNT)
 
 
-def _partners(column: Column) -> Column:
+def _partners(column: FileColumn) -> FileColumn:
     aliases = [
         spelling
         for word in (column.name, *column.aliases)
@@ -55,7 +55,7 @@ def _partners(column: Column) -> Column:
     return _optional(replace(column, name=f"partner_{column.name}", aliases=tuple(aliases)))
 
 
-def _with_codes(column: Column, own: Mapping[str, str]) -> Column:
+def _with_codes(column: FileColumn, own: Mapping[str, str]) -> FileColumn:
     """A fund's own codes go before ours."""
     taken = {folded(code) for code in own}
     codes = {
@@ -68,11 +68,13 @@ def _with_codes(column: Column, own: Mapping[str, str]) -> Column:
     return replace(column, codes=codes, codes_setting=f"{column.name}_codes")
 
 
-def member_columns(sex_codes: Mapping[str, str], status_codes: Mapping[str, str]) -> list[Column]:
+def member_columns(
+    sex_codes: Mapping[str, str], status_codes: Mapping[str, str]
+) -> list[FileColumn]:
     sex = _with_codes(SEX, sex_codes)
     age = replace(AGE, required=False, whole=False)
-    born = Column("birth_date", "date", _BORN, required=False)
-    status = Column(
+    born = FileColumn("birth_date", "date", _BORN, required=False)
+    status = FileColumn(
         "status", "code", ("member status", "deelnemersstatus", "medlemsstatus"), codes=_STATUS
     )
     retirement = ("pension age", "pensioenleeftijd", "pensioenrichtleeftijd", "pensionsalder")
@@ -85,9 +87,11 @@ def member_columns(sex_codes: Mapping[str, str], status_codes: Mapping[str, str]
         _amount("pension", *_PENSION),
         replace(_amount("count", *count, "antal medlemmer"), required=False),
         _optional(_with_codes(status, status_codes)),
-        _optional(Column("retired", "code", ("gepensioneerd", "pensioneret"), codes=_IN_PAYMENT)),
-        _optional(Column("retirement_age", aliases=retirement, low=1, high=100)),
-        _optional(Column("date_of_death", "date", _DIED)),
+        _optional(
+            FileColumn("retired", "code", ("gepensioneerd", "pensioneret"), codes=_IN_PAYMENT)
+        ),
+        _optional(FileColumn("retirement_age", aliases=retirement, low=1, high=100)),
+        _optional(FileColumn("date_of_death", "date", _DIED)),
         replace(_amount("survivors", "overlevenden", "overlevende"), required=False),
         *map(_partners, (sex, age, born)),
         _optional(_amount("partner_pension", *partner_pension, "ægtefællepension")),

@@ -14,7 +14,7 @@ from longevity.errors import require
 from longevity.members import NO_PARTNER, Members
 from longevity.resources.readers.member_cells import CellSums, Lives
 from longevity.resources.readers.member_columns import member_columns
-from longevity.resources.readers.rows import Rows, Table
+from longevity.resources.readers.rows import FileTable, Rows
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.funds import MembersFormat
 from longevity.types import Bools, Floats
@@ -56,11 +56,11 @@ def _given(rows: Rows, name: str, default: Any) -> NDArray[Any]:
     return np.where(np.isnan(values), default, values) if values.dtype == float else values
 
 
-class _Reading:
+class _MembersReading:
     """One pass over a file, which holds on 1 January of `year`, or of any year if that is None."""
 
     def __init__(
-        self, table: Table, year: int | None, retirement_age: int, ages: tuple[int, int]
+        self, table: FileTable, year: int | None, retirement_age: int, ages: tuple[int, int]
     ) -> None:
         self.table, self.year, self.retirement_age, self.ages = table, year, retirement_age, ages
         self.died_before = self.deaths = self.late_deaths = 0
@@ -194,7 +194,7 @@ class _Reading:
             )
 
 
-def _check_header(table: Table, year: int | None) -> None:
+def _check_header(table: FileTable, year: int | None) -> None:
     place = f"{table.grid.place}, row {table.header_row + 1}"
     require(
         "age" in table or "birth_date" in table,
@@ -225,7 +225,7 @@ def read_members(
     form = form or MembersFormat()
     table = open_table(path, member_columns(form.sex_codes, form.status_codes), form)
     _check_header(table, year)
-    reading, sums = _Reading(table, year, retirement_age, ages), CellSums(retirement_age)
+    reading, sums = _MembersReading(table, year, retirement_age, ages), CellSums(retirement_age)
     for rows in table.batches():
         sums.add(reading.lives(rows))
     members = sums.members()

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from longevity.errors import InputError, require, spans
-from longevity.resources.readers.columns import AGE, SEX, SEX_CODES, YEAR, Column, header_key
+from longevity.resources.readers.columns import AGE, SEX, SEX_CODES, YEAR, FileColumn
 from longevity.resources.readers.grid import Grid
-from longevity.resources.readers.rows import Rows, Table
+from longevity.resources.readers.headers import headers
+from longevity.resources.readers.rows import FileTable, Rows
 from longevity.resources.readers.spelling import folded
-from longevity.resources.readers.table import find_table, open_grids
+from longevity.resources.readers.table import find_table, open_grids, read_table
 from longevity.resources.settings.files import FileFormat
 from longevity.types import SEXES, Floats, Ints, Sex
 from longevity.updates.published import HARMLESS_AGE, PublishedRates
@@ -22,11 +23,13 @@ MAX_IMPROVEMENT = 0.25
 
 _AGE = replace(AGE, high=130, personal=False)
 _SEX = replace(SEX, personal=False)
-_Q = Column("q", aliases=("qx", "death probability", "sterftekans"), low=0, high=1, personal=False)
+_Q = FileColumn(
+    "q", aliases=("qx", "death probability", "sterftekans"), low=0, high=1, personal=False
+)
 # The Danish letter does not survive every export.
 _BY_SEX = {
-    sex: Column(sex, aliases=(*SEX_CODES[sex], *extra), low=-1, high=10, personal=False)
-    for sex, extra in zip(SEXES, (("maend", "mnd"), ()), strict=True)
+    sex: FileColumn(sex, aliases=(*SEX_CODES[sex], *extra), low=-1, high=10, personal=False)
+    for sex, extra in zip(SEXES, (("mnd",), ()), strict=True)
 }
 
 
@@ -92,41 +95,38 @@ def _first_run(years: Mapping[int, int], place: str) -> dict[int, int]:
     return run
 
 
-def _wide_table(grid: Grid, form: FileFormat) -> Table | None:
+def _wide_table(grid: Grid, form: FileFormat) -> FileTable | None:
     """A row per age and a column per year, as the AG publishes it."""
-    for row, cells in enumerate(grid.head):
-        years = {at: year for at, text in enumerate(cells) if (year := _year(text))}
+    labels = {"sex": _SEX, "age": _AGE}
+    own = {name: text for name, text in form.columns.items() if text and name in labels}
+    for header in headers(grid, {name: column.pattern for name, column in labels.items()}, own):
+        years = {at: year for at, text in enumerate(header.texts) if (year := _year(text))}
         if not years:
             continue
-        labels = [header_key(text) for text in cells]
-        positions: dict[Column, int] = {}
-        for column in (_SEX, _AGE):
-            own = form.columns.get(column.name)
-            keys = {header_key(own)} if own else column.keys
-            if found := [at for at, label in enumerate(labels) if label in keys]:
-                positions[column] = found[0]
+        positions = {c: header.found[name][0] for name, c in labels.items() if name in header.found}
         # The corner cell is often empty, or holds a title.
         corner = min(years) - 1
         if len(years) >= 10 and corner not in (-1, *positions.values()):
             positions.setdefault(_AGE, corner)
         if _AGE in positions:
-            place = f"{grid.place}, row {row + 1}"
+            place = header.place
             years = _first_run(years, place)
             require(
                 form.date_order is None and set(form.columns) <= {"sex", "age"},
                 f"{place}: this layout takes no `date_order`, and `columns` for sex and age only.",
             )
             positions |= {replace(_Q, name=str(year)): at for at, year in years.items()}
-            return Table(grid, row, positions, form)
+            return FileTable(grid, header.row, positions, form)
     return None
 
 
 def _has_sexes_across(grids: list[Grid]) -> bool:
-    keys = ({header_key(text) for text in cells} for grid in grids for cells in grid.head)
-    return any(all(row & c.keys for c in (_AGE, *_BY_SEX.values())) for row in keys)
+    patterns = {column.name: column.pattern for column in (_AGE, *_BY_SEX.values())}
+    rows = (row for grid in grids for row in headers(grid, patterns, {}))
+    return any(row.found.keys() == patterns.keys() for row in rows)
 
 
-def _unused(path: Path, table: Table) -> Iterator[str]:
+def _unused(path: Path, table: FileTable) -> Iterator[str]:
     if again := [text for text in table.unused_headers if _year(text)]:
         yield f"{path.name}: its years start again at {again[0]}; it is read up to there."
     if others := [text for text in table.unused_headers if not _year(text)]:
@@ -170,7 +170,7 @@ def read_table_file(
 
 
 def _by_age(path: Path, form: FileFormat) -> Rows:
-    rows = find_table(open_grids(path, form, MAX_BYTES), [_AGE, *_BY_SEX.values()], form).read()
+    rows = read_table(path, [_AGE, *_BY_SEX.values()], form, MAX_BYTES)
     rows.require_distinct(["age"], "this age is given twice. Keep one table in the file.")
     _consecutive(rows["age"].astype(np.int64), "age", str(path))
     return rows.select(np.argsort(rows["age"]))

@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from longevity.errors import InputError, require
-from longevity.resources.readers.columns import Column
+from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.grid import Block, Cells, Grid
 from longevity.resources.readers.spelling import (
     date_readings,
@@ -34,7 +34,7 @@ _CHOICES = {
 class Rows:
     """Arrays by column name, for the columns that the file has; `row` is as Excel numbers them."""
 
-    table: "Table"
+    table: "FileTable"
     row: Ints
     values: Mapping[str, NDArray[Any]]
 
@@ -62,14 +62,14 @@ class Rows:
         return Rows(self.table, self.row[which], values)
 
 
-class Table:
+class FileTable:
     """Columns at known positions, below the row with index `header_row` of a grid."""
 
     def __init__(
         self,
         grid: Grid,
         header_row: int,
-        positions: Mapping[Column, int],
+        positions: Mapping[FileColumn, int],
         form: FileFormat,
         *,
         first_row: int | None = None,
@@ -79,7 +79,7 @@ class Table:
         self._width = max((i for i, text in enumerate(self.headers) if text), default=0) + 1
         self._width = max(self._width, max(positions.values()) + 1)
         self._first_row = header_row + 1 if first_row is None else first_row
-        self._reading: dict[Column, int] = {}
+        self._reading: dict[FileColumn, int] = {}
         self._written_dates = lru_cache(100_000)(written_date_readings)
 
     def __contains__(self, name: str) -> bool:
@@ -120,7 +120,7 @@ class Table:
         values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].values}
         return Rows(self, np.concatenate([part.row for part in parts]), values)
 
-    def _filled(self) -> Iterator[tuple[Ints, dict[Column, Cells]]]:
+    def _filled(self) -> Iterator[tuple[Ints, dict[FileColumn, Cells]]]:
         import pyarrow.compute as pc
 
         for block in self.grid.blocks(self._first_row, self._width):
@@ -148,14 +148,14 @@ class Table:
                 "headers. Put values that hold the separator in quotes, or add the header."
             )
 
-    def _refuse(self, column: Column, cells: Cells, rows: Ints, bad: Bools, why: str) -> None:
+    def _refuse(self, column: FileColumn, cells: Cells, rows: Ints, bad: Bools, why: str) -> None:
         if bad.any():
             at = int(bad.argmax())
             text = cells.text[at].as_py()
             shown = f" ({text[:40]!r})" if text and not column.personal else ""
             raise InputError(f"{self.cell(int(rows[at]), column.name)}{shown}: {why}")
 
-    def _values(self, column: Column, cells: Cells, rows: Ints) -> NDArray[Any]:
+    def _values(self, column: FileColumn, cells: Cells, rows: Ints) -> NDArray[Any]:
         import pyarrow.compute as pc
 
         blanks = _BLANKS if column.kind in _CHOICES else [""]
@@ -180,7 +180,7 @@ class Table:
             self._refuse(column, cells, rows, bad, f"{problem}. {remedy}")
         return values.astype("datetime64[D]") if column.kind == "date" else values
 
-    def _readings(self, column: Column, cells: Cells) -> tuple[Floats, Floats]:
+    def _readings(self, column: FileColumn, cells: Cells) -> tuple[Floats, Floats]:
         import pyarrow.compute as pc
 
         if column.kind == "date":
@@ -197,7 +197,7 @@ class Table:
             first[stored] = second[stored] = cells.stored[stored]
         return first, second
 
-    def _settled(self, column: Column, cells: Cells, rows: Ints) -> Floats:
+    def _settled(self, column: FileColumn, cells: Cells, rows: Ints) -> Floats:
         """The one reading that the setting, the column or else the file's other columns allow."""
         key, choices, doubt = _CHOICES[column.kind]
         readings = self._readings(column, cells)
@@ -225,7 +225,7 @@ class Table:
         self._refuse(column, cells, rows, only[1 - chosen], why)
         return readings[chosen]
 
-    def _evidence(self, column: Column) -> int | None:
+    def _evidence(self, column: FileColumn) -> int | None:
         """Look through the file for a cell that has only one reading."""
         others: set[int] = set()
         for _, block in self._filled():

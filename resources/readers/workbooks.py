@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from longevity.errors import InputError, require
 from longevity.resources.readers.grid import HEAD_ROWS, Block, Cells, Grid
-from longevity.resources.readers.text import check_size
+from longevity.resources.text import check_size
 
 MAX_WORKBOOK_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000

@@ -2,16 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
 
 from longevity.basis import Basis
 from longevity.errors import require
 from longevity.models.experience import AgeTerms
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Section, check_reference
-
-if TYPE_CHECKING:
-    from longevity.resources.settings.root import Settings
 
 SIGNIFICANCE = 0.05
 
@@ -62,11 +58,6 @@ class BasisSettings(Basis, Section):
             self.reference_population != self.population,
             "reference_population is the population itself. Name a larger group.",
         )
-
-    def check(self, settings: "Settings") -> None:
-        for name in self.populations:
-            check_reference("population", name, settings.populations)
-        self.with_younger(settings.bases)
 
     def with_younger(self, bases: Mapping[str, object]) -> list["BasisSettings"]:
         """This basis, the one that supplies its younger ages, and so on."""

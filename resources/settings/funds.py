@@ -1,15 +1,12 @@
 """[funds.NAME]"""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from longevity.errors import require
 from longevity.resources.settings.files import FileFormat, Files, files_by_year
-from longevity.resources.settings.section import Section, check_reference
+from longevity.resources.settings.section import Section
 from longevity.types import Sex
-
-if TYPE_CHECKING:
-    from longevity.resources.settings.root import Settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,9 +20,6 @@ class SharingSettings(Section):
     def __post_init__(self) -> None:
         require(1 <= self.spread_years <= 50, "spread_years must be from 1 to 50.")
         require((self.pool_from_age or 0) >= 0, "pool_from_age must be 0 or more.")
-
-    def check(self, settings: "Settings") -> None:
-        check_reference("basis", self.basis, settings.bases)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +48,6 @@ class FundSettings(SharingSettings, MembersFormat):
         codes = [key for key in ("sex_codes", "status_codes") if getattr(self, key)]
         for key in (*self.format_keys_given(), *codes):
             require(self.benchmark is None, f"the benchmark fund reads no file. Remove {key}.")
-
-    def check(self, settings: "Settings") -> None:
-        super().check(settings)
-        if self.benchmark is not None:
-            check_reference("population", self.benchmark, settings.populations)
 
     @property
     def dated(self) -> dict[int, str]:

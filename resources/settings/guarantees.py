@@ -2,17 +2,12 @@
 
 from dataclasses import dataclass, field, fields
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 from longevity.errors import require, suggestion
 from longevity.guarantees.pensions import Product
-from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.files import FileFormat
-from longevity.resources.settings.section import Section, check_reference
+from longevity.resources.settings.section import Section
 from longevity.types import Sex
-
-if TYPE_CHECKING:
-    from longevity.resources.settings.root import Settings
 
 MIN_PATHS, MAX_PATHS = 100, 200_000
 
@@ -40,14 +35,6 @@ class ProductSettings(Product, Section):
             f"paths must be from {MIN_PATHS} to {MAX_PATHS:,}, or 0 for market risk alone.",
         )
         require(self.seed >= 0, "seed must be 0 or more.")
-
-    def check(self, settings: "Settings") -> None:
-        check_reference("basis", self.basis, settings.bases)
-        require(
-            self.chain_from is None or isinstance(settings.bases[self.basis], BasisSettings),
-            f"basis '{self.basis}' is one published table, which no year updates. "
-            "Remove chain_from, or choose a fitted basis.",
-        )
 
     @property
     def product(self) -> Product:

@@ -2,16 +2,12 @@
 
 import re
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 from urllib.parse import urlsplit
 
 from longevity.errors import InputError, require, suggestion
 from longevity.resources.settings.files import FileFormat
-from longevity.resources.settings.section import check_reference
 from longevity.synthetic import LAST_YEAR, LEVEL_YEAR, Profile
-
-if TYPE_CHECKING:
-    from longevity.resources.settings.root import Settings
 
 Source = Literal["hmd", "cbs", "statbank", "eurostat", "file", "sum", "demo"]
 COLUMN_ROLES = ("sex", "year", "age", "deaths", "exposure", "population")
@@ -144,17 +140,3 @@ class PopulationSettings(FileFormat):
     @property
     def built_on(self) -> tuple[str, ...]:
         return self.parts if self.extend_with is None else (*self.parts, self.extend_with)
-
-    def check(self, settings: "Settings") -> None:
-        reached: set[str] = set()
-        waiting = list(self.built_on)
-        while waiting:
-            name = waiting.pop()
-            check_reference("population", name, settings.populations)
-            require(
-                settings.populations[name] is not self,
-                "it is built on itself. Check extend_with and parts.",
-            )
-            if name not in reached:
-                reached.add(name)
-                waiting += settings.populations[name].built_on

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Tag
 
@@ -10,12 +10,8 @@ from longevity.basis import OLDEST_AGE
 from longevity.errors import require
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.files import FileFormat
-from longevity.resources.settings.funding import BUILT_IN_SCENARIOS
-from longevity.resources.settings.section import Section, check_reference
+from longevity.resources.settings.section import Section
 from longevity.types import SEXES
-
-if TYPE_CHECKING:
-    from longevity.resources.settings.root import Settings
 
 
 def _check_year(key: str, year: int | None) -> None:
@@ -65,18 +61,6 @@ class TableChangeSettings(Section):
     def __post_init__(self) -> None:
         require(self.before != self.after, "before and after are the same basis. Change one.")
         _check_year("year", self.year)
-
-    def check(self, settings: "Settings") -> None:
-        for basis in (self.before, self.after):
-            check_reference("basis", basis, settings.bases)
-        taken = {name.casefold() for name in (*BUILT_IN_SCENARIOS, *settings.stresses)}
-        require(
-            not any(
-                change is self and name.casefold() in taken
-                for name, change in settings.table_changes.items()
-            ),
-            "a built-in scenario or a stress has this name already. Rename the table change.",
-        )
 
 
 def _basis_class(section: Any) -> str:

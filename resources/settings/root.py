@@ -1,15 +1,15 @@
 """longevity.toml as a whole."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 from longevity.errors import InputError, located, require
-from longevity.resources.readers.text import read_text
 from longevity.resources.settings.backtests import BacktestSettings
-from longevity.resources.settings.bases import ShockSettings
+from longevity.resources.settings.bases import BasisSettings, ShockSettings
 from longevity.resources.settings.funding import (
+    BUILT_IN_SCENARIOS,
     FundingSettings,
     LifetimeSettings,
     SolvencySettings,
@@ -20,13 +20,14 @@ from longevity.resources.settings.guarantees import ProductSettings, SwitchingSe
 from longevity.resources.settings.populations import PopulationSettings
 from longevity.resources.settings.published import AnyBasisSettings, TableChangeSettings
 from longevity.resources.settings.schedule import ScheduleSettings
-from longevity.resources.settings.section import Section, check_name, from_json
+from longevity.resources.settings.section import Section, check_name, check_reference, from_json
 from longevity.resources.settings.simulations import (
     ComputeSettings,
     PlanDesignSettings,
     SimulationSettings,
 )
 from longevity.resources.settings.valuation import ValuationSettings
+from longevity.resources.text import read_text
 from longevity.updates.stresses import STANDARD_STRESSES, Stress
 
 MAX_BYTES = 1_000_000
@@ -61,24 +62,92 @@ class Settings(Section):
     def __post_init__(self) -> None:
         require(self.bases, "there is no basis. Add a [bases.NAME] section.")
         for key in (each.name for each in fields(self)):
-            value = getattr(self, key)
-            if isinstance(value, Mapping):
-                self._check_named(key, value)
-            elif isinstance(value, Section):
+            if isinstance(sections := getattr(self, key), Mapping):
                 with located(f"[{key}]"):
-                    value.check(self)
+                    _check_names(sections)
+                for name, section in sections.items():
+                    with located(f"[{key}.{name}]"):
+                        self._check_section(name, section)
+        if self.backtest:
+            with located("[backtest]"):
+                for name in self.backtest.bases or ():
+                    self._check_fitted(name, "which cannot be refitted. Take it out of `bases`.")
+                tested = self.backtest.tested(self)
+                require(tested, "there is no fitted basis to test. Name one in `bases`.")
 
-    def _check_named(self, key: str, sections: Mapping[str, Section]) -> None:
-        with located(f"[{key}]"):
-            for name in sections:
-                check_name(name)
-            require(
-                len({name.casefold() for name in sections}) == len(sections),
-                "two names differ only in letter case. Rename one.",
-            )
-        for name, section in sections.items():
-            with located(f"[{key}.{name}]"):
-                section.check(self)
+    def _check_section(self, name: str, section: Section) -> None:
+        """Whether a section agrees with the others; it has already checked itself."""
+        match section:
+            case PopulationSettings():
+                self._check_parts(name)
+            case BasisSettings():
+                for population in section.populations:
+                    check_reference("population", population, self.populations)
+                section.with_younger(self.bases)
+            case StressSettings():
+                require(
+                    name.casefold() not in BUILT_IN_SCENARIOS,
+                    f"'{name}' is a built-in scenario. Give the stress another name.",
+                )
+            case TableChangeSettings():
+                for basis in (section.before, section.after):
+                    check_reference("basis", basis, self.bases)
+                require(
+                    name.casefold() not in map(str.casefold, (*BUILT_IN_SCENARIOS, *self.stresses)),
+                    "a built-in scenario or a stress has this name already. "
+                    "Rename the table change.",
+                )
+            case FundSettings():
+                check_reference("basis", section.basis, self.bases)
+                if section.benchmark is not None:
+                    check_reference("population", section.benchmark, self.populations)
+            case LifetimeSettings():
+                self._check_fitted(name)
+            case SimulationSettings():
+                for basis in section.bases:
+                    self._check_fitted(basis, "with no model to simulate. Leave it out.")
+                for fund in section.funds or ():
+                    check_reference("fund", fund, self.funds)
+            case PlanDesignSettings():
+                check_reference("simulation", section.simulation, self.simulations)
+            case FundingSettings():
+                check_reference("this section takes its fund's name, and fund", name, self.funds)
+                self._check_fitted(self.funds[name].basis)
+            case ProductSettings():
+                check_reference("basis", section.basis, self.bases)
+                require(
+                    section.chain_from is None
+                    or isinstance(self.bases[section.basis], BasisSettings),
+                    f"basis '{section.basis}' is one published table, which no year updates. "
+                    "Remove chain_from, or choose a fitted basis.",
+                )
+
+    def _check_fitted(
+        self, basis: str, why: str = "which cannot be simulated. Use a fitted basis."
+    ) -> None:
+        check_reference("basis", basis, self.bases)
+        is_fitted = isinstance(self.bases[basis], BasisSettings)
+        require(is_fitted, f"basis '{basis}' is a published table, {why}")
+
+    def _check_parts(self, population: str) -> None:
+        reached: set[str] = set()
+        waiting = list(self.populations[population].built_on)
+        while waiting:
+            name = waiting.pop()
+            check_reference("population", name, self.populations)
+            require(name != population, "it is built on itself. Check extend_with and parts.")
+            if name not in reached:
+                reached.add(name)
+                waiting += self.populations[name].built_on
+
+
+def _check_names(names: Collection[str]) -> None:
+    for name in names:
+        check_name(name)
+    require(
+        len({name.casefold() for name in names}) == len(names),
+        "two names differ only in letter case. Rename one.",
+    )
 
 
 def read_settings(path: Path) -> Settings:

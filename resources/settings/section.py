@@ -14,8 +14,6 @@ from longevity.errors import InputError, require, suggestion
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
 
-    from longevity.resources.settings.root import Settings
-
 _T = TypeVar("_T")
 _NAME = re.compile(r"[^\W_][\w-]{0,39}")
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
@@ -25,9 +23,6 @@ class Section:
     """Base of the frozen dataclasses that hold settings. `__post_init__` checks one by itself."""
 
     __pydantic_config__ = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-    def check(self, settings: "Settings") -> None:
-        """Raise InputError if this section does not agree with the others."""
 
 
 def check_name(name: str) -> None:

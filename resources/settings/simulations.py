@@ -3,16 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from longevity.errors import require
 from longevity.plans.design import Design
-from longevity.resources.settings.bases import BasisSettings
-from longevity.resources.settings.section import Section, check_reference
+from longevity.resources.settings.section import Section
 from longevity.simulation.engine import Sampling
-
-if TYPE_CHECKING:
-    from longevity.resources.settings.root import Settings
 
 MAX_BASES = 20
 MAX_QUANTILES = 25
@@ -85,16 +80,6 @@ class SimulationSettings(Sampling, Section):
             f"stored_paths must be from 0 to {MAX_STORED_PATHS:,}.",
         )
 
-    def check(self, settings: "Settings") -> None:
-        for basis in self.bases:
-            check_reference("basis", basis, settings.bases)
-            require(
-                isinstance(settings.bases[basis], BasisSettings),
-                f"basis '{basis}' is a published table, with no model to simulate. Leave it out.",
-            )
-        for fund in self.funds or ():
-            check_reference("fund", fund, settings.funds)
-
     @property
     def pools(self) -> tuple[tuple[str, ...], ...]:
         """The groups of bases whose replicates make one distribution."""
@@ -104,6 +89,3 @@ class SimulationSettings(Sampling, Section):
 @dataclass(frozen=True, kw_only=True)
 class PlanDesignSettings(Design, Section):
     simulation: str
-
-    def check(self, settings: "Settings") -> None:
-        check_reference("simulation", self.simulation, settings.simulations)

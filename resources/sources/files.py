@@ -7,7 +7,6 @@ from pathlib import Path
 
 from longevity.data import Population
 from longevity.errors import require
-from longevity.resources.readers.text import read_bytes
 from longevity.resources.settings.populations import PopulationSettings
 from longevity.resources.sources import hmd_files, hmd_text, odata
 from longevity.resources.sources.cells import assemble
@@ -16,6 +15,7 @@ from longevity.resources.sources.layouts import USE_INSTEAD
 from longevity.resources.sources.publishers import PUBLISHERS
 from longevity.resources.sources.release import Measure, RawFile, Release
 from longevity.resources.sources.tables import read_counts
+from longevity.resources.text import read_bytes
 from longevity.warehouse.records import SourceFile
 
 MAX_FILES = 10

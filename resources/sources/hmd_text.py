@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from longevity.errors import InputError, located, require, spans
-from longevity.resources.readers.text import decode
 from longevity.resources.sources.counts import OPEN, Counts
 from longevity.resources.sources.labels import parse_ages
 from longevity.resources.sources.publishers import PUBLISHERS
 from longevity.resources.sources.release import Measure, RawFile
+from longevity.resources.text import decode
 
 # The longest series, Sweden's, has about 31,000 lines; all countries have under a million.
 MAX_LINES = 200_000

@@ -5,19 +5,22 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
+from longevity.basis import OLDEST_AGE
+from longevity.resources.readers.columns import SEX_CODES
+from longevity.resources.readers.spelling import folded
 from longevity.resources.sources.counts import ALL_AGES, OPEN, REMAINING_AGES, UNKNOWN_AGE, Ages
 
 _T = TypeVar("_T")
 
-OLDEST_AGE = 130
 BOTH = "both"
 # A CBS grouping that we cannot place. Such groups repeat what the single ages hold.
 OTHER_GROUP = Ages(-2, -2)
 NATIONAL = "the whole country"
 
+# Users' words for sex, and the codes of Statistics Denmark and CBS.
 _SEXES = {
-    "male": "m male males man men mannen mand mænd maend 1 3000",
-    "female": "f v k w female females woman women vrouw vrouwen kvinde kvinder 2 4000",
+    sex: {spelt(word) for word in (sex, *SEX_CODES[sex], *codes) for spelt in (str.lower, folded)}
+    for sex, codes in (("male", ("1", "3000")), ("female", ("2", "4000")))
 }
 _TOTAL = re.compile(r"t|tot|t00\d{4}|both( sexes)?|all( ages)?|.*\b(tota+l|i ?alt)\b.*")
 _NATIONAL = re.compile(r"0+|nl01|nederland|(000 )?(all denmark|hele landet)")
@@ -66,7 +69,7 @@ def _with_code(parse: Callable[[str], _T | None], label: str) -> _T | None:
 
 
 def _sex(text: str) -> str | None:
-    sex = next((sex for sex, words in _SEXES.items() if text in words.split()), None)
+    sex = next((sex for sex, words in _SEXES.items() if text in words), None)
     return sex or (BOTH if is_total(text) else None)
 
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from longevity.errors import InputError, require
-from longevity.resources.readers.columns import AGE, SEX, YEAR, header_key
+from longevity.resources.readers.columns import AGE, DEATHS, EXPOSURE, SEX, YEAR, header_key
 from longevity.resources.readers.grid import Grid
+from longevity.resources.readers.headers import Header, find_header
 from longevity.resources.sources.labels import parse_period, parse_sex
 from longevity.resources.sources.release import Measure
 
@@ -16,20 +17,21 @@ USE_INSTEAD = (
     "table with the columns sex, year, age, deaths and exposure."
 )
 _NUMBERED = r"(aantal|number|antal|\d+)?"
+_COHORT_DEATHS = r"(overleden|deaths).*31dec.*"
 # Patterns for headers in lower case, without spaces, signs or accents.
 _MEASURES: Mapping[Measure, str] = {
-    "cohort_deaths": r"(overleden|deaths).*31dec.*",
-    "deaths": rf"(numberof)?(deaths?|overledenen|sterfgevallen|doede|doedsfald){_NUMBERED}"
-    r"|.*leeftijdbijoverlijden.*",
-    "exposure": r"(central)?exposures?(torisk)?|personyears|blootstelling|eksponering|risikotid",
+    "cohort_deaths": _COHORT_DEATHS,
+    "deaths": rf"(numberof)?(death|{DEATHS.pattern}){_NUMBERED}"
+    rf"|(?!{_COHORT_DEATHS}).*leeftijdbijoverlijden.*",
+    "exposure": rf"{EXPOSURE.pattern}|(central)?exposures?(torisk)?|risikotid",
     "population": r"(population|bevolking|befolkning|folketal)((on|op|pr)?1jan[a-z]{0,4})?"
     + _NUMBERED,
 }
 _ROLES = {
-    "sex": "|".join(SEX.keys),
-    "age": "|".join({*AGE.keys, "ageclass", "agegroup"}),
+    "sex": SEX.pattern,
+    "age": rf"{AGE.pattern}|ageclass|agegroup",
     "cohort_age": r"leeftijdop31december|ageon31december",
-    "year": "|".join({*YEAR.keys, "perioden", "periode", "period", "tid", "time", "timeperiod"}),
+    "year": rf"{YEAR.pattern}|perioden|periode|period|tid|time|timeperiod",
     "value": r"indhold|obsvalue|value|aantal|antal|count",
     "area": r"regios?|omraade|region|geo|country|land|popname",
     "marital_status": r"burgerlijkestaat|civilstand|maritalstatus",
@@ -70,24 +72,20 @@ class ValueColumn:
 class Layout:
     """`is_matrix` is StatBank's own: no headers on the labels, which are not repeated."""
 
-    grid: Grid
-    row: int
+    header: Header
     labels: Mapping[str, int]
     values: Sequence[ValueColumn]
     others: Sequence[int] = field(default_factory=list)
     is_matrix: bool = False
 
     @property
-    def headers(self) -> list[str]:
-        return [text.strip() for text in self.grid.head[self.row]]
-
-    @property
     def title(self) -> str:
-        return " ".join(text for row in self.grid.head[: self.row] for text in row if text)
+        above = self.header.grid.head[: self.header.row]
+        return " ".join(text for row in above for text in row if text)
 
     @property
     def is_statbank(self) -> bool:
-        return self.is_matrix or "indhold" in map(header_key, self.headers)
+        return self.is_matrix or "indhold" in map(header_key, self.header.texts)
 
 
 def hinted_measure(text: str) -> Measure | None:
@@ -95,16 +93,6 @@ def hinted_measure(text: str) -> Measure | None:
     words = text.casefold().replace("_", " ")
     found = [measure for measure, pattern in _HINTS.items() if re.search(pattern, words)]
     return found[0] if len(found) == 1 else None
-
-
-def _roles(headers: Sequence[str], mapping: Mapping[str, str]) -> dict[str, list[int]]:
-    chosen = {header_key(header): role for role, header in mapping.items()}
-    found: dict[str, list[int]] = {}
-    for position, key in enumerate(map(header_key, headers)):
-        known = (r for r, p in _ROLES.items() if r not in mapping and re.fullmatch(p, key))
-        if key and (role := chosen.get(key) or next(known, None)):
-            found.setdefault(role, []).append(position)
-    return found
 
 
 def _values(headers: Sequence[str], roles: Mapping[str, list[int]]) -> list[ValueColumn]:
@@ -120,28 +108,23 @@ def _values(headers: Sequence[str], roles: Mapping[str, list[int]]) -> list[Valu
     return []
 
 
-def _layout(grid: Grid, row: int, mapping: Mapping[str, str]) -> Layout | None:
-    headers = [text.strip() for text in grid.head[row]]
-    roles = _roles(headers, mapping)
+def _layout(header: Header, mapping: Mapping[str, str]) -> Layout | None:
+    headers, roles = header.texts, header.found
     values = _values(headers, roles)
     if not values:
         return None
     if not roles and values[0].position >= 2 and not any(headers[: values[0].position]):
-        return Layout(grid, row, {}, values, range(values[0].position), is_matrix=True)
+        return Layout(header, {}, values, range(values[0].position), is_matrix=True)
     has = {"sex": values[0].sex, "year": values[0].year, "age": "cohort_age" in roles}
     if not all(role in roles or has.get(role) for role in (*has, *mapping)):
         return None
-    for role, (first, *more) in roles.items():
-        # Eurostat can put a column of labels after each column of codes.
-        if more and role in (*has, *_MEASURES) and "dataflow" not in roles:
-            raise InputError(
-                f"{grid.place}, row {row + 1}: both '{headers[first]}' and '{headers[more[0]]}' "
-                f'could be the column {role}. Choose with columns = {{ {role} = "..." }}.'
-            )
+    # Eurostat can put a column of labels after each column of codes.
+    if "dataflow" not in roles:
+        header.require_once((*has, *_MEASURES))
     labels = {r: at[0] for r, at in roles.items() if r not in _MEASURES and r != "value"}
     used = {*labels.values(), *(value.position for value in values)}
     others = [i for i, text in enumerate(headers) if text and i not in used]
-    return Layout(grid, row, labels, values, others)
+    return Layout(header, labels, values, others)
 
 
 def _refuse_mistakes(place: str, text: str) -> None:
@@ -149,18 +132,15 @@ def _refuse_mistakes(place: str, text: str) -> None:
         require(not re.search(pattern, text.casefold()), f"{place}: {why} {USE_INSTEAD}")
 
 
-def _no_layout(grid: Grid, mapping: Mapping[str, str]) -> InputError:
-    cells = [text for row in grid.head for text in row]
-    if not any(text.strip() for text in cells):
-        return InputError(f"{grid.place} is empty. Check that it is the right file.")
-    if "onderwerp" in map(header_key, cells):
+def _no_layout(header: Header, mapping: Mapping[str, str]) -> InputError:
+    grid, roles = header.grid, header.found
+    if "onderwerp" in (header_key(text) for row in grid.head for text in row):
         return InputError(
             f"{grid.place} has StatLine's table layout, which depends on how the table was "
             "turned. Pick the other CSV download, with or without statistical symbols, which has "
             f"a row for each sex, age and year. {USE_INSTEAD}"
         )
     _refuse_mistakes(grid.place, " ".join(text for row in grid.head[:3] for text in row))
-    roles = max((_roles(row, mapping) for row in grid.head), key=len)
     missing = [
         f"'{mapping.get(r, r)}'"
         for r in {"sex": 0, "year": 0, "age": 0, **mapping}
@@ -175,21 +155,13 @@ def _no_layout(grid: Grid, mapping: Mapping[str, str]) -> InputError:
 
 
 def find_layout(grids: Sequence[Grid], mapping: Mapping[str, str]) -> Layout:
-    require(grids, "the workbook has no sheet with cells. Check that it is the right file.")
-    found = []
-    for grid in grids:
-        layouts = (_layout(grid, row, mapping) for row in range(len(grid.head)))
-        if layout := next(filter(None, layouts), None):
-            found.append(layout)
-    if not found:
-        raise _no_layout(grids[0], mapping)
-    layout, *others = found
     require(
-        not others,
-        f"{layout.grid.place}: such a table is also on sheet "
-        f"{', '.join(repr(other.grid.name) for other in others)}. "
-        'Put all rows on one sheet, or choose one with sheet = "...".',
+        len({header_key(text) for text in mapping.values()}) == len(mapping),
+        "`columns` names one header twice. Give each column its own.",
+    )
+    layout = find_header(
+        grids, _ROLES, mapping, lambda h: _layout(h, mapping), lambda h: _no_layout(h, mapping)
     )
     if layout.values[0].measure is None:
-        _refuse_mistakes(layout.grid.place, " ".join([layout.title, *layout.headers]))
+        _refuse_mistakes(layout.header.grid.place, " ".join([layout.title, *layout.header.texts]))
     return layout

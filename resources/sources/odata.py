@@ -8,13 +8,13 @@ from typing import Any
 
 from longevity.errors import InputError, require
 from longevity.resources.readers.grid import Block, Grid, text_cells
-from longevity.resources.readers.text import decode
 from longevity.resources.settings.populations import PopulationSettings
 from longevity.resources.sources.counts import Counts
 from longevity.resources.sources.labels import parse_period
 from longevity.resources.sources.layouts import USE_INSTEAD
 from longevity.resources.sources.release import RawFile
 from longevity.resources.sources.tables import grid_counts
+from longevity.resources.text import decode
 
 NEXT_LINK = "odata.nextLink"
 Record = dict[str, Any]

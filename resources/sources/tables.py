@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from longevity.errors import InputError, require, spans, suggestion
-from longevity.resources.readers.columns import Column
+from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.grid import Grid
-from longevity.resources.readers.rows import Table
+from longevity.resources.readers.rows import FileTable
 from longevity.resources.readers.table import open_grids
 from longevity.resources.settings.populations import PopulationSettings
 from longevity.resources.sources import labels
@@ -40,15 +40,16 @@ def read_counts(file: RawFile, settings: PopulationSettings) -> list[Counts]:
 
 
 def grid_counts(grids: Sequence[Grid], file: RawFile, settings: PopulationSettings) -> list[Counts]:
-    return list(_Reading(find_layout(grids, settings.columns), file, settings).counts())
+    return list(_CountsReading(find_layout(grids, settings.columns), file, settings).counts())
 
 
-class _Reading:
+class _CountsReading:
     """`cells` has a column for each position read, and the file's row numbers as its index."""
 
     def __init__(self, layout: Layout, file: RawFile, settings: PopulationSettings) -> None:
         self.layout, self.file, self.settings = layout, file, settings
-        self.place, self.labels, self.others = layout.grid.place, {**layout.labels}, layout.others
+        self.header, self.place = layout.header, layout.header.grid.place
+        self.labels, self.others = {**layout.labels}, layout.others
         self.cells = self._read()
         self.area = labels.NATIONAL if layout.is_statbank or settings.source == "cbs" else ""
         if layout.is_matrix:
@@ -62,12 +63,12 @@ class _Reading:
 
     def _read(self) -> pd.DataFrame:
         texts = [*self.labels.values(), *self.others]
-        columns = {Column(str(at), "text", may_be_blank=True): at for at in texts}
+        columns = {FileColumn(str(at), "text", may_be_blank=True): at for at in texts}
         for value in self.layout.values:
-            column = Column(str(value.position), low=0, may_be_blank=True, personal=False)
+            column = FileColumn(str(value.position), low=0, may_be_blank=True, personal=False)
             columns[column] = value.position
         parts, count = [], 0
-        for rows in Table(self.layout.grid, self.layout.row, columns, self.settings).batches():
+        for rows in FileTable(self.header.grid, self.header.row, columns, self.settings).batches():
             require(
                 (count := count + len(rows)) <= MAX_ROWS,
                 f"{self.place} has over {MAX_ROWS:,} rows. Download the national totals only.",
@@ -137,7 +138,7 @@ class _Reading:
         for text in (text for text, meaning in meanings.items() if meaning is None):
             raise InputError(
                 f"{self.place}, row {texts.index[texts == text][0]}, column "
-                f"'{self.layout.headers[at] or role}' ({text[:40]!r}): give {wanted}."
+                f"'{self.header.texts[at] or role}' ({text[:40]!r}): give {wanted}."
             )
         return [meanings[text] for text in texts.tolist()]
 

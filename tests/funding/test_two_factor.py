@@ -12,7 +12,7 @@ from longevity.diagnostics.plausibility import implausibilities
 from longevity.errors import InputError
 from longevity.estimates import best_estimate
 from longevity.models.base import DIRECTIONS, Shock
-from longevity.models.two_factor_estimation import STARTS, Estimate, Search
+from longevity.models.two_factor_estimation import STARTS, Search, TwoFactorEstimate
 from longevity.models.two_factor_likelihood import Changes, Dynamics, Filtered
 from longevity.synthetic import synthetic_population
 from longevity.types import SEXES
@@ -86,7 +86,7 @@ def test_dutch_estimate_beats_the_published_parameters(hmd):
 def test_known_parameters_are_recovered_within_their_standard_errors(truth):
     years = 600
     changes = Changes(simulate(truth, years, np.random.default_rng(2)), np.ones(years, int))
-    found = Estimate.fit(changes, Search.start(changes, STARTS[-1]))
+    found = TwoFactorEstimate.fit(changes, Search.start(changes, STARTS[-1]))
     assert found.converged
     scores = np.concatenate(
         [

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from longevity.basis import Basis, ExcessMortality
+from longevity.basis.model_options import MODEL_OPTIONS
 from longevity.diagnostics.backtest import Backtest, backtest
 from longevity.diagnostics.plausibility import implausibilities, trend_break
 from longevity.estimates import best_estimate
@@ -21,7 +22,7 @@ LEE_CARTER = [name for name in MODELS if "lee-carter" in name] + ["renshaw-haber
 
 
 def links(name):
-    return ["log", "logit"] if "link" in MODELS[name].options else ["log"]
+    return ["log", "logit"] if "link" in MODEL_OPTIONS[name].keys else ["log"]
 
 
 @pytest.fixture(scope="module")

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 from longevity.errors import InputError
 from longevity.resources.readers import delimited, workbooks
-from longevity.resources.readers.columns import SEX, Column
+from longevity.resources.readers.columns import SEX, FileColumn
 from longevity.resources.readers.spelling import date_readings, written_date_readings
 from longevity.resources.readers.table import read_table
 from longevity.resources.settings.files import FileFormat
 
-COLUMNS = [SEX, Column("born", "date", ("født",)), Column("amount", low=0)]
+COLUMNS = [SEX, FileColumn("born", "date", ("født",)), FileColumn("amount", low=0)]
 CLEAN = "sex,born,amount\nmale,1960-04-03,1234.5\nfemale,1971-12-25,20000\n"
 
 

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from longevity.reports.charts import Axis, Bar, Cells, Chart, Line
+from longevity.reports.charts import Axis, Bar, Chart, HeatMap, Line
 from longevity.reports.scales import fit_scale
 from longevity.reports.svg import COLOURS, HEAT_COLOURS, draw
 
@@ -74,7 +74,7 @@ def test_a_point_lies_at_its_ticks_and_a_missing_one_leaves_a_gap():
 
 
 def test_residuals_take_the_colour_of_their_class():
-    cells = Cells([2000, 2001, 2002, 2003], [60] * 4, [-3.5, 0.2, 2.5, np.nan])
+    cells = HeatMap([2000, 2001, 2002, 2003], [60] * 4, [-3.5, 0.2, 2.5, np.nan])
     [group] = elements(Chart("", Axis("x", whole=True), Axis("y", whole=True), {"": [cells]}), "g")
     assert [path.get("d") for path in group] == [
         *("M2000 60h1", "", "", "M2001 60h1", "", "M2002 60h1", "")

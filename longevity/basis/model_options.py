@@ -1,0 +1,45 @@
+"""What a basis may ask of each model. `models/catalogue.py` says how each is fitted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+ALL_AGES, PENSION_AGES = (0, 100), (55, 89)
+# Below this, ln m is nowhere near a line or a parabola in age.
+ADULT = 30
+_SERIES = ("time_series", "moving_average", "excess_mortality")
+_ONE_INDEX = (*_SERIES, "smooth_beta", "drift_change")
+_LIKELIHOOD_LEE_CARTER = (*_ONE_INDEX, "jump_off", "clip_cohorts")
+_LINEAR = (*_SERIES, "jump_off", "clip_cohorts", "link")
+_COHORTS = (*_LINEAR, "cohort_series")
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """`keys` are those of a basis, beyond the common ones, that the model heeds."""
+
+    keys: tuple[str, ...]
+    ages: tuple[int, int] = ALL_AGES
+    lowest_age: int = 0
+
+
+MODEL_OPTIONS: Mapping[str, ModelOptions] = {
+    "lee-carter": ModelOptions((*_ONE_INDEX, "jump_off", "kappa_adjustment", "factors")),
+    "poisson-lee-carter": ModelOptions(_LIKELIHOOD_LEE_CARTER),
+    "binomial-lee-carter": ModelOptions((*_LIKELIHOOD_LEE_CARTER, "link")),
+    "negative-binomial-lee-carter": ModelOptions(_LIKELIHOOD_LEE_CARTER),
+    "cbd": ModelOptions(_LINEAR, PENSION_AGES, ADULT),
+    "apc": ModelOptions(_COHORTS, PENSION_AGES),
+    "renshaw-haberman": ModelOptions((*_COHORTS, "smooth_beta", "cohort_trend"), PENSION_AGES),
+    "m6": ModelOptions(_COHORTS, PENSION_AGES, ADULT),
+    "m7": ModelOptions(_COHORTS, PENSION_AGES, ADULT),
+    "plat": ModelOptions(_COHORTS, PENSION_AGES),
+    "reduced-plat": ModelOptions(_COHORTS, PENSION_AGES),
+    "girosi-king": ModelOptions(("excess_mortality",)),
+    "p-spline": ModelOptions(("smoothing", "jump_off", "excess_mortality"), PENSION_AGES),
+    "li-lee": ModelOptions(("reference_first_year", "jump_off", "excess_mortality"), (0, 90)),
+    "two-factor": ModelOptions(("parameters", "jump_off")),
+    "gompertz": ModelOptions(_ONE_INDEX, PENSION_AGES, ADULT),
+    "makeham": ModelOptions(_ONE_INDEX, PENSION_AGES, 20),
+    "kannisto": ModelOptions(_ONE_INDEX, PENSION_AGES, ADULT),
+    "heligman-pollard": ModelOptions(_ONE_INDEX),
+}
