@@ -6,7 +6,7 @@ import numpy as np
 
 from longevity.basis import Basis
 from longevity.estimates import best_estimate
-from longevity.simulation.engine import BATCH, Sampling, Source
+from longevity.simulation.engine import Sampling, Source
 from longevity.synthetic import synthetic_population
 
 
@@ -25,9 +25,7 @@ def source(fitted, position=0, **options):
 
 def batches(source):
     for chunk in source.chunks:
-        paths = source.draw(chunk)
-        for start in range(0, len(paths), BATCH):
-            yield paths.select(slice(start, start + BATCH))
+        yield from source.draw(chunk).batches()
 
 
 def every_value(source, measure, name):

@@ -20,7 +20,8 @@ from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json, from_json
 from longevity.resources.settings.simulations import PlanDesignSettings, SimulationSettings
 from longevity.simulation.chunks import one_blas_thread
-from longevity.simulation.engine import BATCH, CHUNK, Source
+from longevity.simulation.engine import CHUNK, Source
+from longevity.simulation.paths import BATCH
 from longevity.simulation.summary import BYTES_PER_VALUE
 from longevity.types import Ints
 

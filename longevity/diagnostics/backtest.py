@@ -11,6 +11,7 @@ from longevity.data import MortalityData, Population
 from longevity.errors import InputError, require
 from longevity.estimates import BestEstimate, best_estimate
 from longevity.models.base import DIRECTIONS, Shock
+from longevity.simulation.paths import Paths
 from longevity.tables import Tables
 from longevity.types import Bools, Floats, Sex
 from longevity.updates.scenarios import next_year_shocks
@@ -177,11 +178,12 @@ def _forecasts(
         )
         for step in range(horizon + 1)
     ]
-    innovations, tails = np.stack(draws[1:], axis=1), [(1 - confidence) / 2, (1 + confidence) / 2]
+    paths = Paths.around(estimate, np.stack(draws[1:], axis=1), draws[0])
+    tails = [(1 - confidence) / 2, (1 + confidence) / 2]
     judged = (model.ages >= test.ages[0]) & (model.ages <= test.ages[1])
     for number, sex in enumerate(model.data, start=1):
         central = model.projected_rates(sex, horizon)
-        paths = model.simulated_rates(sex, innovations, draws[0])
+        rates = paths.model_rates(horizon, [sex])[sex]
         for step, cells in later.items():
             seen, data = cells[sex].observed[:, 0], cells[sex]
             used = judged & seen
@@ -191,7 +193,7 @@ def _forecasts(
             observed = np.where(seen, data.rates[:, 0], forecast)
             # The outcome has the chance variation of deaths, so the interval must have it too.
             rng = np.random.default_rng([test.seed, origin, step, number])
-            noisy = rng.poisson(np.minimum(paths[..., step - 1], 10) * exposure) / exposure
+            noisy = rng.poisson(np.minimum(rates[..., step - 1], 10) * exposure) / exposure
             measure = _measures(estimate, sex, exposure * used, valuation, origin + step)
             expected, outcomes = measure(forecast), measure(observed)
             for name, values in measure(np.where(seen, noisy, forecast)).items():

@@ -1,14 +1,14 @@
 """The model's own capital: the one-year value at risk of the liability, by refitting."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from longevity.estimates import BestEstimate
 from longevity.funding.cohorts import Cohorts, table_rates
-from longevity.funding.futures import Futures
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, split
+from longevity.simulation.paths import Paths
 from longevity.types import Floats
 
 CONFIDENCE = 0.995
@@ -34,20 +34,8 @@ class NextYear:
 
     def loss(self, innovation: Floats) -> tuple[float, bool]:
         """The rise in today's value of all payments, and whether the refit converged."""
-        model, lives = self.estimate.model, self.cohorts.lives
-        futures, converged = Futures(self.estimate, innovation[None, None]), True
-        q = {sex: each[0] for sex, each in futures.known_at(1, lives.size + 1, lives.rows).items()}
-        if model.sees_new_years:
-            longer = {
-                sex: data.with_next_year(model.simulated_rates(sex, futures.innovations)[0, :, 0])
-                for sex, data in model.data.items()
-            }
-            # The simulated year is always kept, or the refit would not see it.
-            excluded = tuple(year for year in model.basis.exclude_years if year <= model.data_year)
-            refit = replace(model, basis=replace(model.basis, exclude_years=excluded)).refit(longer)
-            converged = all(refit.statistics(sex).converged for sex in lives.rows)
-            later = replace(self.estimate, model=refit).project(lives.size)
-            q = {sex: np.hstack([q[sex][:, :1], later[sex].q]) for sex in q}
+        lives, path = self.cohorts.lives, Paths.around(self.estimate, innovation[None, None])
+        q, converged = path.after_update(lives.size, lives.rows)
         expected = table_rates(self.estimate.tables)
         return self.cohorts.liability(q) - self.cohorts.liability(expected), converged
 

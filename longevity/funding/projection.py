@@ -10,7 +10,6 @@ from longevity.errors import require
 from longevity.estimates import BestEstimate
 from longevity.funding.cash_flows import timed_values
 from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts
-from longevity.funding.futures import Futures, probabilities
 from longevity.funding.hedges import Hedge
 from longevity.funding.market import (
     CASH_FLOW_MATCHING,
@@ -25,6 +24,7 @@ from longevity.funding.survivors import draw_luck
 from longevity.interest import discount
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import Chunk
+from longevity.simulation.paths import Paths
 from longevity.types import Floats
 
 # Each source of chance has its own random numbers, so that results differ by the risk alone.
@@ -58,7 +58,7 @@ class Projection:
     cohorts: Cohorts
     estimate: BestEstimate
     study: FundingStudy
-    start: Futures
+    start: Paths
     parameter_risk: ParameterRisk | None = None
 
     def check(self) -> None:
@@ -86,13 +86,13 @@ class Projection:
         term = max((hedge.years for hedge in self.hedges.values() if hedge.ages), default=0)
         return discount(self.cohorts.valuation.interest, np.arange(term + 1.0))
 
-    def _survival(self, futures: Futures, horizon: int) -> Floats:
+    def _survival(self, paths: Paths) -> Floats:
         lives = self.cohorts.lives
-        return lives.simulated_survival(futures.rates_known_at(horizon, lives.size, lives.rows))
+        return lives.simulated_survival(paths.rates_from(0, lives.size, lives.rows))
 
     @cached_property
     def _expected_streams(self) -> Floats:
-        return self.cohorts.streams(self._survival(self.start, 0))
+        return self.cohorts.streams(self._survival(self.start))
 
     @cached_property
     def expected(self) -> Mapping[str, Floats]:
@@ -153,61 +153,49 @@ class Projection:
         rates, shares = chunk.generator(MARKETS).standard_normal(shape).transpose(1, 2, 0)
         return MarketPaths(self.study.market, rates, shares)
 
-    def _futures(self, risk: Risk, chunk: Chunk, sample: Sample) -> list[Futures]:
+    def _draw(self, risk: Risk, chunk: Chunk, sample: Sample) -> list[Paths]:
         """The chunk's paths in batches. Without macro risk, one path stands for them all."""
         if risk in ("none", "micro"):
             return [self.start]
         years = self._years if self.study.run_off else max(self.study.horizons)
-        paths = Futures.draw(self.estimate, chunk.size, years, chunk.generator(MACRO))
-        if risk == "micro-macro":
-            return paths.batches()
-        assert self.parameter_risk is not None
-        rng = chunk.generator(PARAMETERS)
-        drawn, sample.failed_draws = paths.with_parameter_risk(self.parameter_risk, rng)
-        return [batch for part in drawn for batch in part.batches()]
+        paths = Paths.draw(self.estimate, chunk.size, years, chunk.generator(MACRO))
+        if risk == "micro-macro-parameter":
+            assert self.parameter_risk is not None
+            rng = chunk.generator(PARAMETERS)
+            paths, sample.failed_draws = paths.with_parameter_risk(self.parameter_risk, rng)
+        return paths.batches()
 
     @property
     def _years(self) -> int:
         return max(self.cohorts.size, len(self.prices))
 
-    def _run_off(self, risk: Risk, futures: list[Futures], chunk: Chunk, sample: Sample) -> None:
+    def _run_off(self, risk: Risk, batches: list[Paths], chunk: Chunk, sample: Sample) -> None:
         """Add the value today of all the fund's actual payments, and of the hedges' legs."""
         lives, hedges = self.cohorts.lives, self.hedges if risk == self.study.widest_risk else {}
-        curves, indices = [], []
-        for batch in futures:
-            rates = batch.rates_known_at(self._years, self._years, self.estimate.model.data)
-            curves.append(lives.simulated_survival(rates))
-            q = probabilities(rates, len(self.prices)) if hedges else {}
-            indices.append(
-                {
-                    n: h.index_leg(q, lives.first_age, self.prices)
-                    for n, h in hedges.items()
-                    if h.ages
-                }
-            )
-        survival = np.concatenate(curves)
+        survival = np.concatenate([self._survival(batch) for batch in batches])
         luck = self._draw_luck(risk, survival, chunk.size, 1.0, chunk.generator(RUN_OFF))
         values = _by_portfolio(self.cohorts.present_values(self.cohorts.streams(survival) * luck))
         sample.payments |= {(risk, name): values[name].sum(axis=1) for name in self.expected}
+        q = [batch.probabilities(len(self.prices)) for batch in batches if hedges]
         for name, hedge in hedges.items():
             if hedge.ages:
-                leg = np.concatenate([batch[name] for batch in indices])
+                leg = np.concatenate([hedge.index_leg(x, lives.first_age, self.prices) for x in q])
             else:
                 leg = values[WHOLE_FUND][:, : hedge.years + 1].sum(axis=1)
             sample.legs[name] = np.broadcast_to(leg, chunk.size)
 
     def _at_horizons(
-        self, risk: str, futures: list[Futures], chunk: Chunk, luck: Floats
+        self, risk: str, batches: list[Paths], chunk: Chunk, luck: Floats
     ) -> dict[Case, Floats]:
         balances: dict[Case, Floats] = {}
         markets = self._markets(chunk)
-        lucks = np.split(luck, np.cumsum([len(batch) for batch in futures[:-1]], dtype=int), axis=1)
+        lucks = np.split(luck, np.cumsum([len(batch) for batch in batches[:-1]], dtype=int), axis=1)
         for horizon in self.study.horizons:
             parts = []
-            for batch, own in zip(futures, lucks, strict=True):
+            for batch, own in zip(batches, lucks, strict=True):
                 streams = self._expected_streams
                 if batch is not self.start:
-                    streams = self.cohorts.streams(self._survival(batch, horizon))
+                    streams = self.cohorts.streams(self._survival(batch.known_after(horizon)))
                 parts.append(self._flows(streams, own, horizon))
             flows = {name: np.hstack([part[name] for part in parts]) for name in self.expected}
             balances |= self._balances(risk, horizon, flows, markets)
@@ -220,12 +208,12 @@ class Projection:
             return np.ones((paths, self._expected_streams.shape[1], survival.shape[-1]))
         return draw_luck(self.cohorts, survival, paths, scale, rng)
 
-    def _luck(self, risk: str, futures: list[Futures], chunk: Chunk) -> Floats:
+    def _luck(self, risk: str, batches: list[Paths], chunk: Chunk) -> Floats:
         """[size, path, stream, τ], up to the last horizon."""
         years, rng = max(self.study.horizons), chunk.generator(MICRO)
         lives = replace(self.cohorts.lives, size=years + 1)
         survival = np.concatenate(
-            [lives.survival(batch.known_at(years, years, lives.rows)) for batch in futures]
+            [lives.survival(batch.probabilities(years, lives.rows)) for batch in batches]
         )
         scales = self.sizes.values()
         return np.array([self._draw_luck(risk, survival, chunk.size, s, rng) for s in scales])
@@ -233,19 +221,18 @@ class Projection:
     def sample(self, chunk: Chunk) -> Sample:
         sample = Sample()
         for risk in self.study.risks:
-            futures = self._futures(risk, chunk, sample)
-            luck = self._luck(risk, futures, chunk)
-            sample.balances |= self._at_horizons(risk, futures, chunk, luck)
+            batches = self._draw(risk, chunk, sample)
+            luck = self._luck(risk, batches, chunk)
+            sample.balances |= self._at_horizons(risk, batches, chunk, luck)
             if self.study.run_off:
-                self._run_off(risk, futures, chunk, sample)
+                self._run_off(risk, batches, chunk, sample)
         return sample
 
-    def under(self, risk: str, truth: Futures, chunk: Chunk) -> dict[Case, Floats]:
+    def under(self, risk: str, truth: Paths, chunk: Chunk) -> dict[Case, Floats]:
         """Balances of a fund that knows the parameters of `truth`, and starts from them.
 
         Survivors are drawn on the best estimate, so that all parameters meet the same luck.
         """
-        start = replace(truth, innovations=self.start.innovations)
-        own = Projection(self.cohorts, truth.estimate, self.study, start)
+        own = replace(self, start=truth.select(slice(1)).known_after(0))
         luck = self._luck(risk, [self.start], chunk)
         return own._at_horizons(risk, truth.batches(), chunk, luck)

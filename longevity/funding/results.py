@@ -11,7 +11,6 @@ from longevity.annuities import Valuation
 from longevity.errors import require
 from longevity.estimates import BestEstimate
 from longevity.funding.cohorts import WHOLE_FUND, Cohorts, has_rights
-from longevity.funding.futures import Futures, draw_models
 from longevity.funding.hedges import Hedge, HedgeEffect, hedge_effect
 from longevity.funding.measures import HIGH_IS_ADVERSE, FundingRisk, funding_risk, ruin_buffer
 from longevity.funding.projection import MACRO, PARAMETERS, Projection, Sample
@@ -19,6 +18,7 @@ from longevity.funding.study import ADVERSE, MIN_TAIL, Case, FundingStudy
 from longevity.members import Members
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
+from longevity.simulation.paths import Paths
 from longevity.types import Floats
 
 _K = TypeVar("_K")
@@ -56,7 +56,7 @@ def project(
     cohorts = Cohorts.of(members, estimate.tables, valuation)
     draws = study.adverse_draws or "micro-macro-parameter" in study.risks
     risk = ParameterRisk.of(estimate.model) if draws else None
-    projection = Projection(cohorts, estimate, study, Futures.certain(estimate), risk)
+    projection = Projection(cohorts, estimate, study, Paths.central(estimate), risk)
     require(
         projection.expected,
         "the fund has no liabilities: nobody lives to draw a pension. Check the members' ages.",
@@ -88,12 +88,13 @@ def _measures(projection: Projection, draw: Chunk) -> tuple[dict[Case, Floats], 
     study = projection.study
     paths = max(ADVERSE_PATHS, round(MIN_TAIL / study.probability))
     (shared,) = split(paths, paths, study.seed, _SHARED_PATHS)
-    truth = Futures.draw(projection.estimate, paths, max(study.horizons), shared.generator(MACRO))
+    truth = Paths.draw(projection.estimate, paths, max(study.horizons), shared.generator(MACRO))
     failed = 0
     if draw.start and projection.parameter_risk:
         rng = draw.generator(PARAMETERS)
-        (model,), failed = draw_models(projection.parameter_risk, rng, 1)
-        truth = replace(truth.under(model), known_drift=rng.standard_normal(model.innovation_size))
+        drawn, failed = projection.parameter_risk.draw_usable(rng, 1)
+        errors = np.tile(rng.standard_normal(truth.innovations.shape[2]), (paths, 1))
+        truth = replace(truth, replicates=drawn, drift_errors=errors, drift_known=True)
     measures = {
         case: funding_risk(assets, liability, study.probability).vector
         for case, (assets, liability) in projection.under(ADVERSE, truth, shared).items()

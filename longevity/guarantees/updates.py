@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
 from longevity.errors import require
 from longevity.estimates import BestEstimate
 from longevity.guarantees.pensions import Quote
+from longevity.models.drift import DriftWindow
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, split
+from longevity.simulation.paths import Paths
 from longevity.types import Floats, Sex
 
-Window = Literal["rolling", "growing", "frozen"]
 CHUNK_SIZE = 1000
 _NUDGE = 1e-3
 # Level adjustments can lift a force past 1, where the line itself ends.
@@ -28,16 +28,12 @@ class FutureUpdates:
     makes thousands of paths with an update every year cheap. It is exact where ln m is linear in
     the innovations. On a Kannisto line it is logit m that moves, so forces level off: `saturation`
     is m there, and 0 at other ages.
-
-    Today's drift is the mean of `steps` yearly changes. A rolling window keeps that number, and
-    a frozen one never estimates the drift again.
     """
 
     forces: Floats
     responses: Floats
     saturation: Floats
-    steps: int
-    window: Window
+    window: DriftWindow
 
     @classmethod
     def of(cls, estimate: BestEstimate, sex: Sex, age: int, survival: Floats) -> "FutureUpdates":
@@ -46,8 +42,7 @@ class FutureUpdates:
         size, row = model.innovation_size, age - int(estimate.ages[0])
 
         def log_forces(innovations: Floats) -> Floats:
-            rates = model.simulated_rates(sex, innovations)
-            q = estimate.complete(sex, rates, estimate.data_year + 1)
+            q = Paths.around(estimate, innovations).probabilities(years, [sex])[sex]
             return np.log(-np.log1p(-q[:, row:].diagonal(axis1=1, axis2=2)))
 
         responses = np.zeros((years, size, years))
@@ -57,14 +52,11 @@ class FutureUpdates:
                 nudges = np.zeros((size, years, size))
                 nudges[:, year] = _NUDGE * np.eye(size)
                 responses[year] = (log_forces(nudges) - expected) / _NUDGE
-        kept = np.setdiff1d(model.years, model.basis.exclude_years)
-        window: Window = "rolling" if model.basis.first_year is None else "growing"
-        window = window if model.sees_new_years else "frozen"
         forces, saturation = -np.diff(np.log(survival)), np.zeros(years)
         if model.basis.closure == "kannisto":
             on_line = age + np.arange(years) >= model.basis.closure_start
             saturation[on_line] = np.minimum(forces[on_line], _MOST_SATURATED)
-        return cls(forces, responses, saturation, int(kept[-1] - kept[0]), window)
+        return cls(forces, responses, saturation, model.drift_window)
 
     def surprises(self, generator: np.random.Generator, paths: int) -> Floats:
         """[path, year, innovation]: each year's own noise, plus the error in today's drift.
@@ -72,8 +64,8 @@ class FutureUpdates:
         Paths come in opposite pairs, so that chance gives the updates no direction.
         """
         (years, size, _), pairs = self.responses.shape, (paths + 1) // 2
-        drift_error = generator.standard_normal((pairs, 1, size)) / np.sqrt(self.steps)
-        drawn = generator.standard_normal((pairs, years, size)) + drift_error
+        errors = generator.standard_normal((pairs, size))
+        drawn = self.window.surprises(generator.standard_normal((pairs, years, size)), errors)
         return np.concatenate([drawn, -drawn])[:paths]
 
     def adjustments(self, surprises: Floats, rate: float, update_every: int = 1) -> Floats:
@@ -89,11 +81,8 @@ class FutureUpdates:
         for seen in range(update_every, years, update_every):
             for year in range(seen - update_every, seen):
                 level[seen:] += self.responses[year, :, seen:].T @ by_year[year]
-            change = level[seen:]
-            if self.window != "frozen":
-                steps = self.steps + seen * (self.window == "growing")
-                revision = by_year[max(seen - steps, 0) : seen].sum(axis=0) / steps
-                change = change + self.responses[seen:, :, seen:].sum(axis=0).T @ revision
+            revision = self.window.revision(by_year[:seen].transpose(2, 0, 1))
+            change = level[seen:] + self.responses[seen:, :, seen:].sum(axis=0).T @ revision.T
             saturation = self.saturation[seen:, None]
             growth = np.exp(change / (1 - saturation))
             new = self.forces[seen:, None] * growth / (1 + saturation * (growth - 1))

@@ -7,10 +7,10 @@ import numpy as np
 from longevity.errors import require, spans
 from longevity.estimates import BestEstimate
 from longevity.funding.cohorts import Lives
-from longevity.funding.futures import PATHS_PER_DRAW, Futures
 from longevity.funding.study import check_choices, check_paths
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
+from longevity.simulation.paths import PATHS_PER_DRAW, Paths
 from longevity.types import Floats, Ints, Sex
 
 MEASURES = ("period", "cohort")
@@ -68,21 +68,21 @@ class _Outlook:
     horizons: tuple[int, ...]
     risk: ParameterRisk
 
-    def expectancies(self, futures: Futures) -> Floats:
+    def expectancies(self, paths: Paths) -> Floats:
         """[path, horizon, measure, sex, age]."""
         lives, found = self.lives, []
         for horizon in self.horizons:
-            q = futures.known_at(horizon, horizon + lives.size, lives.rows)
+            q = paths.known_after(horizon).probabilities(horizon + lives.size, lives.rows)
             for years in (slice(horizon, horizon + 1), slice(horizon, None)):
                 survival = lives.survival({sex: rates[..., years] for sex, rates in q.items()})
                 found.append(survival[..., 1:].sum(axis=-1))
-        shape = (len(futures.innovations), len(self.horizons), len(MEASURES), len(lives.rows), -1)
+        shape = (len(paths), len(self.horizons), len(MEASURES), len(lives.rows), -1)
         return np.stack(found, axis=1).reshape(shape)
 
     def sample(self, chunk: Chunk) -> tuple[Floats, int]:
-        futures = Futures.draw(self.estimate, chunk.size, max(self.horizons), chunk.generator())
-        (uncertain,), failed = futures.with_parameter_risk(self.risk, chunk.generator(1))
-        return np.stack([self.expectancies(futures), self.expectancies(uncertain)], axis=1), failed
+        paths = Paths.draw(self.estimate, chunk.size, max(self.horizons), chunk.generator())
+        uncertain, failed = paths.with_parameter_risk(self.risk, chunk.generator(1))
+        return np.stack([self.expectancies(paths), self.expectancies(uncertain)], axis=1), failed
 
 
 def expected_lifetimes(
@@ -93,7 +93,7 @@ def expected_lifetimes(
     lives = Lives(low, dict.fromkeys(sexes, ages - low), high - int(ages[0]) + 1)
     with one_blas_thread():
         outlook = _Outlook(estimate, lives, study.horizons, ParameterRisk.of(estimate.model))
-        best = outlook.expectancies(Futures.certain(estimate))[0]
+        best = outlook.expectancies(Paths.central(estimate))[0]
     chunks = split(study.paths, PATHS_PER_DRAW, study.seed, _KEY)
     parts, failed = zip(*runner.map(outlook.sample, chunks), strict=True)
     levels = [(1 - study.confidence) / 2, (1 + study.confidence) / 2]

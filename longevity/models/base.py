@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import NormalDist
 from typing import Literal
 
@@ -14,6 +15,8 @@ from longevity.data import MortalityData, Population
 from longevity.errors import require
 from longevity.interest import YieldCurve
 from longevity.models.distributions import Distribution, Poisson
+from longevity.models.drift import DriftWindow
+from longevity.models.terms import cohort_grid, kept_columns
 from longevity.types import Bools, Floats, Ints, Sex
 
 Direction = Literal["mortality-down", "mortality-up"]
@@ -105,6 +108,23 @@ class FittedModel(ABC):
     def data_year(self) -> int:
         return int(self.years[-1])
 
+    @cached_property
+    def kept_years(self) -> Ints:
+        """The years that the trend is estimated on."""
+        return self.years[kept_columns(self.basis, self.data)]
+
+    @property
+    def gap(self) -> int:
+        """Years from the last one kept to the first one projected."""
+        return self.data_year + 1 - int(self.kept_years[-1])
+
+    @property
+    def drift_window(self) -> DriftWindow:
+        """The steps behind the drift, and how many of them the basis's later tables keep."""
+        span = int(self.kept_years[-1] - self.kept_years[0])
+        most = span + self.gap - 1 if self.basis.first_year is None else np.inf
+        return DriftWindow(span, self.gap, most if self.sees_new_years else 0)
+
     def weighted_cells(self, sex: Sex) -> Bools:
         """The [age, year] cells that the fit used."""
         return self.data[sex].observed & ~np.isin(self.years, self.basis.exclude_years)
@@ -166,6 +186,28 @@ class FittedModel(ABC):
     def refit_resampled(self, data: Population) -> "FittedModel":
         """As `refit`, on a bootstrap's deaths: an observed jump-off stays the one observed."""
         return self.refit(data)
+
+    def with_next_year(
+        self, rates: Mapping[Sex, Floats], cohorts: Mapping[Sex, Ints] | None = None
+    ) -> "FittedModel":
+        """Refitted on its window and one more year, in which `rates` by age were observed.
+
+        That year has each age's latest known exposure. Given `cohorts`, only those born in these
+        years count. The trend moves only if the model `sees_new_years`.
+        """
+        longer = {}
+        for sex, data in self.data.items():
+            distribution, cells = self.distribution(sex), data.with_next_year(rates[sex])
+            latest = data.observed.shape[1] - 1 - data.observed[:, ::-1].argmax(axis=1)
+            size = distribution.size(data)[np.arange(len(latest)), latest]
+            cells.deaths[:, -1] = deaths = distribution.expected(rates[sex], size)
+            cells.exposure[:, -1] = distribution.exposure(size, deaths)
+            if cohorts:
+                cells.deaths[~np.isin(cohort_grid(cells.ages, cells.years), cohorts[sex])] = np.nan
+            longer[sex] = cells
+        # The new year is always kept, or the refit would not see it.
+        excluded = tuple(year for year in self.basis.exclude_years if year <= self.data_year)
+        return replace(self, basis=replace(self.basis, exclude_years=excluded)).refit(longer)
 
     @property
     def sees_new_years(self) -> bool:

@@ -12,7 +12,7 @@ from longevity.models.base import FitStatistics, FittedModel, Parameter, Residua
 from longevity.models.distributions import Distribution
 from longevity.models.indexed import IndexModel
 from longevity.models.regression import poisson_regression
-from longevity.types import Bools, Floats, Sex
+from longevity.types import Bools, Floats, Ints, Sex
 
 # d is linear between knots about this many years of age apart.
 KNOT_SPACING = 12
@@ -65,6 +65,10 @@ class WithExcess(FittedModel):
             left = share + (1 - share) * self.excess.decay ** (years[later] - year)
             excess[:, later] = np.outer(by_age, left)
         return np.exp(excess)
+
+    @cached_property
+    def kept_years(self) -> Ints:
+        return self.trend.kept_years
 
     def weighted_cells(self, sex: Sex) -> Bools:
         return self.trend.weighted_cells(sex) | self._cells(sex)

@@ -17,7 +17,7 @@ from longevity.models.cohorts import CohortEffects
 from longevity.models.distributions import Distribution
 from longevity.models.series import RandomWalk, TimeSeries
 from longevity.models.shocks import index_surprise
-from longevity.models.terms import Terms, cohort_grid, kept_columns, usable_cells
+from longevity.models.terms import Terms, kept_columns, usable_cells
 from longevity.types import Bools, Floats, Ints, Sex
 
 MIN_ARIMA_STEPS = 8
@@ -63,21 +63,9 @@ class IndexModel(FittedModel):
     def refit_resampled(self, data: Population) -> Self:
         return replace(self.refit(data), original=self.original or self.data)
 
-    @cached_property
-    def _kept(self) -> Bools:
-        return kept_columns(self.basis, self.data)
-
-    @cached_property
-    def kept_years(self) -> Ints:
-        return self.years[self._kept]
-
-    @property
-    def gap(self) -> int:
-        """Years from the last one kept to the first one projected."""
-        return self.data_year + 1 - int(self.kept_years[-1])
-
     def weighted_cells(self, sex: Sex) -> Bools:
-        return usable_cells(self.data[sex], self._kept, self.estimator.clip(self.basis))
+        kept = np.isin(self.years, self.kept_years)
+        return usable_cells(self.data[sex], kept, self.estimator.clip(self.basis))
 
     def distribution(self, sex: Sex) -> Distribution:
         return self.terms[sex].distribution
@@ -207,13 +195,13 @@ class IndexModel(FittedModel):
 
     def surprise(self, sex: Sex, shock: Shock, *, refitted: bool) -> Floats:
         """ε[index]. For one index it is z σ √(g + g²/n), or ∓d (n + g) with a drift change d."""
-        span, own = int(self.kept_years[-1] - self.kept_years[0]), self.positions(sex)
+        steps, own = self.drift_window.after(1).span, self.positions(sex)
         covariance = self.series.forecast_covariance(self.gap)[own, own]
 
         def rates(shift: Floats, horizon: int) -> Floats:
             # A refit moves the drift as well as the level.
             lasting = self.series.persistence(horizon)[own]
-            lasting = lasting + refitted * np.arange(horizon) / (span + self.gap)
+            lasting = lasting + refitted * np.arange(horizon) / steps
             return self._rates(
                 sex, self._expected_change(sex, horizon) + shift[..., None] * lasting
             )
@@ -221,7 +209,7 @@ class IndexModel(FittedModel):
         surprise = index_surprise(self.basis, shock, covariance, rates)
         if self.basis.drift_change is None:
             return surprise
-        return np.sign(surprise) * self.basis.drift_change * (span + self.gap)
+        return np.sign(surprise) * self.basis.drift_change * steps
 
     def shifted(self, shock: Shock, *, refitted: bool = False) -> Self:
         """With next year's indices moved by the shock."""
@@ -233,27 +221,11 @@ class IndexModel(FittedModel):
         rates = {sex: shifted.projected_rates(sex, 1)[:, 0] for sex in self.data}
         if not self.sees_new_years:
             return rates, shifted
-        longer = {sex: self._with_next_year(sex, rates[sex]) for sex in self.data}
-        # The shocked year is always kept, or the refit would not see it.
-        excluded = tuple(year for year in self.basis.exclude_years if year <= self.data_year)
-        basis = replace(self.basis, exclude_years=excluded)
-        if self.cohort_effects:
-            # A newly estimated cohort would move the table too, and the shock is the trend's alone.
-            basis = replace(basis, clip_cohorts=0)
-            for sex, data in longer.items():
-                born = cohort_grid(data.ages, data.years)
-                data.deaths[~np.isin(born, self.terms[sex].cohorts)] = np.nan
-        return rates, replace(self, basis=basis).refit(longer)
-
-    def _with_next_year(self, sex: Sex, rates: Floats) -> MortalityData:
-        """On the latest exposure known at each age."""
-        data, distribution = self.data[sex], self.distribution(sex)
-        latest = data.observed.shape[1] - 1 - data.observed[:, ::-1].argmax(axis=1)
-        size = distribution.size(data)[np.arange(len(latest)), latest]
-        longer = data.with_next_year(rates)
-        longer.deaths[:, -1] = deaths = distribution.expected(rates, size)
-        longer.exposure[:, -1] = distribution.exposure(size, deaths)
-        return longer
+        if not self.cohort_effects:
+            return rates, self.with_next_year(rates)
+        # A newly estimated cohort would move the table too, and the shock is the trend's alone.
+        unclipped = replace(self, basis=replace(self.basis, clip_cohorts=0))
+        return rates, unclipped.with_next_year(rates, {s: t.cohorts for s, t in self.terms.items()})
 
     @property
     def innovation_size(self) -> int:

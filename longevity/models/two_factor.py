@@ -155,21 +155,13 @@ class TwoFactor(FittedModel):
 
     def drawn(self, rng: np.random.Generator) -> "TwoFactor":
         """The model under parameters drawn from their robust covariance, the sexes jointly."""
-        multipliers = rng.standard_normal(len(self._kept_years) - 1)
+        multipliers = rng.standard_normal(len(self.kept_years) - 1)
         estimates = {sex: each.drawn(multipliers) for sex, each in self.estimates.items()}
         return replace(self, estimates=estimates, drawn_from=self)
 
     @property
     def residual_kind(self) -> Residuals:
         return "none"
-
-    @cached_property
-    def _kept_years(self) -> Ints:
-        return self.years[next(iter(self.grouped.values())).kept]
-
-    @property
-    def _gap(self) -> int:
-        return self.data_year + 1 - int(self._kept_years[-1])
 
     def _rates(self, sex: Sex, change: Floats) -> Floats:
         """m[..., age, year] from the change[..., year, group] in ln m since the last year kept."""
@@ -185,10 +177,10 @@ class TwoFactor(FittedModel):
     def _expected_change(self, sex: Sex, horizon: int) -> Floats:
         estimate = self.estimates[sex]
         carry = estimate.filtered.carry if self.past_shocks else 0.0
-        return np.outer(self._gap + np.arange(horizon), estimate.dynamics.trend) + carry
+        return np.outer(self.gap + np.arange(horizon), estimate.dynamics.trend) + carry
 
     def fitted_rates(self, sex: Sex) -> Floats:
-        grouped, kept = self.grouped[sex], self._kept_years
+        grouped, kept = self.grouped[sex], self.kept_years
         between = np.array([np.interp(self.years, kept, m) for m in np.log(grouped.single_ages)])
         beyond = self.years - np.clip(self.years, kept[0], kept[-1])
         trend = self.estimates[sex].dynamics.trend[grouped.of_age]
@@ -231,22 +223,20 @@ class TwoFactor(FittedModel):
         covariance = estimate.filtered.forecast_covariance
         lagged = estimate.dynamics.autocovariances[1]
         # The error's covariance with the level that the groups are left at, once it has echoed.
-        with_level = covariance + lagged.T + (self._gap - 1) * lasting.T @ lasting
-        covariance = covariance + (self._gap - 1) * lasting.T @ lasting
+        with_level = covariance + lagged.T + (self.gap - 1) * lasting.T @ lasting
+        covariance = covariance + (self.gap - 1) * lasting.T @ lasting
         direction = with_level @ weights
         length = np.sqrt(direction @ np.linalg.solve(covariance, direction))
-        span = self._kept_years[-1] - self._kept_years[0]
-        surprise: Floats = shock.z * np.sqrt(1 + self._gap / span) * direction / length
+        span = self.drift_window.span
+        surprise: Floats = shock.z * np.sqrt(1 + self.gap / span) * direction / length
         return surprise
 
-    def shocked(self, shock: Shock) -> tuple[Mapping[Sex, Floats], "TwoFactor"]:
+    def shocked(self, shock: Shock) -> tuple[Mapping[Sex, Floats], FittedModel]:
         rates = {
             sex: self._rates(sex, self._expected_change(sex, 1) + self._surprise(sex, shock))[:, 0]
             for sex in self.data
         }
-        excluded = tuple(year for year in self.basis.exclude_years if year <= self.data_year)
-        longer = {sex: data.with_next_year(rates[sex]) for sex, data in self.data.items()}
-        return rates, replace(self, basis=replace(self.basis, exclude_years=excluded)).refit(longer)
+        return rates, self.with_next_year(rates)
 
     @property
     def innovation_size(self) -> int:
@@ -272,16 +262,17 @@ class TwoFactor(FittedModel):
         active = int(np.flatnonzero(innovations.any(axis=(0, 2))).max(initial=0)) + 1
         own = self._own_innovations(sex, innovations[:, :active])
         steps = own @ lasting
-        steps[:, 0] *= np.sqrt(self._gap)
+        steps[:, 0] *= np.sqrt(self.gap)
         change = steps.cumsum(axis=1)[:, np.minimum(np.arange(horizon), active - 1)]
         change[:, :active] -= own @ dynamics.echo
         change += self._expected_change(sex, horizon)
         if drift_errors is not None:
-            span = self._kept_years[-1] - self._kept_years[0]
-            error = self._own_innovations(sex, drift_errors) @ lasting / np.sqrt(span)
+            error = (
+                self._own_innovations(sex, drift_errors) @ lasting / np.sqrt(self.drift_window.span)
+            )
             # The error takes the place of a drawn trend's, or that risk would count twice.
             error += (self.drawn_from or self).estimates[sex].dynamics.trend - dynamics.trend
-            change += (self._gap + np.arange(horizon))[:, None] * error[:, None]
+            change += (self.gap + np.arange(horizon))[:, None] * error[:, None]
         return self._rates(sex, change)
 
 

@@ -19,8 +19,7 @@ SAMPLING = Sampling(replicates=2000)
 
 def _values(cohorts: Cohorts, source: Source, chunk: Chunk) -> Floats:
     """[path, portfolio]. The portfolios are so large that they have no micro risk."""
-    paths = source.draw(chunk)
-    paths = paths.select(np.setdiff1d(paths.numbers, list(paths.replicates.failures)))
+    paths = source.draw(chunk).usable()
     survival = cohorts.lives.simulated_survival(paths.rates_from(0, cohorts.size))
     values: Floats = cohorts.present_values(cohorts.streams(survival)).sum(axis=-1)
     return values

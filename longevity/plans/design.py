@@ -14,8 +14,8 @@ from longevity.plans.exchange import DEFINITIONS, exchange_rates, retirement_pay
 from longevity.plans.options import PLANS, Pensions, plan_liability
 from longevity.plans.vasicek import Vasicek
 from longevity.simulation.chunks import one_blas_thread
-from longevity.simulation.engine import BATCH, Source
-from longevity.simulation.paths import Paths, survival_from_rates
+from longevity.simulation.engine import Source
+from longevity.simulation.paths import BATCH, Paths, survival_from_rates
 from longevity.simulation.summary import Summary
 from longevity.types import SEXES, Floats, Ints
 
@@ -92,12 +92,12 @@ class Retirement:
         """
         sampling, central = source.sampling, Paths.central(source.estimate)
         rng = np.random.default_rng([sampling.seed, source.position, years])
-        _, horizon, size = central.innovations.shape
-        span, means = len(source.estimate.model.years) - 1, []
+        horizon, size = len(source.estimate.ages), source.estimate.model.innovation_size
+        window, means = source.estimate.model.drift_window.after(years), []
         for _ in range(2 * CONVEXITY_PAIRS // BATCH):
             futures = rng.standard_normal((BATCH // 2, horizon, size)) * sampling.process_risk
-            unknown = rng.standard_normal((BATCH // 2, 1, size)) / np.sqrt(span + years)
-            futures += unknown * sampling.drift_risk
+            errors = rng.standard_normal((BATCH // 2, size)) * sampling.drift_risk
+            futures = window.surprises(futures, errors)
             futures[:, :years] = 0.0
             pairs = Paths.around(source.estimate, np.concatenate([futures, -futures]))
             means.append(self.along(pairs, years).mean(axis=0))

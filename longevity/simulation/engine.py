@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import NamedTuple, Protocol
 
@@ -14,15 +14,13 @@ from longevity.models.base import Parameter
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
 from longevity.simulation.paths import Paths
-from longevity.simulation.replicates import DrawsParameters, Fixed, Replicates
+from longevity.simulation.replicates import DrawsParameters
 from longevity.simulation.resampling import Bootstrap
 from longevity.simulation.summary import Summary
 from longevity.types import Floats, Sex
 
 # Changing CHUNK changes every seeded result.
 CHUNK = 100
-# Paths whose rates are held at once: few enough to stay in the processor's cache.
-BATCH = 20
 MAX_REPLICATES = 1_000_000
 NO_VALUE = "the simulated rates could not be valued"
 _PARAMETERS, _PROCESS, _DRIFT, _MARKET = range(4)
@@ -78,9 +76,6 @@ class Source:
     def draw(self, chunk: Chunk) -> Paths:
         """The chunk's paths; `replicates.failures` lists those that are not to be used."""
         model, count = self.estimate.model, chunk.size
-        replicates: Replicates = Fixed(model)
-        if self.parameters is not None:
-            replicates = self.parameters.draw(chunk.generator(_PARAMETERS), count)
         innovations = np.zeros((count, len(self.estimate.ages), model.innovation_size))
         if self.sampling.process_risk:
             chunk.generator(_PROCESS).standard_normal(out=innovations)
@@ -90,6 +85,9 @@ class Source:
         if self.sampling.drift_risk and not drawn:
             errors = chunk.generator(_DRIFT).standard_normal((count, model.innovation_size))
         market = chunk.generator(_MARKET).standard_normal(count)
+        if self.parameters is None:
+            return replace(Paths.around(self.estimate, innovations, errors), market=market)
+        replicates = self.parameters.draw(chunk.generator(_PARAMETERS), count)
         return Paths(self.estimate, replicates, np.arange(count), innovations, errors, market)
 
 
@@ -129,22 +127,22 @@ class _Work:
         except InputError:
             pass
         if len(paths) > 1:
-            for row in range(len(paths)):
-                yield from self._measured(paths.select(slice(row, row + 1)))
+            for path in paths.batches(1):
+                yield from self._measured(path)
 
     def __call__(self, chunk: Chunk) -> tuple[dict[str, Floats], Counter[str], list[Example]]:
         source = self.sources[chunk.spawn_key[0]]
         paths = source.draw(chunk)
         failures = Counter(paths.replicates.failures.values())
-        usable = np.setdiff1d(paths.numbers, list(paths.replicates.failures))
-        batches = (paths.select(usable[i : i + BATCH]) for i in range(0, len(usable), BATCH))
-        parts = [part for batch in batches for part in self._measured(batch)]
+        usable = paths.usable()
+        parts = [part for batch in usable.batches() for part in self._measured(batch)]
         failures[NO_VALUE] += len(usable) - sum(len(next(iter(part.values()))) for part in parts)
         names = parts[0] if parts else ()
         values = {name: np.concatenate([part[name] for part in parts]) for name in names}
         examples = [
             Example(source.position, chunk.start + row, sex, paths.parameters(row, sex))
-            for row in usable[usable < self.examples - chunk.start].tolist()
+            for row in range(min(chunk.size, self.examples - chunk.start))
+            if row not in paths.replicates.failures
             for sex in source.estimate.model.data
         ]
         return values, +failures, examples

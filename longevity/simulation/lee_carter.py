@@ -17,7 +17,7 @@ from longevity.models.distributions import Binomial
 from longevity.models.indexed import IndexModel
 from longevity.models.series import RandomWalk
 from longevity.models.terms import MIN_YEARS_WITH_DEATHS
-from longevity.simulation.replicates import Refits, Refitter, Replicates
+from longevity.simulation.replicates import Refits, Refitter, Replicates, Sexes
 from longevity.types import Bools, Floats, Ints, Sex
 
 BATCHED_MODELS = ("lee-carter", "poisson-lee-carter", "binomial-lee-carter")
@@ -92,15 +92,16 @@ class LeeCarterReplicates:
         return found
 
     def rates(
-        self, numbers: Ints, innovations: Floats, drift_errors: Floats | None, skip: int = 0
+        self, sexes: Sexes, numbers: Ints, innovations: Floats, errors: Floats | None, skip: int = 0
     ) -> Mapping[Sex, Floats]:
         arrays = {f.name: getattr(self._series, f.name) for f in fields(self._series)}
         chosen = {name: each[numbers] for name, each in arrays.items() if np.ndim(each)}
         series, gap = replace(self._series, **chosen), self.fitted.gap
         change = series.expected_change(gap - 1 + innovations.shape[1])[..., gap - 1 :]
-        change = change + series.deviations(innovations, gap, drift_errors).mT
+        change = change + series.deviations(innovations, gap, errors).mT
         found = {}
-        for index, (sex, (level, trend)) in enumerate(self._projection.items()):
+        for sex in sexes:
+            (level, trend), index = self._projection[sex], list(self.terms).index(sex)
             # As one product, J + β̃ Δκ takes a single pass over the cube.
             ages = np.stack([level[numbers], trend[numbers]], axis=-1)
             years = np.stack(np.broadcast_arrays(1.0, change[:, index, skip:]), axis=1)

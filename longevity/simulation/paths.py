@@ -1,4 +1,4 @@
-"""Random futures of one basis."""
+"""Random futures of one basis: the paths that every simulation and study runs on."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,9 +8,14 @@ import numpy as np
 
 from longevity.estimates import BestEstimate
 from longevity.models.base import Parameter
-from longevity.simulation.replicates import Fixed, Replicates
+from longevity.simulation.bootstrap import ParameterRisk
+from longevity.simulation.replicates import Refits, Replicates, Sexes
 from longevity.tables import death_probability
 from longevity.types import Floats, Ints, Sex
+
+# Paths whose rates are held at once: few enough to stay in the processor's cache.
+BATCH = 20
+PATHS_PER_DRAW = 20
 
 
 def survival_from_rates(rates: Floats, lives: Ints, size: int) -> Floats:
@@ -27,9 +32,11 @@ def survival_from_rates(rates: Floats, lives: Ints, size: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """A few replicates: parameters and innovations, from which rates are made when needed.
+    """Standard normal numbers, from which any model's rates are made when they are needed.
 
-    `market` has one standard normal number for each, independent of mortality.
+    `innovations` is [path, year, number], and counts as 0 after its last year. A path has the
+    parameters of the replicate in `numbers`. Its `drift_errors` are learned as the years pass,
+    unless the drift is known. `market` has one number for each, independent of mortality.
     """
 
     estimate: BestEstimate
@@ -38,20 +45,37 @@ class Paths:
     innovations: Floats
     drift_errors: Floats | None
     market: Floats
+    drift_known: bool = False
 
     @classmethod
     def around(
         cls, estimate: BestEstimate, innovations: Floats, drift_errors: Floats | None = None
     ) -> "Paths":
         """With the fitted parameters."""
-        count, fixed = len(innovations), Fixed(estimate.model)
-        return cls(estimate, fixed, np.arange(count), innovations, drift_errors, np.zeros(count))
+        fitted, zeros = Refits([estimate.model]), np.zeros(len(innovations))
+        return cls(estimate, fitted, zeros.astype(np.int64), innovations, drift_errors, zeros)
 
     @classmethod
     def central(cls, estimate: BestEstimate) -> "Paths":
         """The best estimate, as a single path."""
-        shape = (1, len(estimate.ages), estimate.model.innovation_size)
-        return cls.around(estimate, np.zeros(shape))
+        return cls.around(estimate, np.zeros((1, 1, estimate.model.innovation_size)))
+
+    @classmethod
+    def draw(
+        cls, estimate: BestEstimate, count: int, years: int, rng: np.random.Generator
+    ) -> "Paths":
+        """With process risk. Drawn year by year, so that the first do not depend on `years`."""
+        numbers = rng.standard_normal((years, count, estimate.model.innovation_size))
+        return cls.around(estimate, numbers.swapaxes(0, 1))
+
+    def with_parameter_risk(
+        self, risk: ParameterRisk, rng: np.random.Generator
+    ) -> tuple["Paths", int]:
+        """With drift errors, and a draw of the parameters for every few; and how many failed."""
+        errors = rng.standard_normal((len(self), self.innovations.shape[2]))
+        numbers = np.arange(len(self)) // PATHS_PER_DRAW
+        drawn, failed = risk.draw_usable(rng, int(numbers[-1]) + 1)
+        return replace(self, replicates=drawn, numbers=numbers, drift_errors=errors), failed
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -65,18 +89,38 @@ class Paths:
             market=self.market[rows],
         )
 
+    def usable(self) -> "Paths":
+        """Without the paths whose replicate failed."""
+        return self.select(np.flatnonzero(~np.isin(self.numbers, list(self.replicates.failures))))
+
+    def batches(self, size: int = BATCH) -> list["Paths"]:
+        return [self.select(slice(start, start + size)) for start in range(0, len(self), size)]
+
     def rows(self, ages: Ints) -> Ints:
         return ages - int(self.estimate.ages[0])
 
-    def rates_from(self, skip: int, years: int) -> Mapping[Sex, Floats]:
-        """Closed m[path, age, year] for `years` years, from `skip` after the valuation date."""
-        innovations, first = self.innovations[:, : skip + years], self.estimate.data_year + 1 + skip
-        rates = self.replicates.rates(self.numbers, innovations, self.drift_errors, skip)
+    def model_rates(self, years: int, sexes: Sexes = (), skip: int = 0) -> Mapping[Sex, Floats]:
+        """m[path, fitted age, year] for `years` years, from `skip` after the valuation date."""
+        count, drawn, size = self.innovations.shape
+        innovations = np.zeros((count, skip + years, size))
+        innovations[:, :drawn] = self.innovations[:, : skip + years]
+        sexes = sexes or self.estimate.model.data
+        return self.replicates.rates(sexes, self.numbers, innovations, self.drift_errors, skip)
+
+    def rates_from(self, skip: int, years: int, sexes: Sexes = ()) -> Mapping[Sex, Floats]:
+        """As `model_rates`, but closed, at all the table's ages."""
+        rates, first = self.model_rates(years, sexes, skip), self.estimate.data_year + 1 + skip
         return {sex: self.estimate.closed_rates(sex, each, first) for sex, each in rates.items()}
 
     @cached_property
     def rates(self) -> Mapping[Sex, Floats]:
-        return self.rates_from(0, self.innovations.shape[1])
+        """Until the youngest has reached the last age."""
+        return self.rates_from(0, len(self.estimate.ages))
+
+    def probabilities(self, years: int, sexes: Sexes = ()) -> Mapping[Sex, Floats]:
+        """q[path, age, year] for the `years` years after the data year."""
+        rates, first = self.model_rates(years, sexes), self.estimate.data_year + 1
+        return {sex: self.estimate.complete(sex, each, first) for sex, each in rates.items()}
 
     def q(self, sex: Sex, ages: Ints, horizons: Ints) -> Floats:
         """q[path, age, horizon], where horizon 1 is the year after the data year."""
@@ -103,14 +147,31 @@ class Paths:
     def known_after(self, years: int) -> "Paths":
         """Each path for `years` years, and from then on what is expected given those.
 
-        A drift's error is not seen apart from the innovations. Its expectation is the share of
-        the mean surprise that the new years have in the lengthened window.
+        The drift is then what a refit on all the years up to then would estimate.
         """
-        innovations, learned = self.innovations.copy(), None
-        innovations[:, years:] = 0.0
-        if self.drift_errors is not None and years:
-            span = len(self.estimate.model.years) - 1
-            surprises = innovations[:, :years] + self.drift_errors[:, None] / np.sqrt(span)
-            trend = surprises.sum(axis=1) / (span + years)
-            innovations[:, :years], learned = surprises - trend[:, None], trend * np.sqrt(span)
-        return replace(self, innovations=innovations, drift_errors=learned)
+        seen = self.innovations[:, :years]
+        if self.drift_errors is None or self.drift_known:
+            return replace(self, innovations=seen)
+        if not years:
+            return replace(self, innovations=seen, drift_errors=None)
+        window = replace(self.estimate.model.drift_window, most=np.inf)
+        surprises = window.surprises(seen, self.drift_errors)
+        revision = window.revision(surprises)
+        # A drift error acts on the years seen too, so it is taken out of their innovations.
+        seen, errors = window.with_drift(surprises, -revision), revision * np.sqrt(window.span)
+        return replace(self, innovations=seen, drift_errors=errors)
+
+    def after_update(self, years: int, sexes: Sexes) -> tuple[Mapping[Sex, Floats], bool]:
+        """q[age, year] of a single path, once next year has been seen and the basis refitted.
+
+        The first year is the path's own, and `years` of the new table follow. Also says whether
+        the refit converged. Where the trend is frozen, its indices move without a refit.
+        """
+        model = self.estimate.model
+        q = {s: each[0] for s, each in self.known_after(1).probabilities(1 + years, sexes).items()}
+        if not model.sees_new_years:
+            return q, True
+        refit = model.with_next_year({s: m[0, :, 0] for s, m in self.model_rates(1).items()})
+        later = replace(self.estimate, model=refit).project(years)
+        converged = all(refit.statistics(sex).converged for sex in q)
+        return {sex: np.hstack([q[sex][:, :1], later[sex].q]) for sex in q}, converged

@@ -1,7 +1,7 @@
 """Parameter risk: a fitted model as it might have come out on other deaths."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -11,6 +11,7 @@ from longevity.models.base import FittedModel
 from longevity.simulation.resampling import Bootstrap, Resampler
 from longevity.types import Floats, Ints, Sex
 
+Sexes = Collection[Sex]
 NOT_CONVERGED = "the refit did not converge"
 NO_FIT = "the resampled deaths could not be fitted"
 
@@ -24,31 +25,9 @@ class Replicates(Protocol):
     def model(self, number: int) -> FittedModel: ...
 
     def rates(
-        self, numbers: Ints, innovations: Floats, drift_errors: Floats | None, skip: int = 0
+        self, sexes: Sexes, numbers: Ints, innovations: Floats, errors: Floats | None, skip: int = 0
     ) -> Mapping[Sex, Floats]:
         """`simulated_rates`, one path for each of `numbers`, without the first `skip` years."""
-
-
-@dataclass(frozen=True, eq=False)
-class Fixed:
-    """No parameter risk."""
-
-    fitted: FittedModel
-
-    @property
-    def failures(self) -> Mapping[int, str]:
-        return {}
-
-    def model(self, number: int) -> FittedModel:
-        return self.fitted
-
-    def rates(
-        self, numbers: Ints, innovations: Floats, drift_errors: Floats | None, skip: int = 0
-    ) -> Mapping[Sex, Floats]:
-        return {
-            sex: self.fitted.simulated_rates(sex, innovations, drift_errors)[..., skip:]
-            for sex in self.fitted.data
-        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +35,22 @@ class Refits:
     """One fitted model for each replicate."""
 
     models: Sequence[FittedModel]
-    failures: Mapping[int, str]
+    failures: Mapping[int, str] = field(default_factory=dict)
 
     def model(self, number: int) -> FittedModel:
         return self.models[number]
 
     def rates(
-        self, numbers: Ints, innovations: Floats, drift_errors: Floats | None, skip: int = 0
+        self, sexes: Sexes, numbers: Ints, innovations: Floats, errors: Floats | None, skip: int = 0
     ) -> Mapping[Sex, Floats]:
-        def one(sex: Sex, row: int) -> Floats:
-            errors = None if drift_errors is None else drift_errors[[row]]
-            model: FittedModel = self.models[int(numbers[row])]
-            return model.simulated_rates(sex, innovations[[row]], errors)[0, :, skip:]
+        def together(sex: Sex, rows: Ints) -> Floats:
+            model, own = self.model(int(numbers[rows[0]])), None if errors is None else errors[rows]
+            return model.simulated_rates(sex, innovations[rows], own)[..., skip:]
 
-        rows = range(len(numbers))
-        return {sex: np.stack([one(sex, row) for row in rows]) for sex in self.models[0].data}
+        alike = np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers)) + 1)
+        if len(alike) == 1:
+            return {sex: together(sex, alike[0]) for sex in sexes}
+        return {sex: np.concatenate([together(sex, rows) for rows in alike]) for sex in sexes}
 
 
 @runtime_checkable

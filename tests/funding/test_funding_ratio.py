@@ -7,7 +7,6 @@ from funding_cases import CURVE, estimate, mixed_fund
 from longevity.annuities import Valuation
 from longevity.estimates import best_estimate
 from longevity.funding.cohorts import Cohorts
-from longevity.funding.futures import Futures
 from longevity.funding.measures import funding_risk
 from longevity.funding.one_year import NextYear, one_year_capital
 from longevity.funding.results import project, sample_paths, study_funding
@@ -18,6 +17,7 @@ from longevity.members import Members
 from longevity.papers import funding_ratio as paper
 from longevity.resources.cluster import connect
 from longevity.simulation.chunks import Cores
+from longevity.simulation.paths import Paths
 from longevity.tables import MortalityTable
 
 QUICK = FundingStudy(paths=200, sizes=(), risks=("micro",), run_off=False)
@@ -107,16 +107,18 @@ def nested_error(members, basis, valuation, horizon, outer, inner):
     lives, luck = cohorts.lives, np.ones((1, 1, horizon + 1))
 
     def due(futures, known):
-        streams = cohorts.streams(lives.survival(futures.known_at(known, lives.size, lives.rows)))
+        streams = cohorts.streams(
+            lives.survival(futures.known_after(known).probabilities(lives.size))
+        )
         lucks = np.broadcast_to(luck, (*streams.shape[:2], horizon + 1))
         return cohorts.split(streams, lucks, horizon)[1].sum(axis=(1, 2))
 
     worst = 0
-    for path in Futures.draw(basis, outer, horizon, rng).batches(1):
-        half = Futures.draw(basis, inner // 2, lives.size, rng).innovations
+    for path in Paths.draw(basis, outer, horizon, rng).batches(1):
+        half = Paths.draw(basis, inner // 2, lives.size, rng).innovations
         innovations = np.concatenate([half, -half])
         innovations[:, :horizon] = path.innovations
-        values = [due(part, lives.size) for part in Futures(basis, innovations).batches()]
+        values = [due(part, lives.size) for part in Paths.around(basis, innovations).batches()]
         worst = max(worst, abs(due(path, horizon)[0] / np.mean(values) - 1))
     return worst
 

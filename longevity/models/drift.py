@@ -1,0 +1,47 @@
+"""How a trend's drift is estimated again as new years are seen."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from longevity.types import Floats
+
+
+@dataclass(frozen=True)
+class DriftWindow:
+    """Today's drift is the mean of `span` yearly steps, from the first year kept to the last.
+
+    Next year lies `gap` steps after that last one, so its innovation stands for all of them.
+    A later estimate rests on the latest `most` steps: all of them if the window grows, a fixed
+    number if it rolls, and none if the trend is frozen.
+    """
+
+    span: int
+    gap: int
+    most: float = np.inf
+
+    def after(self, years: int) -> "DriftWindow":
+        """Once `years` new years have been added, and none dropped."""
+        return replace(self, span=self.span + self.gap - 1 + years, gap=1) if years else self
+
+    def _steps(self, years: int) -> Floats:
+        return np.where(np.arange(years) == 0, float(self.gap), 1.0)
+
+    def with_drift(self, innovations: Floats, drift: Floats) -> Floats:
+        """innovations[path, year, number], with drift[path, number] added to every step."""
+        return innovations + np.sqrt(self._steps(innovations.shape[1]))[:, None] * drift[:, None]
+
+    def surprises(self, innovations: Floats, drift_errors: Floats) -> Floats:
+        """What is seen each year: its own noise and the error in today's drift, not apart."""
+        return self.with_drift(innovations, drift_errors / np.sqrt(self.span))
+
+    def revision(self, surprises: Floats) -> Floats:
+        """[path, number]: how far the drift has moved once surprises[path, year, number] are seen.
+
+        That is their mean over the window's steps, in which the steps up to today count as 0.
+        """
+        years = surprises.shape[1]
+        steps, length = self._steps(years), min(self.after(years).span, self.most)
+        inside = np.clip(length - np.arange(years)[::-1], 0, steps)
+        moved: Floats = np.einsum("pyn,y->pn", surprises, inside / np.sqrt(steps) / max(length, 1))
+        return moved
