@@ -6,12 +6,12 @@ import pandas as pd
 
 from longevity.assets.step import Check, Outcome, step
 from longevity.assets.units.funding import FundingUnit, LifetimesUnit
-from longevity.funding.cohorts import WHOLE_FUND, Cohorts
 from longevity.funding.one_year import one_year_capital
 from longevity.funding.results import FundingResults, study_funding
 from longevity.funding.study import Case, FundingStudy
 from longevity.lifetimes.projected import MEASURES, expected_lifetimes
 from longevity.resources.compute import open_runner
+from longevity.simulation.cohorts import WHOLE_FUND, Cohorts
 from longevity.warehouse.records import Finding, Headline
 from longevity.warehouse.tables.estimates import BEST_ESTIMATES
 from longevity.warehouse.tables.funding import (

@@ -7,7 +7,7 @@ from longevity.assets.step import Outcome, step
 from longevity.assets.units.fund import FundUnit
 from longevity.funding.capital import RISKS, RiskMarginRules, standard_capital
 from longevity.funding.cash_flows import expected_cash_flows
-from longevity.funding.cohorts import WHOLE_FUND
+from longevity.simulation.cohorts import WHOLE_FUND
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.estimates import BEST_ESTIMATES
 from longevity.warehouse.tables.solvency import FUND_CASH_FLOWS, FUND_LIABILITIES, SOLVENCY_CAPITAL

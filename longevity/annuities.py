@@ -52,6 +52,11 @@ class Valuation:
         weights[:, 1:] += (paid @ elapsed)[:, :-1]
         return weights
 
+    def year_weights(self, size: int) -> tuple[Floats, Floats]:
+        """Year k's payments are worth first[k] S(k) + second[k] S(k + 1) today."""
+        by_year = -np.diff(self.weights(size), axis=0)
+        return np.diag(by_year), np.append(np.diag(by_year, 1), 0.0)
+
     def deferral(self, ages: Ints) -> Ints:
         return np.maximum(self.retirement_age - ages, 0)
 

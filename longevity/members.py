@@ -10,6 +10,7 @@ from longevity.errors import require
 from longevity.types import SEXES, Bools, Floats, Ints, Strings
 
 NO_PARTNER = -1
+USUAL_RETIREMENT_AGE = 67
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,9 @@ class Members:
     where unknown. Partners get `partner_pension` (a Σ too) for life after a death in retirement,
     and `temporary_partner_pension` for life after a death before it: what is temporary is the
     cover. Without a partner, `partner_sex` is empty and `partner_age` is NO_PARTNER.
+
+    Where `own_retirement_age` is false, the cell retires at the age of whichever valuation it
+    meets; where `own_status` is false too, that age also settles `retired`. Until then it shows 67.
     """
 
     sex: Strings
@@ -36,10 +40,13 @@ class Members:
     partner_pension: Floats
     temporary_partner_pension: Floats
     survivors: Floats = field(default_factory=lambda: np.array(np.nan))
+    own_retirement_age: Bools = field(default_factory=lambda: np.array(True))
+    own_status: Bools = field(default_factory=lambda: np.array(True))
 
     def __post_init__(self) -> None:
-        if self.survivors.ndim == 0:
-            object.__setattr__(self, "survivors", np.full(self.age.shape, self.survivors))
+        for name in ("survivors", "own_retirement_age", "own_status"):
+            if (value := getattr(self, name)).ndim == 0:
+                object.__setattr__(self, name, np.full(self.age.shape, value))
         require(
             len({getattr(self, each.name).shape for each in fields(self)}) == 1,
             "every column of the members needs one entry per cell.",
@@ -63,11 +70,16 @@ class Members:
         count: ArrayLike,
         pension: ArrayLike,
         *,
-        retirement_age: ArrayLike = 67,
+        retirement_age: ArrayLike | None = None,
         retired: ArrayLike | None = None,
         survivors: ArrayLike = np.nan,
     ) -> "Members":
-        """Cells of `count` members who each have `pension`, and no partners."""
+        """Cells of `count` members who each have `pension`, and no partners.
+
+        Without a `retirement_age` they follow the valuation's.
+        """
+        own_age = retirement_age is not None
+        retirement_age = USUAL_RETIREMENT_AGE if retirement_age is None else retirement_age
         sex, age, count, pension, retirement_age, survivors = np.broadcast_arrays(
             sex, np.atleast_1d(age), count, pension, retirement_age, survivors
         )
@@ -88,6 +100,8 @@ class Members:
             partner_pension=np.zeros(age.shape),
             temporary_partner_pension=np.zeros(age.shape),
             survivors=survivors.astype(float),
+            own_retirement_age=np.array(own_age),
+            own_status=np.array(own_age or retired is not None),
         )
 
     def with_partners(
@@ -108,11 +122,42 @@ class Members:
     def select(self, cells: Bools) -> "Members":
         return Members(**{each.name: getattr(self, each.name)[cells] for each in fields(self)})
 
+    def retiring_at(self, age: int) -> "Members":
+        """The same cells, with `age` for those that have no retirement age of their own."""
+        # An age or a status that was changed after grouping is the cell's own.
+        follows = ~self.own_retirement_age & (self.retirement_age == USUAL_RETIREMENT_AGE)
+        if not follows.any():
+            return self
+        by_age = follows & ~self.own_status & (self.retired == (self.age >= USUAL_RETIREMENT_AGE))
+        return replace(
+            self,
+            retirement_age=np.where(follows, age, self.retirement_age),
+            retired=np.where(by_age, self.age >= age, self.retired),
+            own_retirement_age=np.array(True),
+            own_status=np.array(True),
+        )
+
     @property
     def has_partner_cover(self) -> Bools:
         """Whether a death, now or later, would start a partner's pension."""
         temporary = (self.temporary_partner_pension > 0) & (self.deferral() > 0)
         return (self.partner_pension > 0) | temporary
+
+    @property
+    def partner_sex_if_covered(self) -> Strings:
+        return np.where(self.has_partner_cover, self.partner_sex, "")
+
+    @property
+    def lives(self) -> dict[str, tuple[Strings, Ints]]:
+        """The sexes and ages of the members, and of the partners who may be paid."""
+        covered = self.has_partner_cover
+        partners = self.partner_sex[covered], self.partner_age[covered]
+        return {"members": (self.sex, self.age), "partners": partners}
+
+    @property
+    def youngest(self) -> int:
+        """The lowest age among `lives`; beyond any table if there are none."""
+        return min(int(ages.min(initial=1000)) for _, ages in self.lives.values())
 
     @property
     def surviving_share(self) -> Floats:
@@ -137,11 +182,15 @@ class Members:
         return np.where(self.retired, 0, wait)
 
 
-def benchmark_fund(men: MortalityData, retirement_age: int = 67) -> Members:
-    """Men from age 20, in the age mix of the last year's exposures, with 2% accrual a year."""
+def benchmark_fund(men: MortalityData, retirement_age: int | None = None) -> Members:
+    """Men from age 20, in the age mix of the last year's exposures, with 2% accrual a year.
+
+    Without a `retirement_age` they accrue until 67, and retire at the valuation's age.
+    """
+    last = USUAL_RETIREMENT_AGE if retirement_age is None else retirement_age
     count = np.nan_to_num(men.exposure[:, -1])
     kept = (men.ages >= 20) & (count > 0)
-    pension = 0.02 * (np.minimum(men.ages[kept], retirement_age) - 20)
+    pension = 0.02 * (np.minimum(men.ages[kept], last) - 20)
     return Members.grouped(
         "male", men.ages[kept], count[kept], pension, retirement_age=retirement_age
     )

@@ -117,12 +117,16 @@ def frame_arrays(frame: pd.DataFrame) -> dict[str, np.ndarray]:
         ) from error
 
 
+# Stored members have their retirement ages and statuses settled.
+_MEMBER_COLUMNS = [field.name for field in fields(Members) if not field.name.startswith("own_")]
+
+
 def members_frame(members: Members) -> pd.DataFrame:
-    return pd.DataFrame({field.name: getattr(members, field.name) for field in fields(members)})
+    return pd.DataFrame({name: getattr(members, name) for name in _MEMBER_COLUMNS})
 
 
 def frame_members(frame: pd.DataFrame) -> Members:
-    columns = {field.name: frame[field.name].to_numpy() for field in fields(Members)}
+    columns = {name: frame[name].to_numpy() for name in _MEMBER_COLUMNS}
     return Members(
         **{
             name: values.astype(str) if values.dtype == object else values

@@ -13,8 +13,8 @@ from longevity.assets.units.fitted_basis import FittedBasisUnit
 from longevity.assets.units.fund import FundUnit
 from longevity.errors import InputError, located, require
 from longevity.estimates import BestEstimate
-from longevity.funding.cohorts import with_rights
 from longevity.funding.results import require_liabilities
+from longevity.funds.benefits import with_rights
 from longevity.members import Members
 from longevity.resources.compute import check_compute
 from longevity.resources.settings.funding import FundingSettings, LifetimeSettings
@@ -49,8 +49,7 @@ class FundingUnit(Unit):
     def preflight(self) -> None:
         options, (low, high) = self.options, self.fund.basis.age_range
         require_liabilities(self.members)
-        cells = with_rights(self.members)
-        youngest = np.append(cells.age, cells.partner_age[cells.has_partner_cover]).min()
+        youngest = with_rights(self.members).youngest
         require(
             max(options.horizons) < high - youngest,
             f"the fund's last payment is in {high - youngest} years. Keep horizons below that.",

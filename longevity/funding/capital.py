@@ -7,9 +7,10 @@ import numpy as np
 
 from longevity.annuities import Valuation
 from longevity.errors import require
-from longevity.funding.cohorts import Lives, table_rates, with_rights, year_weights
+from longevity.funds.benefits import WIDOWED, State, with_rights, yearly_amounts
 from longevity.interest import discount
 from longevity.members import Members
+from longevity.simulation.cohorts import Lives, table_rates
 from longevity.tables import Tables
 from longevity.types import Floats
 from longevity.updates.stresses import CATASTROPHE, LONGEVITY, MORTALITY
@@ -66,38 +67,40 @@ def standard_capital(members: Members, tables: Tables, valuation: Valuation) -> 
     A stress counts only for those whose liability it raises: couples, members who are alone,
     and partners who are being paid, each cell by itself.
     """
-    cells = with_rights(members)
+    cells = with_rights(members.retiring_at(valuation.retirement_age))
     lives, covered = Lives.of(cells, tables), cells.has_partner_cover
     variants = [tables, *(stress.apply(tables) for stress in _STRESSES)]
     by_life = 1 - np.array([lives.death_probabilities(table_rates(each)) for each in variants])
     # One-year survival as [year, table, cell].
     by_life = by_life.transpose(2, 0, 1)
     p = by_life[..., lives.index(cells.sex, cells.age)]
-    partner_sex = np.where(covered, cells.partner_sex, "")
-    p_partner = by_life[..., lives.index(partner_sex, cells.partner_age)] * covered
-    in_payment = np.arange(lives.size)[:, None] >= cells.deferral()
-    on_death = np.where(in_payment, cells.partner_pension, cells.temporary_partner_pension)
+    p_partner = by_life[..., lives.index(cells.partner_sex_if_covered, cells.partner_age)] * covered
+    # As [year, cell] for the member, and [year, state, 1, cell] for the partner.
+    years, deferral = np.arange(lives.size)[:, None], cells.deferral()
+    own = yearly_amounts(cells, State.ALIVE, lives.size).T
+    due = np.stack([yearly_amounts(cells, s, lives.size).T for s in WIDOWED], axis=1)[:, :, None]
+    starts = np.stack([s.follows_death(years, deferral) for s in WIDOWED], axis=1)[:, :, None]
 
-    # Who is expected to be there at the start of each year; `widowed` is a sum of pensions.
-    alive, married, widowed = np.ones((3, lives.size, len(cells)))
-    widowed[0] = 0.0
+    # The shares of each cell that are expected to be alone, married, and widowed in each state.
+    holders = np.zeros((lives.size, 2 + len(WIDOWED), len(cells)))
+    holders[0, 1] = 1.0
     for t in range(lives.size - 1):
-        own, other = p[t, 0], p_partner[t, 0]
-        alive[t + 1], married[t + 1] = alive[t] * own, married[t] * own * other
-        widowed[t + 1] = other * (widowed[t] + married[t] * (1 - own) * on_death[t])
+        (alone, married), member, partner = holders[t, :2], p[t, 0], p_partner[t, 0]
+        holders[t + 1, :2] = member * (alone + married * (1 - partner)), member * married * partner
+        holders[t + 1, 2:] = partner * (holders[t, 2:] + married * (1 - member) * starts[t, :, 0])
 
-    # Today's value of what each is paid from year t on, backwards from the last year.
-    first, second = year_weights(valuation, lives.size)
-    values, losses = np.zeros((3, len(variants), len(cells))), np.zeros((len(RISKS), lives.size))
+    # Today's value of what is paid from year t on, backwards from the last year.
+    first, second = valuation.year_weights(lives.size)
+    values = np.zeros((holders.shape[1], len(variants), len(cells)))
+    losses = np.zeros((len(RISKS), lives.size))
     for t in reversed(range(lives.size)):
-        old_age, cover, partner = values[:, _AFTER_A_YEAR]
-        partner = p_partner[t] * (second[t] + partner)
-        values[0] = cells.pension * in_payment[t] * (first[t] + second[t] * p[t]) + p[t] * old_age
-        values[1] = (1 - p[t]) * on_death[t] * partner + p[t] * p_partner[t] * cover
-        values[2] = first[t] + partner
+        later = values[:, _AFTER_A_YEAR]
+        widowed = p_partner[t] * (second[t] * due[t] + later[2:])
+        values[0] = own[t] * (first[t] + second[t] * p[t]) + p[t] * later[0]
+        values[1] = (1 - p[t]) * (starts[t] * widowed).sum(axis=0) + p[t] * p_partner[t] * later[1]
+        values[2:] = first[t] * due[t] + widowed
         rise = values[:, 1:] - values[:, :1]
         rise[1] += rise[0]
-        holders = np.array([alive[t] - married[t], married[t], widowed[t]])
-        losses[:, t] = np.einsum("src,sc->r", np.maximum(rise, 0), holders)
+        losses[:, t] = np.einsum("src,sc->r", np.maximum(rise, 0), holders[t])
     prices = discount(valuation.interest, np.arange(lives.size, dtype=float))
     return StandardCapital(losses / prices, prices)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from longevity.annuities import Valuation
-from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts, has_rights, table_rates
 from longevity.interest import YieldCurve
 from longevity.members import Members
+from longevity.simulation.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts, table_rates
 from longevity.tables import Tables
 from longevity.types import Floats
 
@@ -47,9 +47,9 @@ def expected_cash_flows(
     members: Members, tables: Tables, valuation: Valuation
 ) -> dict[str, CashFlows]:
     """For the whole fund and each portfolio with value, on 1 January of the tables' first year."""
-    if not has_rights(members).any():
-        return {}
     cohorts = Cohorts.of(members, tables, valuation)
+    if not cohorts.blocks:
+        return {}
     streams = cohorts.streams(cohorts.lives.survival(table_rates(tables)))
     payments = cohorts.by_year(streams, replace(valuation, interest=0.0)).clip(0)
     values, timed = cohorts.by_year(streams, valuation).clip(0), timed_values(cohorts, streams)

@@ -6,8 +6,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from longevity.errors import require, spans
-from longevity.funding.cohorts import Rates
 from longevity.funding.measures import ruin_buffer
+from longevity.simulation.cohorts import Rates
 from longevity.types import Floats, Ints, Sex
 
 Kind = Literal["survivor-swap", "q-forward", "longevity-bond", "death-benefit"]

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from longevity.estimates import BestEstimate
-from longevity.funding.cohorts import Cohorts, table_rates
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, split
+from longevity.simulation.cohorts import Cohorts, table_rates
 from longevity.simulation.paths import Paths
 from longevity.types import Floats
 

@@ -9,7 +9,6 @@ import numpy as np
 from longevity.errors import require
 from longevity.estimates import BestEstimate
 from longevity.funding.cash_flows import timed_values
-from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts
 from longevity.funding.hedges import Hedge
 from longevity.funding.market import (
     CASH_FLOW_MATCHING,
@@ -24,6 +23,7 @@ from longevity.funding.survivors import draw_luck
 from longevity.interest import discount
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import Chunk
+from longevity.simulation.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts
 from longevity.simulation.paths import Paths
 from longevity.types import Floats
 

@@ -10,14 +10,15 @@ import numpy as np
 from longevity.annuities import Valuation
 from longevity.errors import require
 from longevity.estimates import BestEstimate
-from longevity.funding.cohorts import WHOLE_FUND, Cohorts, has_rights
 from longevity.funding.hedges import Hedge, HedgeEffect, hedge_effect
 from longevity.funding.measures import HIGH_IS_ADVERSE, FundingRisk, funding_risk, ruin_buffer
 from longevity.funding.projection import MACRO, PARAMETERS, Projection, Sample
 from longevity.funding.study import ADVERSE, MIN_TAIL, Case, FundingStudy
+from longevity.funds.benefits import has_rights
 from longevity.members import Members
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
+from longevity.simulation.cohorts import WHOLE_FUND, Cohorts
 from longevity.simulation.paths import Paths
 from longevity.types import Floats
 
@@ -52,7 +53,7 @@ def project(
     members: Members, estimate: BestEstimate, valuation: Valuation, study: FundingStudy
 ) -> Projection:
     """For `members` on 1 January after the data year."""
-    require_liabilities(members)
+    require_liabilities(members.retiring_at(valuation.retirement_age))
     cohorts = Cohorts.of(members, estimate.tables, valuation)
     draws = study.adverse_draws or "micro-macro-parameter" in study.risks
     risk = ParameterRisk.of(estimate.model) if draws else None

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from longevity.funding.cohorts import Cohorts
-from longevity.funds.partners import until_retirement
+from longevity.funds.benefits import until_retirement
+from longevity.simulation.cohorts import Cohorts
 from longevity.types import Floats, Ints
 
 
@@ -28,7 +28,7 @@ def _singles(rng: np.random.Generator, count: Ints, q: Floats) -> Ints:
 def _couples(
     rng: np.random.Generator, count: Ints, q: Floats, q_partner: Floats, deferral: Ints
 ) -> Ints:
-    """[τ, path, state × cohort], in the order of the streams."""
+    """[τ, path, state × cohort], in the order of the counts of `Cohorts`."""
     both = count.copy()
     alone, widowed_after, widowed_before = np.zeros((3, *count.shape), np.int64)
     states = [np.tile(count, 4)]
@@ -61,9 +61,8 @@ def draw_luck(
     member, couples = survival[:, cohorts.life], cohorts.couples
     q, singles = _dying(member), slice(couples.start)
     actual, expected = _singles(rng, count[:, singles], q[..., singles]), member
-    if len(cohorts.partner_pension):
-        amounts = cohorts.partner_pension + cohorts.temporary_pension
-        partner = amounts / amounts.sum(axis=1, keepdims=True) @ survival
+    if len(cohorts.partner_mix):
+        partner = cohorts.partner_mix @ survival
         married, deferral = member[:, couples], cohorts.deferral[couples]
         states = _couples(rng, count[:, couples], q[..., couples], _dying(partner), deferral)
         actual = np.concatenate([actual, states], axis=-1)
@@ -73,4 +72,4 @@ def draw_luck(
         lives = np.append(lives, np.tile(lives[couples], 3))
     surplus = np.moveaxis(actual, 0, -1) / np.maximum(expected, 1e-100) - count[..., None]
     luck: Floats = 1 + surplus / lives[:, None]
-    return luck
+    return luck.take(cohorts.counts, axis=1)

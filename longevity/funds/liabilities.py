@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from longevity.annuities import Valuation, annuity
+from longevity.annuities import Valuation
 from longevity.errors import require, spans
-from longevity.funds.partners import partner_paid
+from longevity.funds.benefits import WIDOWED, State, yearly_amounts
 from longevity.members import Members
 from longevity.tables import Tables
 from longevity.types import SEXES, Floats, Ints, Sex, Strings
@@ -27,21 +27,13 @@ def _check_lives(who: str, ages: Ints, low: int, high: int) -> None:
     )
 
 
-def _lives(members: Members) -> dict[str, tuple[Strings, Ints]]:
-    covered = members.has_partner_cover
-    return {
-        "members": (members.sex, members.age),
-        "partners": (members.partner_sex[covered], members.partner_age[covered]),
-    }
-
-
 def check_age_range(members: Members, low: int, high: int) -> None:
-    for who, (_, ages) in _lives(members).items():
+    for who, (_, ages) in members.lives.items():
         _check_lives(who, ages, low, high)
 
 
 def check_ages(members: Members, tables: Tables) -> None:
-    for who, (sexes, ages) in _lives(members).items():
+    for who, (sexes, ages) in members.lives.items():
         for sex in SEXES:
             if (cells := sexes == sex).any():
                 require(
@@ -50,54 +42,61 @@ def check_ages(members: Members, tables: Tables) -> None:
                 _check_lives(who, ages[cells], int(tables[sex].ages[0]), tables[sex].max_age)
 
 
-def _annuities(
-    members: Members, tables: Tables, year: int, valuation: Valuation, years_later: int
-) -> Floats:
-    """PV of 1 a year per cell on 1 January of `year`, `years_later` than the members' ages."""
-    values = np.zeros(len(members))
-    ages, deferral = members.age + years_later, members.deferral(years_later)
-    for sex, table in tables.items():
-        cells = (members.sex == sex) & (ages <= table.max_age)
-        values[cells] = annuity(table, year, valuation, ages[cells], deferral[cells])
-    return values
+@dataclass(frozen=True, eq=False)
+class Prospects:
+    """The survival S[cell, τ] of members and partners, and what they are paid in each state.
 
+    weights[state][cell, τ] is the present value that goes with being in that state at τ.
+    """
 
-def survival_of(tables: Tables, year: int, sexes: Strings, ages: Ints, size: int) -> Floats:
-    """S[life, τ] for τ below `size`; zero for those with no sex, or past the last age."""
-    curves = np.zeros((len(ages), size))
-    for sex, table in tables.items():
-        lives = (sexes == sex) & (ages <= table.max_age)
-        found = table.survival(year)[table.positions(ages[lives]), :size]
-        curves[lives, : found.shape[1]] = found
-    return curves
+    member: Floats
+    partner: Floats
+    deferral: Ints
+    weights: Mapping[State, Floats]
 
-
-def _partner_values(
-    members: Members, tables: Tables, year: int, valuation: Valuation, years_later: int
-) -> tuple[Floats, Floats]:
-    """Per cell, with the partner alive: the cover's value, and a partner's annuity in payment."""
-    cover, in_payment = np.zeros(len(members)), np.zeros(len(members))
-    covered = members.has_partner_cover
-    if covered.any():
-        couples = members.select(covered)
-        partner_ages = couples.partner_age + years_later
+    @classmethod
+    def of(
+        cls, members: Members, tables: Tables, year: int, valuation: Valuation, later: int = 0
+    ) -> "Prospects":
+        """For those alive on 1 January of `year`, which is `later` years after that of the ages."""
         oldest = max(table.max_age for table in tables.values())
-        size = max(oldest - int(partner_ages.min()) + 1, 1)
-        member = survival_of(tables, year, couples.sex, couples.age + years_later, size)
-        partner = survival_of(tables, year, couples.partner_sex, partner_ages, size)
-        weights = valuation.weights(size)[0]
-        after, before = partner_paid(member, partner, couples.deferral(years_later))
-        cover[covered] = couples.partner_pension * (after @ weights)
-        cover[covered] += couples.temporary_partner_pension * (before @ weights)
-        in_payment[covered] = partner @ weights
-    return cover, in_payment
+        size = max(oldest - min(members.youngest, oldest) - later + 1, 1)
+        member, partner = np.zeros((2, len(members), size))
+        for sex, table in tables.items():
+            survival = table.survival(year)[:, :size]
+            for curves, cells, ages in (
+                (member, members.sex == sex, members.age),
+                (partner, members.partner_sex_if_covered == sex, members.partner_age),
+            ):
+                cells &= ages + later <= table.max_age
+                curves[cells, : survival.shape[1]] = survival[table.positions(ages[cells] + later)]
+        first, second = valuation.year_weights(size)
+        weights = {}
+        for state in State if members.has_partner_cover.any() else [State.ALIVE]:
+            amounts = yearly_amounts(members, state, size + later)[:, later:]
+            weights[state] = amounts * first
+            weights[state][:, 1:] += (amounts * second)[:, :-1]
+        return cls(member, partner, members.deferral(later), weights)
+
+    @property
+    def widowed(self) -> Mapping[State, Floats]:
+        """The weights of the states in which a partner is paid."""
+        return {state: each for state, each in self.weights.items() if state in WIDOWED}
+
+    def value(self, partner_alive: Floats | float = 1.0) -> Floats:
+        """Each cell's rights, if its partners are still there with the chance `partner_alive`."""
+        values: Floats = np.vecdot(self.member, self.weights[State.ALIVE])
+        for state, weights in self.widowed.items():
+            paid = state.chance(self.member, self.deferral) * self.partner
+            values += partner_alive * np.vecdot(paid, weights)
+        return values
 
 
 def liability(members: Members, tables: Tables, year: int, valuation: Valuation) -> Floats:
     """The value of each cell's rights on 1 January of `year`, its partners' included."""
+    members = members.retiring_at(valuation.retirement_age)
     check_ages(members, tables)
-    old_age = members.pension * _annuities(members, tables, year, valuation, 0)
-    return old_age + _partner_values(members, tables, year, valuation, 0)[0]
+    return Prospects.of(members, tables, year, valuation).value()
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,18 +137,20 @@ def _by_life(survival: Mapping[Sex, Floats], tables: Tables, sexes: Strings, age
 
 def value_update(members: Members, scenario: Scenario, valuation: Valuation) -> CellValues:
     """Value members, aged as on 1 January of the scenario's year, under both of its tables."""
+    members = members.retiring_at(valuation.retirement_age)
     check_ages(members, scenario.before)
-    partner_sex = np.where(members.has_partner_cover, members.partner_sex, "")
-    on_death = np.where(
-        members.deferral() > 0, members.temporary_partner_pension, members.partner_pension
-    )
 
     def outcomes(tables: Tables, survival: Mapping[Sex, Floats]) -> tuple[Floats, Floats, Floats]:
         p = _by_life(survival, scenario.before, members.sex, members.age)
-        partner = _by_life(survival, scenario.before, partner_sex, members.partner_age)
-        old_age = members.pension * _annuities(members, tables, scenario.year + 1, valuation, 1)
-        cover, in_payment = _partner_values(members, tables, scenario.year + 1, valuation, 1)
-        return p, old_age + partner * cover, partner * on_death * in_payment
+        partner = _by_life(
+            survival, scenario.before, members.partner_sex_if_covered, members.partner_age
+        )
+        prospects = Prospects.of(members, tables, scenario.year + 1, valuation, later=1)
+        if_dead = np.zeros(len(members))
+        for state, weights in prospects.widowed.items():
+            starts = state.follows_death(0, members.deferral())
+            if_dead += starts * partner * np.vecdot(prospects.partner, weights)
+        return p, prospects.value(partner), if_dead
 
     hoped = {sex: table.one_year_survival(scenario.year) for sex, table in scenario.before.items()}
     expected, alive_before, dead_before = outcomes(scenario.before, hoped)

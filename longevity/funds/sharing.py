@@ -36,7 +36,7 @@ class Groups:
 
 
 @dataclass(frozen=True, eq=False)
-class Cohorts:
+class CohortValues:
     """V and V' per age and status. The sexes are pooled, since rights may not be cut by sex."""
 
     age: Ints
@@ -60,21 +60,21 @@ def _ratio(before: float, after: float) -> float:
     return before / after if before > 0 else 1.0
 
 
-def _within_cohort(cohorts: Cohorts, pool: Bools) -> Floats:
+def _within_cohort(cohorts: CohortValues, pool: Bools) -> Floats:
     return cohorts.own(np.ones_like(pool))
 
 
-def _full(cohorts: Cohorts, pool: Bools) -> Floats:
+def _full(cohorts: CohortValues, pool: Bools) -> Floats:
     return np.full(len(pool), cohorts.pooled(np.ones_like(pool)))
 
 
-def _retirees_pooled(cohorts: Cohorts, pool: Bools) -> Floats:
+def _retirees_pooled(cohorts: CohortValues, pool: Bools) -> Floats:
     factor = np.full(len(pool), cohorts.pooled(pool))
     factor[~pool] = cohorts.own(~pool)
     return factor
 
 
-def _actives_only(cohorts: Cohorts, pool: Bools) -> Floats:
+def _actives_only(cohorts: CohortValues, pool: Bools) -> Floats:
     active = ~cohorts.retired
     burden = (cohorts.after - cohorts.before)[cohorts.retired].sum()
     capacity = cohorts.before[active].sum()
@@ -92,7 +92,7 @@ def _actives_only(cohorts: Cohorts, pool: Bools) -> Floats:
     return factor
 
 
-RULES: Mapping[str, Callable[[Cohorts, Bools], Floats]] = {
+RULES: Mapping[str, Callable[[CohortValues, Bools], Floats]] = {
     "within-cohort": _within_cohort,
     "full": _full,
     "retirees-pooled": _retirees_pooled,
@@ -215,7 +215,7 @@ def share(values: CellValues, rule: str, *, pool_from_age: int | None = None) ->
         raise InputError(f"there is no sharing rule '{rule}'. {suggestion(rule, RULES)}")
     members = values.members
     groups = Groups.by(members.age, members.retired)
-    cohorts = Cohorts(
+    cohorts = CohortValues(
         members.age[groups.first],
         members.retired[groups.first],
         groups.sum(values.before),

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from longevity.funding.cohorts import PORTFOLIOS, Cohorts
 from longevity.funding.measures import ruin_buffer
 from longevity.members import Members
 from longevity.papers.plan_design import VALUATION, pooled_estimates
 from longevity.papers.study import RealData, study
 from longevity.simulation.chunks import Chunk
+from longevity.simulation.cohorts import PORTFOLIOS, Cohorts
 from longevity.simulation.engine import Sampling, Source
 from longevity.types import Floats
 

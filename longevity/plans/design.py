@@ -9,7 +9,7 @@ import numpy as np
 from longevity.annuities import Valuation
 from longevity.errors import require, spans
 from longevity.estimates import BestEstimate
-from longevity.funds.partners import partner_paid
+from longevity.funds.benefits import WIDOWED
 from longevity.plans.exchange import DEFINITIONS, exchange_rates, retirement_payments
 from longevity.plans.options import PLANS, Pensions, plan_liability
 from longevity.plans.vasicek import Vasicek
@@ -177,7 +177,7 @@ class PlanMeasure:
         for sex, other, gap in zip(SEXES, SEXES[::-1], gaps, strict=True):
             member = paths.survival[sex][:, rows, :size]
             partner = paths.survival[other][:, rows + gap, :size]
-            paid = (each @ self.weights[0, :size] for each in partner_paid(member, partner, waits))
+            paid = ((s.chance(member, waits) * partner) @ self.weights[0, :size] for s in WIDOWED)
             old_age = (member * self.weights[waits, :size]).sum(axis=-1)
             by_sex.append([old_age, *paid, partner[:, np.arange(len(rows)), waits]])
         return Pensions(*np.stack(by_sex, axis=-1))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from longevity.annuities import Valuation
-from longevity.funds.liabilities import survival_of
+from longevity.funds.benefits import State
+from longevity.funds.liabilities import Prospects
 from longevity.members import Members
 from longevity.tables import Tables
 from longevity.types import Floats
@@ -54,29 +55,22 @@ def individual_variance(members: Members, tables: Tables, year: int, valuation: 
 
     Within a cell, each member's partner pensions are taken as proportional to their own.
     """
-    covered = members.has_partner_cover
-    youngest = np.append(members.age, members.partner_age[covered]).min()
-    size = max(table.max_age for table in tables.values()) - int(youngest) + 1
-    weights, wait = valuation.weights(size), np.minimum(members.deferral(), size)
-    member = survival_of(tables, year, members.sex, members.age, size)
-    partner_sex = np.where(covered, members.partner_sex, "")
-    partner = survival_of(tables, year, partner_sex, members.partner_age, size)
+    members = members.retiring_at(valuation.retirement_age)
+    prospects = Prospects.of(members, tables, year, valuation)
+    years, partner = np.arange(prospects.member.shape[1]), prospects.partner
 
     def later(values: Floats) -> Floats:
         rest: Floats = values.sum(axis=1, keepdims=True) - values.cumsum(axis=1)
         return rest
 
-    # By the member's last payment year: the first two moments of what the partner then gets.
-    paid = weights[0].cumsum()
-    first = later(partner * weights[0])
-    second = later(partner * np.diff(paid**2, prepend=0)) - 2 * paid * first
-    in_retirement = np.arange(size) >= wait[:, None]
-    widowed = np.where(
-        in_retirement, members.partner_pension[:, None], members.temporary_partner_pension[:, None]
-    )
-    own = members.pension[:, None] * weights.cumsum(axis=1)[wait]
-    dies = -np.diff(member, append=0)
-    mean = (dies * (own + widowed * first)).sum(axis=1)
-    square = (dies * (own**2 + 2 * own * widowed * first + widowed**2 * second)).sum(axis=1)
-    lives = members.effective_count
-    return float((np.maximum(square - mean**2, 0) / np.where(lives > 0, lives, np.inf)).sum())
+    # By the member's year of death: the first two moments of all that member and partner get.
+    own = prospects.weights[State.ALIVE].cumsum(axis=1)
+    first, second = own.copy(), own**2
+    for state, weights in prospects.widowed.items():
+        starts, paid = state.follows_death(years, prospects.deferral[:, None]), weights.cumsum(1)
+        mean = later(partner * weights)
+        first += starts * mean
+        second += starts * (later(partner * np.diff(paid**2, prepend=0)) + 2 * (own - paid) * mean)
+    dies, lives = -np.diff(prospects.member, append=0), members.effective_count
+    variance = np.maximum(np.vecdot(dies, second) - np.vecdot(dies, first) ** 2, 0)
+    return float((variance / np.where(lives > 0, lives, np.inf)).sum())

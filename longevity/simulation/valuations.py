@@ -7,8 +7,8 @@ import numpy as np
 
 from longevity.annuities import Valuation
 from longevity.estimates import BestEstimate
-from longevity.funds.payments import Rights
 from longevity.members import Members
+from longevity.simulation.cohorts import Cohorts
 from longevity.simulation.engine import Simulated
 from longevity.simulation.paths import Paths
 from longevity.simulation.pooling import Pooling, annuity_variance
@@ -32,7 +32,7 @@ class Valuations:
     horizons: Ints
     pooling_age: int
     # By a table's lowest and highest age: the weights [age, τ] of the annuities, and the funds.
-    by_table: Mapping[tuple[int, int], tuple[Floats, Sequence[Rights]]]
+    by_table: Mapping[tuple[int, int], tuple[Floats, Sequence[Cohorts]]]
 
     @classmethod
     def of(
@@ -43,14 +43,14 @@ class Valuations:
         rate_ages: Sequence[int] = (),
         horizons: Sequence[int] = (),
     ) -> "Valuations":
-        ranges = {(int(each.ages[0]), int(each.ages[-1])) for each in estimates}
+        ranges = {(int(each.ages[0]), int(each.ages[-1])): each for each in estimates}
         ages = np.arange(max(low for low, _ in ranges), min(high for _, high in ranges) + 1)
         by_table = {}
-        for low, high in ranges:
+        for (low, high), estimate in ranges.items():
             size = high - int(ages[0]) + 1
             weights = valuation.weights(size)[np.minimum(valuation.deferral(ages), size)]
-            rights = [Rights.of(fund, valuation, np.arange(low, high + 1)) for fund in funds]
-            by_table[low, high] = weights, rights
+            cohorts = [Cohorts.of(fund, estimate.tables, valuation) for fund in funds]
+            by_table[low, high] = weights, cohorts
         return cls(
             tuple(sex for sex in SEXES if all(sex in each.model.data for each in estimates)),
             ages,
@@ -76,8 +76,11 @@ class Valuations:
                 }
             )
         values = {name: np.stack([each[name] for each in by_sex], axis=1) for name in by_sex[0]}
-        liabilities = np.array([fund.liability(paths.survival) for fund in funds])
-        return values | {"liability": liabilities.reshape(len(funds), len(paths)).T}
+        liabilities = np.zeros((len(paths), len(funds)))
+        for column, fund in enumerate(funds):
+            if fund.blocks:
+                liabilities[:, column] = fund.value(fund.lives.pick(paths.survival))
+        return values | {"liability": liabilities}
 
     def summary(self, name: str) -> Summary:
         return Summary(quantiles=name != "annuity_variance")

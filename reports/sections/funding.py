@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from longevity.funding.cohorts import WHOLE_FUND
 from longevity.funding.market import NO_MARKET_RISK
 from longevity.funding.study import ADVERSE
 from longevity.reports.charts import Axis, Band, Bar, Chart, Line, Mark
@@ -13,6 +12,7 @@ from longevity.reports.pages import Block, PageTable
 from longevity.reports.results import Result
 from longevity.reports.sections.view import groups, sex_panels, tabulated, view
 from longevity.reports.wording import counted, figure
+from longevity.simulation.cohorts import WHOLE_FUND
 from longevity.warehouse.tables.funding import (
     EXPECTED_LIFETIMES,
     FUNDING_RATIOS,

@@ -16,7 +16,7 @@ _DIGITS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Lives:
+class MemberRows:
     """Rows with exact ages. Sexes are positions in SEXES; NO_PARTNER stands for both of a
     partner's fields. `amounts` are those fields of Members that add up."""
 
@@ -50,7 +50,7 @@ class CellSums:
         self._retirement_age = retirement_age
         self._sums: pd.DataFrame | None = None
 
-    def add(self, lives: Lives) -> None:
+    def add(self, lives: MemberRows) -> None:
         parts = [] if self._sums is None else [self._sums]
         splits = map(_around, (lives.age, lives.retirement_age, lives.partner_age))
         for (age, u), (retirement_age, v), (partner_age, w) in product(*splits):

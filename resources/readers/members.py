@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from longevity.basis import OLDEST_AGE
 from longevity.errors import require
 from longevity.members import NO_PARTNER, Members
-from longevity.resources.readers.member_cells import CellSums, Lives
+from longevity.resources.readers.member_cells import CellSums, MemberRows
 from longevity.resources.readers.member_columns import member_columns
 from longevity.resources.readers.rows import FileTable, Rows
 from longevity.resources.readers.table import open_table
@@ -126,7 +126,7 @@ class _MembersReading:
         self.late_deaths += int((during & (died >= autumn)).sum())
         return before, during
 
-    def lives(self, rows: Rows) -> Lives:
+    def lives(self, rows: Rows) -> MemberRows:
         gone, dies = self._died(rows)
         if gone.any():
             rows, dies = rows.select(~gone), dies[~gone]
@@ -148,7 +148,7 @@ class _MembersReading:
         )
         waiting = (status != "retired") & (age < retirement_age)
         self.cover_starts_later |= bool((covered & waiting).any())
-        return Lives(
+        return MemberRows(
             sex=(rows["sex"] == "female").astype(np.int64),
             age=age,
             retirement_age=retirement_age,

@@ -6,7 +6,6 @@ from funding_cases import CURVE, estimate, mixed_fund
 
 from longevity.annuities import Valuation
 from longevity.estimates import best_estimate
-from longevity.funding.cohorts import Cohorts
 from longevity.funding.measures import funding_risk
 from longevity.funding.one_year import NextYear, one_year_capital
 from longevity.funding.results import project, sample_paths, study_funding
@@ -17,6 +16,7 @@ from longevity.members import Members
 from longevity.papers import funding_ratio as paper
 from longevity.resources.cluster import connect
 from longevity.simulation.chunks import Cores
+from longevity.simulation.cohorts import Cohorts
 from longevity.simulation.paths import Paths
 from longevity.tables import MortalityTable
 

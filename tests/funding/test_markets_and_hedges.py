@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from longevity.annuities import Valuation
-from longevity.funding.cohorts import table_rates
 from longevity.funding.hedges import Hedge, wang_mean
 from longevity.funding.market import Market, Mix
 from longevity.funding.results import project, study_funding
 from longevity.funding.study import Case, FundingStudy
 from longevity.members import Members
 from longevity.simulation.chunks import split
+from longevity.simulation.cohorts import table_rates
 
 MARKET = Market()
 

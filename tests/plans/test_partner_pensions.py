@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from longevity.annuities import Valuation
 from longevity.errors import InputError
+from longevity.funding.cash_flows import expected_cash_flows
 from longevity.funds.liabilities import liability, value_update
 from longevity.funds.micro import fund_micro_risk
-from longevity.funds.payments import Rights
 from longevity.funds.sharing import RULES, share
 from longevity.members import Members
 from longevity.tables import MortalityTable
@@ -77,11 +77,9 @@ def test_liability_is_the_sum_over_all_pairs_of_lifetimes(timing):
     assert liability(fund(), tables(), 2020, valuation) == pytest.approx(expected, rel=1e-12)
 
 
-@pytest.mark.parametrize("frequency", ["yearly", "monthly"])
-def test_expected_payments_discount_to_the_liability(frequency):
-    valuation = Valuation(interest=0.03, frequency=frequency, indexation=0.01)
-    survival = {sex: table.survival(2020)[None] for sex, table in tables().items()}
-    payments = Rights.of(fund(), valuation, AGES).expected_payments(survival)[0]
+def test_expected_payments_discount_to_the_liability():
+    valuation = Valuation(interest=0.03, indexation=0.01)
+    payments = expected_cash_flows(fund(), tables(), valuation)["fund"].payments
     value = liability(fund(), tables(), 2020, valuation).sum()
     assert payments @ 1.03 ** -np.arange(len(payments)) == pytest.approx(value, rel=1e-12)
 

@@ -1,6 +1,6 @@
 """A fund's expected payments and its standard-formula capital."""
 
-from longevity.funding.cohorts import PORTFOLIOS, WHOLE_FUND
+from longevity.simulation.cohorts import PORTFOLIOS, WHOLE_FUND
 from longevity.warehouse.columns import DATA_YEAR, FUND, YEAR, number
 from longevity.warehouse.schema import Column, Table
 

@@ -1,0 +1,271 @@
+"""A closed fund as cohorts, whose payments can be followed along many mortality paths."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from longevity.annuities import Valuation
+from longevity.funds.benefits import WIDOWED, Benefit, State, benefits, total_amount, with_rights
+from longevity.funds.liabilities import check_ages
+from longevity.funds.sharing import Groups
+from longevity.members import Members
+from longevity.simulation.paths import survival_from_rates
+from longevity.tables import Tables
+from longevity.types import SEXES, Bools, Floats, Ints, Sex, Strings
+
+# By product and the member's sex: partner-male is the pension of a male member's partner.
+PORTFOLIOS = ("old-age-male", "old-age-female", "partner-male", "partner-female")
+WHOLE_FUND = "fund"
+
+Rates = Mapping[Sex, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Lives:
+    """The table rows of a fund's members and partners, followed for `size` years."""
+
+    first_age: int
+    rows: Mapping[Sex, Ints]
+    size: int
+
+    @classmethod
+    def of(cls, members: Members, tables: Tables) -> "Lives":
+        check_ages(members, tables)
+        table = next(iter(tables.values()))
+        sexes, ages = map(np.concatenate, zip(*members.lives.values(), strict=True))
+        low, size = int(table.ages[0]), max(table.max_age - members.youngest, 0) + 1
+        return cls(low, {s: np.unique(ages[sexes == s]) - low for s in SEXES if s in sexes}, size)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.rows.values()))
+
+    def index(self, sexes: Strings, ages: Ints) -> Ints:
+        found, before = np.zeros(len(ages), np.int64), 0
+        for sex, rows in self.rows.items():
+            own = sexes == sex
+            found[own] = before + np.searchsorted(rows, ages[own] - self.first_age)
+            before += len(rows)
+        return found
+
+    def death_probabilities(self, q: Rates) -> Floats:
+        """[..., life, year] along the diagonals of q[..., age, year]; its last year holds on."""
+        years, parts = np.arange(self.size), []
+        for sex, rows in self.rows.items():
+            *paths, ages, width = q[sex].shape
+            cells = np.minimum(rows[:, None] + years, ages - 1) * width + np.minimum(
+                years, width - 1
+            )
+            parts.append(q[sex].reshape(*paths, -1).take(cells, axis=-1))
+        return np.concatenate(parts, axis=-2)
+
+    def survival(self, q: Rates) -> Floats:
+        """S[..., life, τ]."""
+        dying = self.death_probabilities(q)
+        curves = np.empty_like(dying)
+        curves[..., 0] = 1.0
+        np.subtract(1.0, dying[..., :-1], out=curves[..., 1:])
+        return np.cumprod(curves, axis=-1, out=curves)
+
+    def pick(self, survival: Mapping[Sex, Floats]) -> Floats:
+        """S[..., life, τ] out of S[..., age, τ] at all of a table's ages."""
+        parts = [survival[sex][..., rows, : self.size] for sex, rows in self.rows.items()]
+        return np.concatenate(parts, axis=-2)
+
+    def simulated_survival(self, rates: Rates) -> Floats:
+        """S[path, life, τ] to the end of life, from closed m[path, age, year]; quick on many."""
+        parts = [
+            survival_from_rates(rates[sex], rows, self.size) for sex, rows in self.rows.items()
+        ]
+        return np.concatenate(parts, axis=1)
+
+
+def table_rates(tables: Tables) -> Rates:
+    return {sex: table.q for sex, table in tables.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """One benefit of the members of one sex, with a row for each cohort and span of payment.
+
+    `amounts` is [row, partner] over the lives `partners`, or [row, 1] if the member is paid.
+    """
+
+    state: State
+    portfolio: int
+    cohort: Ints
+    start: Ints
+    end: Ints
+    partners: Ints
+    amounts: Floats
+
+    @classmethod
+    def of(
+        cls, benefit: Benefit, cells: Bools, sex: Sex, cohort: Ints, partner: Ints, size: int
+    ) -> "_Block":
+        """`cohort` is each cell's cohort, and `partner` its partner's life."""
+        start, end = (
+            np.broadcast_to(each, cells.shape)[cells].clip(0, size)
+            for each in (benefit.start, benefit.end)
+        )
+        start, cohort, widowed = np.minimum(start, end), cohort[cells], benefit.state in WIDOWED
+        rows = Groups.by((cohort * (size + 1) + start) * (size + 1) + end)
+        partners, column = np.unique(partner[cells] * widowed, return_inverse=True)
+        amounts = np.zeros((len(rows.first), len(partners)))
+        np.add.at(amounts, (rows.of, column), benefit.amount[cells])
+        portfolio = PORTFOLIOS.index(f"{'partner' if widowed else 'old-age'}-{sex}")
+        cohort, start, end = cohort[rows.first], start[rows.first], end[rows.first]
+        return cls(benefit.state, portfolio, cohort, start, end, partners, amounts)
+
+    def due(self, survival: Floats) -> Floats:
+        """The expected yearly amounts [..., row, τ], given the state."""
+        if self.state is State.ALIVE:
+            return self.amounts
+        return self.amounts @ survival.take(self.partners, axis=-2)
+
+    @property
+    def levels(self) -> tuple[int, ...]:
+        """Which of a cohort's four counts its streams follow; see `Cohorts`."""
+        return (0,) if self.state is State.ALIVE else (self.state, self.state + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """Members of one sex, age and deferral, with or without partners; the couples come last.
+
+    Payments are a sum of *streams*, each of which is in proportion to one of a cohort's counts.
+    Every cohort has the count "member alive". Couples add three: "both alive", "partner alive, and
+    the member did not die before retirement", and "partner alive". A partner's benefit is the
+    difference of two streams. Partners keep their own ages: partner_mix[couple, life] has their
+    shares in the cohort's cover.
+    """
+
+    lives: Lives
+    valuation: Valuation
+    headcount: float
+    life: Ints
+    deferral: Ints
+    effective_count: Floats
+    partner_mix: Floats
+    blocks: tuple[_Block, ...]
+
+    @classmethod
+    def of(cls, members: Members, tables: Tables, valuation: Valuation) -> "Cohorts":
+        """`members` on 1 January of the tables' first year."""
+        cells = with_rights(members.retiring_at(valuation.retirement_age))
+        lives, covered = Lives.of(cells, tables), cells.has_partner_cover
+        life, deferral = lives.index(cells.sex, cells.age), cells.deferral()
+        partner = lives.index(cells.partner_sex_if_covered, cells.partner_age)
+        # One number per cohort sorts a million members much faster than three columns do.
+        groups = Groups.by((covered * len(lives) + life) * (deferral.max(initial=0) + 1) + deferral)
+        blocks = []
+        for benefit, sex in product(benefits(cells), SEXES):
+            paid = (cells.sex == sex) & (benefit.amount > 0)
+            if (paid := paid & covered if benefit.state in WIDOWED else paid).any():
+                blocks.append(_Block.of(benefit, paid, sex, groups.of, partner, lives.size))
+        own, cover = total_amount(cells, State.ALIVE), total_amount(cells, *WIDOWED)
+        mix = np.zeros((len(groups.first), len(lives)))
+        np.add.at(mix, (groups.of, partner), cover)
+        mix, amount = mix[covered[groups.first]], np.where(own > 0, own, cover)
+        return cls(
+            lives=lives,
+            valuation=valuation,
+            headcount=float(members.count.sum()),
+            life=life[groups.first],
+            deferral=deferral[groups.first],
+            effective_count=groups.sum(amount) ** 2 / groups.sum(amount**2 / cells.effective_count),
+            partner_mix=mix / mix.sum(axis=1, keepdims=True),
+            blocks=tuple(blocks),
+        )
+
+    @property
+    def size(self) -> int:
+        return self.lives.size
+
+    @property
+    def couples(self) -> slice:
+        return slice(len(self.life) - len(self.partner_mix), None)
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The count that each stream follows, among all cohorts' first and the couples' others."""
+        couples = len(self.partner_mix)
+        return np.hstack([b.cohort + level * couples for b in self.blocks for level in b.levels])
+
+    @cached_property
+    def _spans(self) -> Ints:
+        """The years from which and until which each stream pays."""
+        return np.hstack([[b.start, b.end] for b in self.blocks for _ in b.levels])
+
+    @cached_property
+    def _membership(self) -> Floats:
+        """[portfolio, stream]."""
+        rows = [np.full(len(b.cohort), b.portfolio) for b in self.blocks for _ in b.levels]
+        return np.eye(len(PORTFOLIOS))[:, np.hstack(rows)]
+
+    @cached_property
+    def _annuities(self) -> Floats:
+        return self.valuation.weights(self.size)
+
+    def _weights(self, spans: Ints | tuple[Ints, Ints]) -> Floats:
+        """[row, τ], of an annuity over each span of years."""
+        return self._annuities[spans[0]] - self._annuities[spans[1]]
+
+    def streams(self, survival: Floats) -> Floats:
+        """The expected yearly amounts [..., stream, τ], from S[..., life, τ]."""
+        streams, row = np.empty((*survival.shape[:-2], len(self.counts), survival.shape[-1])), 0
+        for block in self.blocks:
+            member, due = survival.take(self.life[block.cohort], axis=-2), block.due(survival)
+            low, high = block.state.bounds(member, self.deferral[block.cohort])
+            for chance in (high,) if block.state is State.ALIVE else (-low, high):
+                np.multiply(chance, due, out=streams[..., row : row + len(block.cohort), :])
+                row += len(block.cohort)
+        return streams
+
+    def present_values(self, streams: Floats) -> Floats:
+        """Today's value of the payments [..., portfolio, τ].
+
+        A payment between two whole years is shared between them, as its survival is.
+        """
+        return self._membership @ (streams * self._weights(self._spans))
+
+    def value(self, survival: Floats) -> Floats:
+        """The liability [...] on S[..., life, τ]; quicker than adding up the streams."""
+        total = np.zeros(survival.shape[:-2])
+        for block in self.blocks:
+            member = survival.take(self.life[block.cohort], axis=-2)
+            paid = block.state.chance(member, self.deferral[block.cohort])
+            weights = self._weights((block.start, block.end))
+            if block.state is State.ALIVE:
+                weights *= block.amounts
+            else:
+                paid *= block.due(survival)
+            total += np.tensordot(paid, weights)
+        return total
+
+    def liability(self, q: Rates) -> float:
+        """On q[age, year] from the valuation date."""
+        return float(self.value(self.lives.survival(q)))
+
+    def split(self, streams: Floats, luck: Floats, horizon: int) -> tuple[Floats, Floats]:
+        """As `present_values`, for the payments made by `horizon` and those expected after it.
+
+        luck[..., stream, τ] is the actual number in each state over the expected one. The first
+        result runs from τ = 0 to the horizon, and the second on from there.
+        """
+        later = self._weights(np.maximum(self._spans, horizon))
+        past = slice(horizon + 1)
+        earlier = (self._weights(self._spans) - later)[:, past]
+        paid = self._membership @ (streams[..., past] * earlier * luck[..., past])
+        survivors = self._membership * luck[..., None, :, horizon]
+        return paid, survivors @ (streams[..., horizon:] * later[:, horizon:])
+
+    def by_year(self, streams: Floats, valuation: Valuation) -> Floats:
+        """Today's value, under `valuation`, of each calendar year's payments [portfolio, year]."""
+        first, second = valuation.year_weights(self.size)
+        values, years = streams * first, np.arange(self.size)
+        values[:, :-1] += streams[:, 1:] * second[:-1]
+        start, end = self._spans[..., None]
+        return self._membership @ (values * ((years >= start) & (years < end)))
