@@ -47,7 +47,6 @@ class _Entry:
     name: str
     item: str
     country: str
-    depth: int
 
     @property
     def place(self) -> str:
@@ -87,7 +86,7 @@ def _entry(path: Path, member: str | None, parts: Sequence[str]) -> Iterator[_En
         folders = [part for part in parts[:-1] if _CODE.fullmatch(part)]
         codes = [part for part in folders if part not in ("STATS", "HMD", "JMD", "DATA")]
         country = (found[1] or (codes[-1] if codes else "")).upper()
-        yield _Entry(path, member, parts[-1], found[2].lower(), country, len(parts))
+        yield _Entry(path, member, parts[-1], found[2].lower(), country)
 
 
 def _zip_entries(path: Path) -> Iterator[_Entry]:
