@@ -20,8 +20,7 @@ def test_no_class_name_is_defined_twice():
         for node in ast.walk(ast.parse((ROOT / path).read_bytes())):
             if isinstance(node, ast.ClassDef):
                 homes[node.name].append(path.as_posix())
-    twice = {name: paths for name, paths in homes.items() if len(paths) > 1}
-    assert twice.keys() <= {"Cohorts", "Lives"}, twice
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
 def test_every_folder_is_packaged_and_described():
