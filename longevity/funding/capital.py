@@ -77,8 +77,8 @@ def standard_capital(members: Members, tables: Tables, valuation: Valuation) -> 
     p_partner = by_life[..., lives.index(cells.partner_sex_if_covered, cells.partner_age)] * covered
     # As [year, cell] for the member, and [year, state, 1, cell] for the partner.
     years, deferral = np.arange(lives.size)[:, None], cells.deferral()
-    own = yearly_amounts(cells, State.ALIVE, lives.size).T
-    due = np.stack([yearly_amounts(cells, s, lives.size).T for s in WIDOWED], axis=1)[:, :, None]
+    own = yearly_amounts(cells, State.ALIVE, lives.size).T.copy()
+    due = np.stack([yearly_amounts(cells, s, lives.size).T for s in WIDOWED], 1)[:, :, None].copy()
     starts = np.stack([s.follows_death(years, deferral) for s in WIDOWED], axis=1)[:, :, None]
 
     # The shares of each cell that are expected to be alone, married, and widowed in each state.

@@ -34,7 +34,8 @@ class State(IntEnum):
 
     def chance(self, alive: Floats, deferral: Ints) -> Floats:
         """The chance [..., cell, τ] of this state, from the members' S[..., cell, τ]."""
-        return alive if self is State.ALIVE else -np.subtract(*self.bounds(alive, deferral))
+        low, high = self.bounds(alive, deferral)
+        return np.subtract(high, low)
 
     def follows_death(self, year: Ints | int, deferral: Ints) -> Bools:
         """Whether a member who dies in that year from now comes into this state."""
@@ -66,10 +67,11 @@ def benefits(members: Members) -> list[Benefit]:
 
 def yearly_amounts(members: Members, state: State, size: int) -> Floats:
     """What is due [cell, year] in `state`, over `size` years and before indexation."""
-    amounts, years = np.zeros((len(members), size)), np.arange(size)[:, None]
+    amounts, years = np.zeros((len(members), size)), np.arange(size)
     for each in benefits(members):
         if each.state is state:
-            amounts += (each.amount * ((years >= each.start) & (years < each.end))).T
+            due = np.less_equal.outer(each.start, years) & np.greater.outer(each.end, years)
+            np.add(amounts, each.amount[:, None], out=amounts, where=due)
     return amounts
 
 

@@ -69,10 +69,14 @@ class Lives:
         np.subtract(1.0, dying[..., :-1], out=curves[..., 1:])
         return np.cumprod(curves, axis=-1, out=curves)
 
-    def pick(self, survival: Mapping[Sex, Floats]) -> Floats:
-        """S[..., life, τ] out of S[..., age, τ] at all of a table's ages."""
-        parts = [survival[sex][..., rows, : self.size] for sex, rows in self.rows.items()]
-        return np.concatenate(parts, axis=-2)
+    def pick(self, survival: Mapping[Sex, Floats], lives: Ints) -> Floats:
+        """S[..., life, τ] of some lives, in rising order, out of S[..., age, τ] by sex."""
+        parts, before = [], 0
+        for sex, rows in self.rows.items():
+            if (own := lives[(lives >= before) & (lives < before + len(rows))]).size:
+                parts.append(survival[sex].take(rows[own - before], axis=-2)[..., : self.size])
+            before += len(rows)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-2)
 
     def simulated_survival(self, rates: Rates) -> Floats:
         """S[path, life, τ] to the end of life, from closed m[path, age, year]; quick on many."""
@@ -119,12 +123,6 @@ class _Block:
         cohort, start, end = cohort[rows.first], start[rows.first], end[rows.first]
         return cls(benefit.state, portfolio, cohort, start, end, partners, amounts)
 
-    def due(self, survival: Floats) -> Floats:
-        """The expected yearly amounts [..., row, τ], given the state."""
-        if self.state is State.ALIVE:
-            return self.amounts
-        return self.amounts @ survival.take(self.partners, axis=-2)
-
     @property
     def levels(self) -> tuple[int, ...]:
         """Which of a cohort's four counts its streams follow; see `Cohorts`."""
@@ -163,7 +161,11 @@ class Cohorts:
         blocks = []
         for benefit, sex in product(benefits(cells), SEXES):
             paid = (cells.sex == sex) & (benefit.amount > 0)
-            if (paid := paid & covered if benefit.state in WIDOWED else paid).any():
+            if (state := benefit.state) in WIDOWED:
+                paid &= covered & (
+                    state.follows_death(0, deferral) | state.follows_death(deferral, deferral)
+                )
+            if paid.any():
                 blocks.append(_Block.of(benefit, paid, sex, groups.of, partner, lives.size))
         own, cover = total_amount(cells, State.ALIVE), total_amount(cells, *WIDOWED)
         mix = np.zeros((len(groups.first), len(lives)))
@@ -217,7 +219,9 @@ class Cohorts:
         """The expected yearly amounts [..., stream, τ], from S[..., life, τ]."""
         streams, row = np.empty((*survival.shape[:-2], len(self.counts), survival.shape[-1])), 0
         for block in self.blocks:
-            member, due = survival.take(self.life[block.cohort], axis=-2), block.due(survival)
+            member, due = survival.take(self.life[block.cohort], axis=-2), block.amounts
+            if block.state in WIDOWED:
+                due = due @ survival.take(block.partners, axis=-2)
             low, high = block.state.bounds(member, self.deferral[block.cohort])
             for chance in (high,) if block.state is State.ALIVE else (-low, high):
                 np.multiply(chance, due, out=streams[..., row : row + len(block.cohort), :])
@@ -231,23 +235,36 @@ class Cohorts:
         """
         return self._membership @ (streams * self._weights(self._spans))
 
-    def value(self, survival: Floats) -> Floats:
-        """The liability [...] on S[..., life, τ]; quicker than adding up the streams."""
-        total = np.zeros(survival.shape[:-2])
+    @cached_property
+    def _own_weights(self) -> Mapping[Sex, Floats]:
+        """[age, τ] by sex: the members' own benefits are a weighted sum of their survival."""
+        weights = np.zeros((len(self.lives), self.size))
         for block in self.blocks:
-            member = survival.take(self.life[block.cohort], axis=-2)
-            paid = block.state.chance(member, self.deferral[block.cohort])
-            weights = self._weights((block.start, block.end))
             if block.state is State.ALIVE:
-                weights *= block.amounts
-            else:
-                paid *= block.due(survival)
-            total += np.tensordot(paid, weights)
+                values = block.amounts * self._weights((block.start, block.end))
+                np.add.at(weights, self.life[block.cohort], values)
+        by_sex = {}
+        for sex, rows in self.lives.rows.items():
+            by_sex[sex] = np.zeros((rows[-1] + 1, self.size))
+            by_sex[sex][rows], weights = np.split(weights, [len(rows)])
+        return by_sex
+
+    def value(self, survival: Mapping[Sex, Floats]) -> Floats:
+        """The liability by path, on S[path, age, τ] by sex; quicker than adding up the streams."""
+        total = np.zeros(len(next(iter(survival.values()))))
+        for sex, weights in self._own_weights.items():
+            total += np.einsum("pxt,xt->p", survival[sex][:, : len(weights), : self.size], weights)
+        for block in self.blocks:
+            if block.state in WIDOWED:
+                member = self.lives.pick(survival, self.life[block.cohort])
+                paid = block.state.chance(member, self.deferral[block.cohort])
+                paid *= block.amounts @ self.lives.pick(survival, block.partners)
+                total += np.tensordot(paid, self._weights((block.start, block.end)))
         return total
 
     def liability(self, q: Rates) -> float:
         """On q[age, year] from the valuation date."""
-        return float(self.value(self.lives.survival(q)))
+        return float(self.present_values(self.streams(self.lives.survival(q))).sum())
 
     def split(self, streams: Floats, luck: Floats, horizon: int) -> tuple[Floats, Floats]:
         """As `present_values`, for the payments made by `horizon` and those expected after it.

@@ -76,11 +76,8 @@ class Valuations:
                 }
             )
         values = {name: np.stack([each[name] for each in by_sex], axis=1) for name in by_sex[0]}
-        liabilities = np.zeros((len(paths), len(funds)))
-        for column, fund in enumerate(funds):
-            if fund.blocks:
-                liabilities[:, column] = fund.value(fund.lives.pick(paths.survival))
-        return values | {"liability": liabilities}
+        liabilities = np.array([fund.value(paths.survival) for fund in funds])
+        return values | {"liability": liabilities.reshape(len(funds), len(paths)).T}
 
     def summary(self, name: str) -> Summary:
         return Summary(quantiles=name != "annuity_variance")
