@@ -55,6 +55,11 @@ class Benefit:
     start: Ints | int = 0
     end: Ints | int = FOR_LIFE
 
+    def span(self, size: int, later: int = 0) -> Ints:
+        """Each cell's start and end, within the `size` years that begin `later` years from now."""
+        start, end, _ = np.broadcast_arrays(self.start, self.end, self.amount)
+        return np.clip([np.minimum(start, end) - later, end - later], 0, size).astype(np.int64)
+
 
 def benefits(members: Members) -> list[Benefit]:
     """Everything that the fund pays. A new benefit is one more line here."""
@@ -70,8 +75,8 @@ def yearly_amounts(members: Members, state: State, size: int) -> Floats:
     amounts, years = np.zeros((len(members), size)), np.arange(size)
     for each in benefits(members):
         if each.state is state:
-            due = np.less_equal.outer(each.start, years) & np.greater.outer(each.end, years)
-            np.add(amounts, each.amount[:, None], out=amounts, where=due)
+            start, end = each.span(size)[..., None]
+            amounts += each.amount[:, None] * ((years >= start) & (years < end))
     return amounts
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from longevity.annuities import Valuation
 from longevity.errors import require, spans
-from longevity.funds.benefits import WIDOWED, State, yearly_amounts
+from longevity.funds.benefits import WIDOWED, State, benefits
 from longevity.members import Members
 from longevity.tables import Tables
 from longevity.types import SEXES, Floats, Ints, Sex, Strings
@@ -70,12 +70,15 @@ class Prospects:
             ):
                 cells &= ages + later <= table.max_age
                 curves[cells, : survival.shape[1]] = survival[table.positions(ages[cells] + later)]
-        first, second = valuation.year_weights(size)
-        weights = {}
-        for state in State if members.has_partner_cover.any() else [State.ALIVE]:
-            amounts = yearly_amounts(members, state, size + later)[:, later:]
-            weights[state] = amounts * first
-            weights[state][:, 1:] += (amounts * second)[:, :-1]
+        annuities = valuation.weights(size)
+        weights = {State.ALIVE: np.zeros_like(member)}
+        for benefit in benefits(members):
+            if benefit.amount.any():
+                start, end = benefit.span(size, later)
+                values = annuities[start]
+                values[end < size] -= annuities[end[end < size]]
+                values *= benefit.amount[:, None]
+                weights[benefit.state] = np.add(values, weights.get(benefit.state, 0), out=values)
         return cls(member, partner, members.deferral(later), weights)
 
     @property

@@ -110,11 +110,8 @@ class _Block:
         cls, benefit: Benefit, cells: Bools, sex: Sex, cohort: Ints, partner: Ints, size: int
     ) -> "_Block":
         """`cohort` is each cell's cohort, and `partner` its partner's life."""
-        start, end = (
-            np.broadcast_to(each, cells.shape)[cells].clip(0, size)
-            for each in (benefit.start, benefit.end)
-        )
-        start, cohort, widowed = np.minimum(start, end), cohort[cells], benefit.state in WIDOWED
+        start, end = benefit.span(size)[:, cells]
+        cohort, widowed = cohort[cells], benefit.state in WIDOWED
         rows = Groups.by((cohort * (size + 1) + start) * (size + 1) + end)
         partners, column = np.unique(partner[cells] * widowed, return_inverse=True)
         amounts = np.zeros((len(rows.first), len(partners)))

@@ -75,6 +75,8 @@ class CellSums:
             age=age.astype(np.int64),
             retired=retired.astype(bool),
             retirement_age=retirement_age.astype(np.int64),
+            own_retirement_age=np.array(True),
+            own_status=np.array(True),
             partner_sex=np.array(["", *SEXES])[partner_sex],
             partner_age=partner_age.astype(np.int64) + NO_PARTNER,
             **{name: _rounded(column.to_numpy()) for name, column in self._sums.items()},

@@ -12,6 +12,7 @@ from longevity.funding.cash_flows import expected_cash_flows
 from longevity.funding.results import project, sample_paths
 from longevity.funding.study import FundingStudy
 from longevity.funds import benefits as description
+from longevity.funds import liabilities
 from longevity.funds.benefits import Benefit, State
 from longevity.simulation import cohorts
 from longevity.simulation.paths import Paths
@@ -107,7 +108,7 @@ def new_benefits(monkeypatch):
             Benefit(State.DIED_BEFORE_RETIREMENT, 9 * members.partner_pension, end=6),
         ]
 
-    for module in (description, cohorts):
+    for module in (description, cohorts, liabilities):
         monkeypatch.setattr(module, "benefits", more)
 
 
