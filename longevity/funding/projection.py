@@ -163,7 +163,7 @@ class Projection:
             assert self.parameter_risk is not None
             rng = chunk.generator(PARAMETERS)
             paths, sample.failed_draws = paths.with_parameter_risk(self.parameter_risk, rng)
-        return paths.batches()
+        return list(paths.batches())
 
     @property
     def _years(self) -> int:
@@ -235,4 +235,4 @@ class Projection:
         """
         own = replace(self, start=truth.select(slice(1)).known_after(0))
         luck = self._luck(risk, [self.start], chunk)
-        return own._at_horizons(risk, truth.batches(), chunk, luck)
+        return own._at_horizons(risk, list(truth.batches()), chunk, luck)

@@ -82,15 +82,7 @@ class IndexModel(FittedModel):
     def series(self) -> TimeSeries:
         """Of all period indices: the first sex's, then the second's."""
         indices = np.concatenate([terms.kappa for terms in self.terms.values()])
-        if self.basis.time_series == "random-walk":
-            return RandomWalk.estimate(self.kept_years, indices)
-        least = MIN_ARIMA_STEPS + len(indices)
-        require(
-            len(self.kept_years) >= least,
-            f'time_series = "arima" needs at least {least} years here. Lengthen the window.',
-        )
-        arima = Arima.estimate(self.kept_years, indices)
-        return arima if self.basis.moving_average else arima.without_moving_average()
+        return index_series(self.basis, self.kept_years, indices)
 
     def positions(self, sex: Sex) -> slice:
         """Where the sex's indices stand in `series`."""
@@ -257,6 +249,19 @@ class IndexModel(FittedModel):
         return self._rates(
             sex, change, self.cohort_effects.deviations(sex, self.data_year + 1, *draws)
         )
+
+
+def index_series(basis: Basis, years: Ints, indices: Floats) -> RandomWalk | Arima:
+    """The basis's time series, estimated on indices[..., series, year]."""
+    if basis.time_series == "random-walk":
+        return RandomWalk.estimate(years, indices)
+    least = MIN_ARIMA_STEPS + indices.shape[-2]
+    require(
+        len(years) >= least,
+        f'time_series = "arima" needs at least {least} years here. Lengthen the window.',
+    )
+    arima = Arima.estimate(years, indices)
+    return arima if basis.moving_average else arima.without_moving_average()
 
 
 def require_kept(basis: Basis, data: Population) -> Bools:

@@ -14,7 +14,7 @@ from longevity.models import svd
 from longevity.models.arima import Arima
 from longevity.models.base import FittedModel
 from longevity.models.distributions import Binomial
-from longevity.models.indexed import IndexModel
+from longevity.models.indexed import IndexModel, index_series
 from longevity.models.series import RandomWalk
 from longevity.models.terms import MIN_YEARS_WITH_DEATHS
 from longevity.simulation.replicates import Refits, Refitter, Replicates, Sexes
@@ -70,12 +70,8 @@ class LeeCarterReplicates:
 
     @cached_property
     def _series(self) -> RandomWalk | Arima:
-        basis, years = self.fitted.basis, self.fitted.kept_years
         indices = np.stack([terms.kappa for terms in self.terms.values()], axis=1)
-        if basis.time_series == "random-walk":
-            return RandomWalk.estimate(years, indices)
-        arima = Arima.estimate(years, indices)
-        return arima if basis.moving_average else arima.without_moving_average()
+        return index_series(self.fitted.basis, self.fitted.kept_years, indices)
 
     @cached_property
     def _projection(self) -> Mapping[Sex, tuple[Floats, Floats]]:

@@ -1,6 +1,6 @@
 """Random futures of one basis: the paths that every simulation and study runs on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -93,8 +93,9 @@ class Paths:
         """Without the paths whose replicate failed."""
         return self.select(np.flatnonzero(~np.isin(self.numbers, list(self.replicates.failures))))
 
-    def batches(self, size: int = BATCH) -> list["Paths"]:
-        return [self.select(slice(start, start + size)) for start in range(0, len(self), size)]
+    def batches(self, size: int = BATCH) -> Iterator["Paths"]:
+        """One at a time, since each keeps the rates that it has made."""
+        return (self.select(slice(start, start + size)) for start in range(0, len(self), size))
 
     def rows(self, ages: Ints) -> Ints:
         return ages - int(self.estimate.ages[0])

@@ -98,3 +98,11 @@ def test_next_year_counts_in_full_after_a_year_without_data(model):
     )
     assert missing == pytest.approx(excluded, rel=2e-3)
     assert np.all(missing[:25, 1:] < estimates[0].tables["male"].q[:25, 1:21])
+
+
+def test_a_binomial_model_sees_next_years_probabilities_without_bias():
+    model = fitted(model="binomial-lee-carter").model
+    rates = {sex: model.projected_rates(sex, 1)[:, 0] for sex in model.data}
+    data = model.with_next_year(rates).data["male"]
+    crude = data.deaths[:, -1] / (data.exposure + data.deaths / 2)[:, -1]
+    assert crude == pytest.approx(1 - np.exp(-rates["male"]), rel=1e-12)
