@@ -1,20 +1,18 @@
-"""A bootstrap replicate beside pystmomo's, and the whole study of 30,000 refits as a user runs it.
+"""A bootstrap replicate beside pystmomo's, and a study of 30,000 refits beside the release's."""
 
-Name `replicate`, `study` or `tenfold` to run only those parts.
-"""
-
+import argparse
 import importlib.util
 import os
 import shutil
 import statistics
-import sys
 import tempfile
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
-from timing import LONGEVITY, ROOT, SHARED, measure, show
+from release import PRESENT, beside, released
+from timing import ROOT, SHARED, parse_parts, show
 
 from longevity.basis import Basis
 from longevity.models import fit_model
@@ -100,35 +98,41 @@ def replicate():
     show("One residual-bootstrap replicate, Poisson Lee-Carter, 101 × 28", f"{ours:.0f} µs")
     for name, cost in times.items():
         show(f"... of which {name}", f"{cost:.0f} µs")
-    beside = f"{peer / 1000:.1f} ms, {peer / ours:.0f} times ours" if peer else "not installed"
-    show("The same in pystmomo", beside)
+    ratio = f"{peer / 1000:.1f} ms, {peer / ours:.0f} times ours" if peer else "not installed"
+    show("The same in pystmomo", ratio)
 
 
-def study(replicates, label):
+def study(version, replicates):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         bases = "".join(BASIS.format(name=name, model=model) for name, model in MODELS.items())
         settings = STUDY.format(data=NLD.as_posix(), replicates=replicates) + bases
         (folder / "longevity.toml").write_text(settings, encoding="utf-8")
         shutil.copy(ROOT / "resources" / "presets" / "members.csv", folder)
-        cost = measure(*LONGEVITY, "run", "--workspace", folder, "--year", 2004)
-    refits = f"{6 * replicates:,} refits with valuations, whole command{label}"
-    show(refits, f"{cost.seconds:.1f} s, {cost.megabytes:,.0f} MB")
-    return cost
+        return version.longevity("run", "--workspace", folder, "--year", 2004)
 
 
-def main(parts):
-    if "replicate" in parts:
+def study_beside(release, replicates, label=""):
+    costs = [study(version, replicates) for version in (PRESENT, release)]
+    show(f"{6 * replicates:,} refits with valuations, whole command{label}", beside(*costs))
+    return costs[0]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replicates", type=int, default=5000, help="of the study, per model")
+    options = parse_parts(parser, ["replicate", "study", "tenfold"])
+    if "replicate" in options.parts:
         replicate()
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["NUMBA_CACHE_DIR"] = cache
-        if "study" in parts or "tenfold" in parts:
-            study(5000, ", first run after installing")
-            once = study(5000, "")
-        if "tenfold" in parts:
-            tenfold = study(50_000, "")
-            show("Ten times the replicates", f"{tenfold.seconds / once.seconds:.1f} times as long")
+    if {"study", "tenfold"} & set(options.parts):
+        with tempfile.TemporaryDirectory() as cache, released() as release:
+            os.environ["NUMBA_CACHE_DIR"] = cache
+            study_beside(release, options.replicates, ", first run after installing")
+            once = study_beside(release, options.replicates)
+            if "tenfold" in options.parts:
+                ratio = study_beside(release, 10 * options.replicates).seconds / once.seconds
+                show("Ten times the replicates", f"{ratio:.1f} times as long")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["replicate", "study", "tenfold"])
+    main()

@@ -1,13 +1,13 @@
-"""The annual update as a whole process: two bases on HMD data and one fund."""
+"""The annual update beside the release's, as a whole process: two HMD bases and one fund."""
 
+import argparse
 import shutil
-import statistics
 import tempfile
 from pathlib import Path
 
-from timing import LONGEVITY, ROOT, SHARED, measure, show
+from release import PRESENT, Version, beside, released
+from timing import ROOT, SHARED, Cost, median, parse_parts, show
 
-REPEATS = 3
 SETTINGS = f"""
 [populations.nld]
 source = "hmd"
@@ -29,39 +29,57 @@ members = "members.csv"
 """
 
 
-def one_year(template: Path, scratch: Path) -> float:
-    """The median time of data year 2023, each time on a new copy of `template`."""
-    seconds = []
-    for _ in range(REPEATS):
-        shutil.rmtree(scratch, ignore_errors=True)
-        shutil.copytree(template, scratch)
-        seconds.append(measure(*LONGEVITY, "run", "--year", 2023, "--workspace", scratch).seconds)
-    return statistics.median(seconds)
+def one_year(templates: dict[Version, Path], repeats: int) -> list[Cost]:
+    """The median cost of data year 2023 on new copies. Taking turns evens out the noise."""
+    costs: dict[Version, list[Cost]] = {version: [] for version in templates}
+    for _ in range(repeats):
+        for version, template in templates.items():
+            with tempfile.TemporaryDirectory() as temporary:
+                copy = shutil.copytree(template, Path(temporary, "workspace"))
+                costs[version].append(version.longevity("run", "--year", 2023, "--workspace", copy))
+    return [median(each) for each in costs.values()]
+
+
+def empty_workspaces(folder: Path, release: Version) -> dict[Version, Path]:
+    workspaces = {version: folder / version.name for version in (PRESENT, release)}
+    for workspace in workspaces.values():
+        workspace.mkdir(parents=True)
+        (workspace / "longevity.toml").write_text(SETTINGS, encoding="utf-8")
+        shutil.copy(ROOT / "resources" / "presets" / "members.csv", workspace)
+    return workspaces
+
+
+def in_each(workspaces: dict[Version, Path], *arguments: object) -> list[Cost]:
+    return [each.longevity(*arguments, "--workspace", path) for each, path in workspaces.items()]
+
+
+def year(workspaces: dict[Version, Path], repeats: int) -> None:
+    show("One year in an empty workspace, with its report", beside(*one_year(workspaces, repeats)))
+    in_each(workspaces, "run", "--year", 2022)
+    second = one_year(workspaces, repeats)
+    show("One year with report and analysis of change, 1 year stored", beside(*second))
+
+
+def backfill(workspaces: dict[Version, Path], repeats: int) -> None:
+    for label in ("Backfill of 20 years", "The same with nothing changed"):
+        show(label, beside(*in_each(workspaces, "backfill", "--from", 2003, "--to", 2022)))
+    present, release = (
+        sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6
+        for folder in workspaces.values()
+    )
+    show("Workspace on disk after 20 years", f"{present:.0f} MB; the release's {release:.0f} MB")
+    later = one_year(workspaces, repeats)
+    show("One year with report and analysis of change, 20 years stored", beside(*later))
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as temporary:
-        empty, scratch = Path(temporary, "empty"), Path(temporary, "scratch")
-        empty.mkdir()
-        (empty / "longevity.toml").write_text(SETTINGS, encoding="utf-8")
-        shutil.copy(ROOT / "resources" / "presets" / "members.csv", empty)
-        show("One year in an empty workspace, with its report", f"{one_year(empty, scratch):.1f} s")
-
-        one = shutil.copytree(empty, Path(temporary, "one"))
-        measure(*LONGEVITY, "run", "--year", 2022, "--workspace", one)
-        second = one_year(one, scratch)
-        show("One year with report and analysis of change, 1 year stored", f"{second:.1f} s")
-
-        twenty = shutil.copytree(empty, Path(temporary, "twenty"))
-        backfill = [*LONGEVITY, "backfill", "--from", 2003, "--to", 2022, "--workspace", twenty]
-        first, again = measure(*backfill), measure(*backfill)
-        later = one_year(twenty, scratch)
-        show("The same, 20 years stored", f"{later:.1f} s, {later / second:.2f} times")
-        show("Backfill of 20 years", f"{first.seconds:.1f} s, {first.megabytes:.0f} MB")
-        share = again.seconds / first.seconds
-        show("The same with nothing changed", f"{again.seconds:.1f} s, {share:.2f} of that")
-        size = sum(path.stat().st_size for path in twenty.rglob("*") if path.is_file())
-        show("Workspace on disk after 20 years", f"{size / 1e6:.0f} MB")
+    parts = {"year": year, "backfill": backfill}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3, help="runs of one year, for the median")
+    options = parse_parts(parser, list(parts))
+    with tempfile.TemporaryDirectory() as temporary, released() as release:
+        for part in options.parts:
+            parts[part](empty_workspaces(Path(temporary, part), release), options.repeats)
 
 
 if __name__ == "__main__":

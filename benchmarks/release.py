@@ -1,0 +1,75 @@
+"""The released code beside the present code, both on the dependencies that are installed."""
+
+import compileall
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from timing import LONGEVITY, ROOT, Cost, measure
+
+RELEASE = "a13eb2a"
+
+
+@dataclass(frozen=True)
+class Version:
+    """One version of the package. `folder` holds it, unless it is the installed one."""
+
+    name: str
+    folder: Path | None = None
+
+    @property
+    def environment(self) -> dict[str, str]:
+        return dict(os.environ) | ({"PYTHONPATH": str(self.folder)} if self.folder else {})
+
+    def longevity(self, *arguments: object) -> Cost:
+        """Runs the command as a process of its own."""
+        return measure(*LONGEVITY, *arguments, environment=self.environment)
+
+    def python(self, *arguments: object) -> str:
+        """What a script prints that imports this version."""
+        command = [sys.executable, "-P", *map(str, arguments)]
+        return subprocess.check_output(command, env=self.environment, text=True)
+
+
+PRESENT = Version("present")
+
+
+@contextmanager
+def released(commit: str = RELEASE) -> Iterator[Version]:
+    """The commit from git, laid out in a temporary folder as it would be installed."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        raise SystemExit(f"git cannot give {commit}. Use a clone with its whole history.")
+    with tempfile.TemporaryDirectory() as temporary:
+        source, site = Path(temporary, "source"), Path(temporary, "site")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(source, filter="data")
+        project = tomllib.loads((source / "pyproject.toml").read_text(encoding="utf-8"))
+        site.mkdir()
+        for package, folder in sorted(project["tool"]["setuptools"]["package-dir"].items()):
+            (source / folder).rename(site.joinpath(*package.split(".")))
+        # As pip does, so that the first timed run does not pay for it.
+        compileall.compile_dir(site, quiet=1)
+        release = Version("release", site)
+        imported = release.python("-c", "import longevity.pipelines as p; print(p.__file__)")
+        if not Path(imported.strip()).is_relative_to(site):
+            raise SystemExit(f"The release is hidden by {imported.strip()}.")
+        yield release
+
+
+def beside(present: Cost, release: Cost) -> str:
+    """The present cost, and its ratio to the release's."""
+    return (
+        f"{present.seconds:.1f} s, {present.megabytes:,.0f} MB; "
+        f"{present.seconds / release.seconds:.2f} times the release's {release.seconds:.1f} s "
+        f"({release.megabytes:,.0f} MB), and {present.cpu_seconds / release.cpu_seconds:.2f} "
+        "times its CPU time"
+    )
