@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PINNED := --constraint constraints.txt
 
-.PHONY: demo test lint bench docs constraints
+.PHONY: demo test quick lint bench docs constraints
 
 demo: .venv/installed
 	$(BIN)/longevity run
 
 test: lint
 	$(BIN)/python -m pytest -n auto --dist worksteal
+
+quick: lint
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not whole_run"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["whole_runs"]
+
 # No test may reach a real service; those of the downloads point at loopback instead.
 os.environ["LONGEVITY_OFFLINE"] = "1"
 
