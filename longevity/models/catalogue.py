@@ -23,7 +23,8 @@ def index_model(estimator: Estimator) -> Fit:
     return partial(IndexModel.fit, estimator=estimator)
 
 
-def likelihood_model(predictor: Predictor, series: CohortSeries = "ar1") -> Fit:
+def likelihood_model(predictor: Predictor, *options: str, series: CohortSeries = "ar1") -> Fit:
+    """`options` is taken for released callers; a model's options are in `basis.model_options`."""
     fit = predictor.fit
     return index_model(Estimator(fit, clip=predictor.clip, cohort_series=series, refit=fit))
 
@@ -60,8 +61,8 @@ MODELS: Mapping[str, Fit] = {
     ),
     "cbd": likelihood_model(Predictor(False, (level, slope))),
     "apc": likelihood_model(Predictor(True, (level,), 1)),
-    "renshaw-haberman": likelihood_model(Predictor(True, (FREE,), 0), "detrended"),
-    "m6": likelihood_model(Predictor(False, (level, slope), 1), "detrended"),
+    "renshaw-haberman": likelihood_model(Predictor(True, (FREE,), 0), series="detrended"),
+    "m6": likelihood_model(Predictor(False, (level, slope), 1), series="detrended"),
     "m7": likelihood_model(Predictor(False, (level, slope, curve), 2)),
     "plat": likelihood_model(Predictor(True, (level, np.negative, young), 2)),
     "reduced-plat": likelihood_model(Predictor(True, (level, np.negative), 2)),

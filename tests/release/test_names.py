@@ -18,8 +18,8 @@ RELEASED = {
 EXAMPLES = json.loads((HERE / "examples.json").read_text(encoding="utf-8"))
 # Defaults that gave a wrong result: members now follow the valuation's retirement age.
 CORRECTED = {
-    f"{module}:Members.grouped has the default retirement_age = 67"
-    for module in ("longevity", "longevity.members")
+    f"longevity{path} has the default retirement_age = 67"
+    for path in (":Members.grouped", ".members:Members.grouped", ":benchmark_fund")
 }
 
 
