@@ -13,7 +13,7 @@ from longevity.models import fit_model
 from longevity.models.base import FittedModel, Shock
 from longevity.models.closure import close
 from longevity.models.experience import AgeTerms, ExperienceFactors, fit_factors
-from longevity.tables import MortalityTable, Tables, death_probability
+from longevity.tables import MortalityTable, Tables, closed_probabilities
 from longevity.types import Floats, Ints, Sex
 
 
@@ -95,9 +95,7 @@ class BestEstimate:
 
     def complete(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
         """As `closed_rates`, but q, which is 1 at the last age."""
-        q = death_probability(self.closed_rates(sex, rates, first_year))
-        q[..., -1, :] = 1.0
-        return q
+        return closed_probabilities(self.closed_rates(sex, rates, first_year))
 
     def project(self, horizon: int) -> Tables:
         """Tables for the `horizon` years after the data year."""

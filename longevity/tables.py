@@ -14,6 +14,13 @@ def death_probability(rates: Floats) -> Floats:
     return -np.expm1(-rates)
 
 
+def closed_probabilities(rates: Floats) -> Floats:
+    """q[..., age, year] from m at all of a table's ages. It is 1 at the last."""
+    q = death_probability(rates)
+    q[..., -1, :] = 1.0
+    return q
+
+
 def survival_curves(q: Floats) -> Floats:
     """S[..., x, τ] for τ = 0..n-1, from q[..., age, year] whose first year is the valuation year.
 

@@ -25,6 +25,7 @@ from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import Chunk
 from longevity.simulation.cohorts import PORTFOLIOS, WHOLE_FUND, Cohorts
 from longevity.simulation.paths import Paths
+from longevity.tables import closed_probabilities
 from longevity.types import Floats
 
 # Each source of chance has its own random numbers, so that results differ by the risk alone.
@@ -172,11 +173,15 @@ class Projection:
     def _run_off(self, risk: Risk, batches: list[Paths], chunk: Chunk, sample: Sample) -> None:
         """Add the value today of all the fund's actual payments, and of the hedges' legs."""
         lives, hedges = self.cohorts.lives, self.hedges if risk == self.study.widest_risk else {}
-        survival = np.concatenate([self._survival(batch) for batch in batches])
+        curves, q, term = [], [], len(self.prices)
+        for batch in batches:
+            rates = batch.rates_from(0, self._years)
+            curves.append(lives.simulated_survival(rates))
+            q.append({sex: closed_probabilities(rates[sex][..., :term]) for sex in rates if hedges})
+        survival = np.concatenate(curves)
         luck = self._draw_luck(risk, survival, chunk.size, 1.0, chunk.generator(RUN_OFF))
         values = _by_portfolio(self.cohorts.present_values(self.cohorts.streams(survival) * luck))
         sample.payments |= {(risk, name): values[name].sum(axis=1) for name in self.expected}
-        q = [batch.probabilities(len(self.prices)) for batch in batches if hedges]
         for name, hedge in hedges.items():
             if hedge.ages:
                 leg = np.concatenate([hedge.index_leg(x, lives.first_age, self.prices) for x in q])

@@ -43,5 +43,5 @@ class DriftWindow:
         years = surprises.shape[1]
         steps, length = self._steps(years), min(self.after(years).span, self.most)
         inside = np.clip(length - np.arange(years)[::-1], 0, steps)
-        moved: Floats = np.einsum("pyn,y->pn", surprises, inside / np.sqrt(steps) / max(length, 1))
-        return moved
+        weights = inside / np.sqrt(steps) / max(length, 1)
+        return np.tensordot(weights, surprises.transpose(1, 2, 0), 1).T
