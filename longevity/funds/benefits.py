@@ -58,7 +58,8 @@ class Benefit:
     def span(self, size: int, later: int = 0) -> Ints:
         """Each cell's start and end, within the `size` years that begin `later` years from now."""
         start, end, _ = np.broadcast_arrays(self.start, self.end, self.amount)
-        return np.clip([np.minimum(start, end) - later, end - later], 0, size).astype(np.int64)
+        span: Ints = np.clip([np.minimum(start, end) - later, end - later], 0, size)
+        return span
 
 
 def benefits(members: Members) -> list[Benefit]:

@@ -282,4 +282,5 @@ class Cohorts:
         values, years = streams * first, np.arange(self.size)
         values[:, :-1] += streams[:, 1:] * second[:-1]
         start, end = self._spans[..., None]
-        return self._membership @ (values * ((years >= start) & (years < end)))
+        values *= (years >= start) & (years < end)
+        return self._membership @ values
