@@ -14,6 +14,12 @@ def require(condition: object, message: str) -> None:
         raise InputError(message)
 
 
+def require_range(key: str, value: float | None, low: float, high: float, hint: str = "") -> None:
+    """Both ends are allowed, and so is a value that is not set."""
+    if value is not None and not low <= value <= high:
+        raise InputError(f"{key} must be from {low} to {high}. {hint}".rstrip())
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any InputError, for code that knows which file is at fault."""

@@ -22,9 +22,9 @@ class FileFormat(Section):
     date_order: DateOrder | None = None
     columns: dict[str, str] = field(default_factory=dict, hash=False)
 
-    def format_keys_given(self) -> list[str]:
-        """For refusing them where a section reads no file."""
-        keys = ("sheet", "encoding", "decimal", "date_order", "columns")
+    def format_keys_given(self, *own: str) -> list[str]:
+        """With those of the section's `own` that are given, to refuse if it reads no file."""
+        keys = ("sheet", "encoding", "decimal", "date_order", "columns", *own)
         return [key for key in keys if getattr(self, key)]
 
     def text_encoding(self) -> str | None:

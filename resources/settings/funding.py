@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from longevity.errors import located, require
+from longevity.errors import located, require_range
 from longevity.funding.capital import RiskMarginRules
 from longevity.funding.one_year import CONFIDENCE
 from longevity.funding.study import FundingStudy, check_paths
@@ -36,10 +36,7 @@ class ModelCurve(Section):
 
     def __post_init__(self) -> None:
         for name, rate in vars(self).items():
-            require(
-                -0.05 <= rate <= 0.2,
-                f"{name} must be from -0.05 to 0.2. It is a fraction: write 2% as 0.02.",
-            )
+            require_range(name, rate, -0.05, 0.2, "It is a fraction: write 2% as 0.02.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from longevity.errors import require
+from longevity.errors import require, require_range
 from longevity.resources.settings.files import FileFormat, Files, files_by_year
 from longevity.resources.settings.section import Section
 from longevity.types import Sex
@@ -18,7 +18,7 @@ class SharingSettings(Section):
     spread_years: int = 1
 
     def __post_init__(self) -> None:
-        require(1 <= self.spread_years <= 50, "spread_years must be from 1 to 50.")
+        require_range("spread_years", self.spread_years, 1, 50)
         require((self.pool_from_age or 0) >= 0, "pool_from_age must be 0 or more.")
 
 
@@ -45,8 +45,7 @@ class FundSettings(SharingSettings, MembersFormat):
             "'members' is missing. Add it, or name a population as `benchmark`.",
         )
         require(None in (self.members, self.benchmark), "give members or benchmark, not both.")
-        codes = [key for key in ("sex_codes", "status_codes") if getattr(self, key)]
-        for key in (*self.format_keys_given(), *codes):
+        for key in self.format_keys_given("sex_codes", "status_codes"):
             require(self.benchmark is None, f"the benchmark fund reads no file. Remove {key}.")
 
     @property

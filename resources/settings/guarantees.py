@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from itertools import pairwise
 
-from longevity.errors import require, suggestion
+from longevity.errors import require, require_range, suggestion
 from longevity.guarantees.pensions import Product
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Section
@@ -24,10 +24,7 @@ class ProductSettings(Product, Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require(
-            self.chain_from is None or 1700 <= self.chain_from <= 2300,
-            "chain_from must be a data year, such as 2007.",
-        )
+        require_range("chain_from", self.chain_from, 1700, 2300, "Give a data year, such as 2007.")
         require(1 <= self.update_every <= 50, "update_every must be from 1 to 50 years.")
         require(0 < self.confidence <= 0.99, "confidence must be above 0 and at most 0.99.")
         require(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Literal
 from urllib.parse import urlsplit
 
-from longevity.errors import InputError, require, suggestion
+from longevity.errors import InputError, require, require_range, suggestion
 from longevity.resources.settings.files import FileFormat
 from longevity.synthetic import LAST_YEAR, LEVEL_YEAR, Profile
 
@@ -118,7 +118,7 @@ class PopulationSettings(FileFormat):
         if self.base_url is not None:
             check_base_url(self.base_url)
         require(0 < self.timeout <= 3600, "timeout must be above 0 and at most 3600 seconds.")
-        require(0 <= self.retries <= 10, "retries must be from 0 to 10.")
+        require_range("retries", self.retries, 0, 10)
         if self.downloads and self.source in ("hmd", "eurostat"):
             example = "NLD" if self.source == "hmd" else "NL"
             require(

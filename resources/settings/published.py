@@ -7,15 +7,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Tag
 
 from longevity.basis import OLDEST_AGE
-from longevity.errors import require
+from longevity.errors import require, require_range
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Section
 from longevity.types import SEXES
 
-
-def _check_year(key: str, year: int | None) -> None:
-    require(year is None or 1900 <= year <= 2200, f"{key} must be a year from 1900 to 2200.")
+_YEARS = (1900, 2200)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,12 +36,9 @@ class PublishedBasisSettings(FileFormat):
         else:
             require(isinstance(self.path, str), "with improvements, path must be one file.")
             require(not self.hold_last_year, "improvements never end. Remove hold_last_year.")
-        _check_year("level_year", self.level_year)
-        _check_year("data_year", self.data_year)
-        require(
-            self.max_age is None or 1 <= self.max_age <= OLDEST_AGE,
-            f"max_age must be from 1 to {OLDEST_AGE}.",
-        )
+        require_range("level_year", self.level_year, *_YEARS)
+        require_range("data_year", self.data_year, *_YEARS)
+        require_range("max_age", self.max_age, 1, OLDEST_AGE)
 
     @property
     def populations(self) -> tuple[str, ...]:
@@ -60,7 +55,7 @@ class TableChangeSettings(Section):
 
     def __post_init__(self) -> None:
         require(self.before != self.after, "before and after are the same basis. Change one.")
-        _check_year("year", self.year)
+        require_range("year", self.year, *_YEARS)
 
 
 def _basis_class(section: Any) -> str:

@@ -4,7 +4,7 @@ import datetime
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from longevity.errors import InputError, require
+from longevity.errors import InputError, require_range
 from longevity.resources.settings.section import Section
 
 
@@ -30,14 +30,8 @@ class ScheduleSettings(Section):
             raise InputError(
                 f"timezone '{self.timezone}' is unknown. Use a name such as Europe/Copenhagen."
             ) from None
-        require(
-            1700 <= self.first_year <= datetime.date.today().year,
-            "first_year must be from 1700 to this year.",
-        )
-        require(
-            self.sensor_minutes is None or 1 <= self.sensor_minutes <= 366 * 24 * 60,
-            "sensor_minutes must be from 1 to a year's worth.",
-        )
+        require_range("first_year", self.first_year, 1700, datetime.date.today().year)
+        require_range("sensor_minutes", self.sensor_minutes, 1, 366 * 24 * 60, "That is a year.")
 
     @property
     def cron(self) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from longevity.errors import require
+from longevity.errors import require, require_range
 from longevity.plans.design import Design
 from longevity.resources.settings.section import Section
 from longevity.simulation.engine import Sampling
@@ -26,7 +26,7 @@ class ComputeSettings(Section):
     def __post_init__(self) -> None:
         if self.scheduler is None:
             require(self.timeout_seconds is None, "timeout_seconds needs a scheduler.")
-            require(self.cores is None or 1 <= self.cores <= 1024, "cores must be from 1 to 1024.")
+            require_range("cores", self.cores, 1, 1024)
             return
         # The value is not repeated, as a mistaken one may hold a password.
         address = _ADDRESS.fullmatch(self.scheduler)
@@ -75,10 +75,7 @@ class SimulationSettings(Sampling, Section):
             len(self.quantiles) <= MAX_QUANTILES and all(0 < each < 1 for each in self.quantiles),
             f"quantiles must be at most {MAX_QUANTILES} fractions between 0 and 1, such as 0.975.",
         )
-        require(
-            0 <= self.stored_paths <= MAX_STORED_PATHS,
-            f"stored_paths must be from 0 to {MAX_STORED_PATHS:,}.",
-        )
+        require_range("stored_paths", self.stored_paths, 0, MAX_STORED_PATHS)
 
     @property
     def pools(self) -> tuple[tuple[str, ...], ...]:

@@ -44,6 +44,5 @@ class ValuationSettings(ValuationTerms, FileFormat):
         self.valuation()
         files_by_year("curve", self.curve)
         require(None in (self.interest, self.curve), "give interest or curve, not both.")
-        own = [k for k in ("currency", "curve_unit", "curve_extrapolation") if getattr(self, k)]
-        for key in (*own, *self.format_keys_given()):
+        for key in self.format_keys_given("currency", "curve_unit", "curve_extrapolation"):
             require(self.curve is not None, f"{key} needs a curve. Add `curve`, or remove {key}.")
