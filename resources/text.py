@@ -24,23 +24,21 @@ def check_size(path: Path, max_bytes: int) -> None:
     )
 
 
-def unreadable(path: Path, error: OSError) -> InputError:
-    return InputError(
-        f"{path} cannot be read ({error.strerror}). Close it elsewhere, or check its rights."
-    )
-
-
 def file_checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def read_bytes(path: Path, max_bytes: int) -> bytes:
+def read_bytes(path: Path, max_bytes: int, first: int = -1) -> bytes:
+    """All of a file that is within `max_bytes`, or only its `first` bytes."""
     check_size(path, max_bytes)
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            return file.read(first)
     except OSError as error:
-        raise unreadable(path, error) from None
+        raise InputError(
+            f"{path} cannot be read ({error.strerror}). Close it elsewhere, or check its rights."
+        ) from None
 
 
 def encoding_of(content: bytes) -> str:

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from longevity.errors import require
 from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.guarantees import SwitchingSettings
@@ -22,15 +21,11 @@ def read_choices(path: Path, section: SwitchingSettings) -> pd.DataFrame:
         *(FileColumn(name, "text") for name in (section.choice, *section.categories)),
         *(FileColumn(name) for name in (*section.numbers, *section.bands)),
     ]
-    parts, count = [], 0
-    for rows in open_table(path, columns, section, MAX_BYTES).batches():
-        count += len(rows)
-        require(count <= MAX_MEMBERS, f"{path} has over {MAX_MEMBERS:,} members. Take a sample.")
-        choice = np.strings.lower(rows[section.choice].astype("U8"))
-        rows.require(
-            np.isin(choice, _YES + _NO),
-            section.choice,
-            "this is not a choice. Give 1 or yes for a member who switched, and 0 or no otherwise.",
-        )
-        parts.append(pd.DataFrame({**rows.values, section.choice: np.isin(choice, _YES)}))
-    return pd.concat(parts, ignore_index=True)
+    rows = open_table(path, columns, section, MAX_BYTES).read(MAX_MEMBERS, "Take a sample.")
+    choice = np.strings.lower(rows[section.choice].astype("U8"))
+    rows.require(
+        np.isin(choice, _YES + _NO),
+        section.choice,
+        "this is not a choice. Give 1 or yes for a member who switched, and 0 or no otherwise.",
+    )
+    return pd.DataFrame({**rows.values, section.choice: np.isin(choice, _YES)})

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from longevity.errors import InputError, require
 from longevity.resources.readers.grid import HEAD_ROWS, MAX_COLUMNS, Block, Cells, Grid, text_cells
@@ -142,8 +143,6 @@ class DelimitedGrid(Grid):
         return [text_cells(column[1:]) for column in columns]
 
     def _check_quotes(self, block: Block, width: int) -> None:
-        import pyarrow.compute as pc
-
         for cells in block.columns:
             for at in pc.indices_nonzero(pc.match_substring(cells.text, "\n")).to_pylist():
                 below = cells.text[at].as_py().partition("\n")[2]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from longevity.errors import require
 from longevity.resources.readers.columns import AGE, DEATHS, EXPOSURE, SEX, YEAR, FileColumn
-from longevity.resources.readers.table import read_table
+from longevity.resources.readers.table import open_table
 from longevity.resources.settings.files import FileFormat
 from longevity.types import SEXES
 
@@ -23,7 +23,7 @@ FACTOR = FileColumn(
 
 def read_experience(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
     """Columns sex, year, age, deaths and exposure; rows of the same cell are added up."""
-    rows = read_table(path, [SEX, YEAR, AGE, DEATHS, EXPOSURE], form, MAX_BYTES)
+    rows = open_table(path, [SEX, YEAR, AGE, DEATHS, EXPOSURE], form, MAX_BYTES).read()
     cells = pd.DataFrame(rows.values).astype({"sex": str, "year": int, "age": int})
     keys = ["sex", "year", "age"]
     rows.require(
@@ -36,7 +36,7 @@ def read_experience(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
 
 def read_factors(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
     """Columns sex, age and factor. A file without a sex column serves both."""
-    rows = read_table(path, [replace(SEX, required=False), AGE, FACTOR], form, MAX_BYTES)
+    rows = open_table(path, [replace(SEX, required=False), AGE, FACTOR], form, MAX_BYTES).read()
     keys = [name for name in ("sex", "age") if name in rows]
     rows.require_distinct(keys, "this age already has a factor. Keep one row for each sex and age.")
     factors = pd.DataFrame(rows.values).astype({"age": int})

@@ -13,7 +13,7 @@ from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.headers import headers
 from longevity.resources.readers.rows import FileTable, Rows
 from longevity.resources.readers.spelling import folded
-from longevity.resources.readers.table import find_table, open_grids, read_table
+from longevity.resources.readers.table import find_table, open_grids, open_table
 from longevity.resources.settings.files import FileFormat
 from longevity.types import SEXES, Floats, Ints, Sex
 from longevity.updates.published import HARMLESS_AGE, PublishedRates
@@ -170,7 +170,7 @@ def read_table_file(
 
 
 def _by_age(path: Path, form: FileFormat) -> Rows:
-    rows = read_table(path, [_AGE, *_BY_SEX.values()], form, MAX_BYTES)
+    rows = open_table(path, [_AGE, *_BY_SEX.values()], form, MAX_BYTES).read()
     rows.require_distinct(["age"], "this age is given twice. Keep one table in the file.")
     _consecutive(rows["age"].astype(np.int64), "age", str(path))
     return rows.select(np.argsort(rows["age"]))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from longevity.errors import InputError, require
@@ -115,14 +116,17 @@ class FileTable:
             yield Rows(self, rows, values)
         require(count, f"{self.grid.place} has no rows below its header. Check the export.")
 
-    def read(self) -> Rows:
-        parts = list(self.batches())
+    def read(self, max_rows: float = np.inf, remedy: str = "") -> Rows:
+        """All rows at once. A longer table than `max_rows` is refused, with `remedy`."""
+        parts, count = [], 0
+        for rows in self.batches():
+            count += len(rows)
+            require(count <= max_rows, f"{self.grid.place} has over {max_rows:,} rows. {remedy}")
+            parts.append(rows)
         values = {name: np.concatenate([part[name] for part in parts]) for name in parts[0].values}
         return Rows(self, np.concatenate([part.row for part in parts]), values)
 
     def _filled(self) -> Iterator[tuple[Ints, dict[FileColumn, Cells]]]:
-        import pyarrow.compute as pc
-
         for block in self.grid.blocks(self._first_row, self._width):
             texts = [pc.utf8_trim(cells.text, _SPACE) for cells in block.columns]
             filled = [pc.not_equal(text, "").to_numpy(False) for text in texts]
@@ -156,8 +160,6 @@ class FileTable:
             raise InputError(f"{self.cell(int(rows[at]), column.name)}{shown}: {why}")
 
     def _values(self, column: FileColumn, cells: Cells, rows: Ints) -> NDArray[Any]:
-        import pyarrow.compute as pc
-
         blanks = _BLANKS if column.kind in _CHOICES else [""]
         blank = pc.is_in(cells.text, pa.array(blanks)).to_numpy(False)
         values: NDArray[Any]
@@ -181,8 +183,6 @@ class FileTable:
         return values.astype("datetime64[D]") if column.kind == "date" else values
 
     def _readings(self, column: FileColumn, cells: Cells) -> tuple[Floats, Floats]:
-        import pyarrow.compute as pc
-
         if column.kind == "date":
             return date_readings(cells.text, self._written_dates)
         if cells.stored is not None and not np.isnan(cells.stored).any():

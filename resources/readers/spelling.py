@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from longevity.types import Bools, Floats
 
@@ -45,8 +46,6 @@ def folded(text: str) -> str:
 
 
 def _matches(text: Any, pattern: str) -> Any:
-    import pyarrow.compute as pc
-
     return pc.match_substring_regex(text, f"^(?:{pattern})$")
 
 
@@ -61,16 +60,12 @@ def _holds(text: Any, characters: str) -> bool:
 
 
 def _floats(text: Any, valid: Any) -> Floats:
-    import pyarrow.compute as pc
-
     values: Floats = pc.if_else(valid, text, None).cast(pa.float64()).to_numpy(False, True)
     values[np.isinf(values)] = np.nan
     return values
 
 
 def _with_decimal(text: Any, mark: str, thousands: str) -> Floats:
-    import pyarrow.compute as pc
-
     point = re.escape(mark)
     grouped = rf"[1-9]\d{{0,2}}(?:(?:{re.escape(thousands)}\d{{3}})+|(?:{_GAP}\d{{3}})+)"
     valid = _matches(
@@ -87,8 +82,6 @@ def _with_decimal(text: Any, mark: str, thousands: str) -> Floats:
 
 def number_readings(text: Any) -> tuple[Floats, Floats]:
     """Each cell with a decimal point and with a decimal comma; NaN where it is no such number."""
-    import pyarrow.compute as pc
-
     whole = pc.ascii_is_decimal(text)
     if whole.false_count == 0:
         values = _floats(text, whole)
@@ -150,8 +143,6 @@ def _days(year: Floats, month: Floats, day: Floats) -> Floats:
 
 
 def _date_parts(text: Any, pattern: str) -> tuple[Bools, list[Floats]]:
-    import pyarrow.compute as pc
-
     parts = pc.extract_regex(text, rf"^{pattern}(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?$")
     numbers = [part.cast(pa.float64()).to_numpy() for part in parts.drop_null().flatten()]
     return parts.is_valid().to_numpy(False), numbers

@@ -8,23 +8,18 @@ from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.delimited import DelimitedGrid
 from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.headers import Header, find_header
-from longevity.resources.readers.rows import FileTable, Rows
+from longevity.resources.readers.rows import FileTable
 from longevity.resources.readers.spelling import folded
 from longevity.resources.readers.workbooks import ParquetGrid, sheets
 from longevity.resources.settings.files import FileFormat
-from longevity.resources.text import check_size, unreadable
+from longevity.resources.text import read_bytes
 
 MAX_BYTES = 4_000_000_000
 
 
 def open_grids(path: Path, form: FileFormat, max_bytes: int = MAX_BYTES) -> list[Grid]:
     """The file's sheets, or the one that `form` names; the content tells its kind."""
-    check_size(path, max_bytes)
-    try:
-        with path.open("rb") as file:
-            mark = file.read(4)
-    except OSError as error:
-        raise unreadable(path, error) from None
+    mark = read_bytes(path, max_bytes, first=4)
     with located(str(path)):
         encoding = form.text_encoding()
     if mark in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
@@ -92,12 +87,3 @@ def open_table(
     """Find the header; `.batches()` then streams the rows, and `.read()` gives them all."""
     form = form or FileFormat()
     return find_table(open_grids(path, form, max_bytes), columns, form)
-
-
-def read_table(
-    path: Path,
-    columns: Sequence[FileColumn],
-    form: FileFormat | None = None,
-    max_bytes: int = MAX_BYTES,
-) -> Rows:
-    return open_table(path, columns, form, max_bytes).read()

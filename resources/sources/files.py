@@ -15,20 +15,15 @@ from longevity.resources.sources.layouts import USE_INSTEAD
 from longevity.resources.sources.publishers import PUBLISHERS
 from longevity.resources.sources.release import Measure, RawFile, Release
 from longevity.resources.sources.tables import read_counts
-from longevity.resources.text import read_bytes
 from longevity.warehouse.records import SourceFile
 
 MAX_FILES = 10
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".json")
 
 
-def _table_file(path: Path, measure: Measure | None = None) -> RawFile:
-    return RawFile(path.name, read_bytes(path, hmd_files.MAX_BYTES), str(path), measure)
-
-
 def _table_files(path: Path) -> list[RawFile]:
     if not path.is_dir():
-        return [_table_file(path)]
+        return [hmd_files.raw_file(path)]
     # Excel marks a workbook that it has open with a file whose name starts with ~.
     paths = (each for each in sorted(path.iterdir()) if each.name[0] not in "~.")
     tables = [each for each in paths if each.suffix.lower() in _SUFFIXES]
@@ -37,7 +32,7 @@ def _table_files(path: Path) -> list[RawFile]:
         f"{path} holds {len(tables)} tables, but should hold the deaths and the population "
         f"alone. {USE_INSTEAD}",
     )
-    return [_table_file(each) for each in tables]
+    return [hmd_files.raw_file(each) for each in tables]
 
 
 def gather(settings: PopulationSettings, locate: Callable[[str], Path]) -> list[RawFile]:
@@ -54,7 +49,7 @@ def gather(settings: PopulationSettings, locate: Callable[[str], Path]) -> list[
     files = [
         hmd_files.find_file(locate(path), settings.country, measure)
         if is_hmd
-        else _table_file(locate(path), measure)
+        else hmd_files.raw_file(locate(path), measure)
         for measure, path in paths.items()
         if path is not None
     ]

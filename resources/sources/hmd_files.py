@@ -38,6 +38,10 @@ _NAME = re.compile(rf"(?:(\w+)[._])?({'|'.join(_ITEMS)})\.txt", re.IGNORECASE | 
 _CODE = re.compile(r"[A-Z]{3}[A-Z_]{0,4}")
 
 
+def raw_file(path: Path, measure: Measure | None = None) -> RawFile:
+    return RawFile(path.name, read_bytes(path, MAX_BYTES), str(path), measure)
+
+
 @dataclass(frozen=True)
 class _Entry:
     """A file on disk, or a member of the zip at `path`. `country` is empty if its name has none."""
@@ -54,16 +58,15 @@ class _Entry:
 
     def read(self) -> RawFile:
         if self.member is None:
-            content = read_bytes(self.path, MAX_BYTES)
-        else:
-            with _zip(self.path) as archive:
-                require(
-                    archive.getinfo(self.member).file_size <= MAX_BYTES,
-                    f"{self.place} unpacks to more than the limit of {MAX_BYTES / 1e6:,.0f} MB. "
-                    "Use the country's own files.",
-                )
-                with archive.open(self.member) as member:
-                    content = member.read(MAX_BYTES + 1)
+            return raw_file(self.path, _ITEMS[self.item])
+        with _zip(self.path) as archive:
+            require(
+                archive.getinfo(self.member).file_size <= MAX_BYTES,
+                f"{self.place} unpacks to more than the limit of {MAX_BYTES / 1e6:,.0f} MB. "
+                "Use the country's own files.",
+            )
+            with archive.open(self.member) as member:
+                content = member.read(MAX_BYTES + 1)
         return RawFile(self.name, content, self.place, _ITEMS[self.item])
 
 
@@ -154,7 +157,7 @@ def _is_text(path: Path) -> bool:
 def find_file(path: Path, country: str | None, measure: Measure) -> RawFile:
     """The file at `path`, or that of one measure in a folder or zip."""
     if _is_text(path):
-        return RawFile(path.name, read_bytes(path, MAX_BYTES), str(path), measure)
+        return raw_file(path, measure)
     return _choose(path, _entries(path), country or "", {measure})
 
 
@@ -163,7 +166,7 @@ def find_files(path: Path, country: str | None) -> list[RawFile]:
     if _is_text(path):
         own = next(_entry(path, None, (path.parent.name, path.name)), None)
         if own is None:
-            read_text(RawFile(path.name, read_bytes(path, MAX_BYTES), str(path)), country)
+            read_text(raw_file(path), country)
             raise InputError(f"{path} is one of a pair. Use deaths_path and exposure_path.")
         is_deaths = _ITEMS[own.item] == "deaths"
         beside = (e for e in _folder_entries(path.parent) if e.country == own.country)

@@ -67,14 +67,9 @@ class _CountsReading:
         for value in self.layout.values:
             column = FileColumn(str(value.position), low=0, may_be_blank=True, personal=False)
             columns[column] = value.position
-        parts, count = [], 0
-        for rows in FileTable(self.header.grid, self.header.row, columns, self.settings).batches():
-            require(
-                (count := count + len(rows)) <= MAX_ROWS,
-                f"{self.place} has over {MAX_ROWS:,} rows. Download the national totals only.",
-            )
-            parts.append(pd.DataFrame({int(at): v for at, v in rows.values.items()}, rows.row))
-        cells = pd.concat(parts)
+        table = FileTable(self.header.grid, self.header.row, columns, self.settings)
+        rows = table.read(MAX_ROWS, "Download the national totals only.")
+        cells = pd.DataFrame({int(at): values for at, values in rows.values.items()}, rows.row)
         # Footnotes and the credit stand below the table, in the first column alone.
         beside = cells.drop(columns=cells.columns.min())
         filled = np.flatnonzero((beside.notna() & (beside != "")).any(axis=1))

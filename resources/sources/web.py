@@ -39,6 +39,7 @@ class Reply:
     url: str
     status: int
     content: bytes
+    headers: httpx.Headers
 
 
 def _origin(url: str) -> tuple[str, str | None, int]:
@@ -146,12 +147,12 @@ class Service:
         self, url: str, check: Callable[[Reply], None], json: Any, form: Mapping[str, str] | None
     ) -> Reply:
         for _ in range(MAX_REDIRECTS + 1):
-            reply, headers = self._send(url, json, form)
-            if reply.status not in (301, 302, 303, 307, 308) or "location" not in headers:
+            reply = self._send(url, json, form)
+            if reply.status not in (301, 302, 303, 307, 308) or "location" not in reply.headers:
                 break
-            if (target := self.resolve(headers["location"], url)) is None:
+            if (target := self.resolve(link := reply.headers["location"], url)) is None:
                 raise InputError(
-                    f"{url} redirects to {headers['location'].partition('?')[0][:200]}, outside "
+                    f"{url} redirects to {link.partition('?')[0][:200]}, outside "
                     f"{self.base}. If that address is right, set base_url to it."
                 )
             url, json, form = (target, json, form) if reply.status > 303 else (target, None, None)
@@ -159,7 +160,7 @@ class Service:
             raise InputError(f"{url} keeps redirecting. Check base_url.")
         check(reply)
         if reply.status >= 500 or reply.status in _PASSING:
-            seconds = headers.get("retry-after", "")
+            seconds = reply.headers.get("retry-after", "")
             raise PassingError(f"HTTP {reply.status}", int(seconds) if seconds.isdecimal() else 0)
         require(
             reply.status == 200,
@@ -168,9 +169,7 @@ class Service:
         )
         return reply
 
-    def _send(
-        self, url: str, json: Any, form: Mapping[str, str] | None
-    ) -> tuple[Reply, httpx.Headers]:
+    def _send(self, url: str, json: Any, form: Mapping[str, str] | None) -> Reply:
         deadline = time.monotonic() + PATIENCE * self.settings.timeout
         too_large = f"the reply from {url} is over the limit of {MAX_BYTES / 1e6:,.0f} MB."
         method = "POST" if json or form else "GET"
@@ -190,7 +189,7 @@ class Service:
             raise PassingError(f"no connection: {error}") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise PassingError(f"the connection broke: {type(error).__name__}") from None
-        return Reply(url, response.status_code, bytes(content)), response.headers
+        return Reply(url, response.status_code, bytes(content), response.headers)
 
 
 def check_csv(reply: Reply, header: bytes) -> None:

@@ -13,7 +13,7 @@ from longevity.errors import InputError
 from longevity.resources.readers import delimited, workbooks
 from longevity.resources.readers.columns import SEX, FileColumn
 from longevity.resources.readers.spelling import date_readings, written_date_readings
-from longevity.resources.readers.table import read_table
+from longevity.resources.readers.table import open_table
 from longevity.resources.settings.files import FileFormat
 
 COLUMNS = [SEX, FileColumn("born", "date", ("født",)), FileColumn("amount", low=0)]
@@ -25,7 +25,7 @@ def read(tmp_path):
     def run(content, encoding="utf-8", **form):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode(encoding))
-        return read_table(path, COLUMNS, FileFormat(**form))
+        return open_table(path, COLUMNS, FileFormat(**form)).read()
 
     return run
 
@@ -95,7 +95,7 @@ def test_doubt_is_refused_by_cell_without_quoting_it(read, row, message):
 def test_a_stray_byte_does_not_spoil_the_header(tmp_path):
     content = CLEAN.replace("sex", "name,køn").replace("\nm", "\n?,m").replace("\nf", "\n,f")
     (tmp_path / "t.csv").write_bytes(content.encode().replace(b"?", b"\xe9"))
-    assert_clean(read_table(tmp_path / "t.csv", COLUMNS))
+    assert_clean(open_table(tmp_path / "t.csv", COLUMNS).read())
 
 
 def test_settings_resolve_doubt(read):
@@ -131,7 +131,7 @@ def test_workbooks_and_parquet_keep_their_stored_numbers(tmp_path):
         pd.DataFrame({"About": ["this"]}).to_excel(book, sheet_name="Cover")
         frame.to_excel(book, sheet_name="Data", startrow=3, startcol=2, index=False)
     for name, row in (("t.parquet", 2), ("t.xlsx", 5)):
-        rows = read_table(tmp_path / name, COLUMNS, FileFormat(decimal=","))
+        rows = open_table(tmp_path / name, COLUMNS, FileFormat(decimal=",")).read()
         assert (rows.row[0], rows["amount"][0]) == (row, 1.234)
         assert rows["born"][0] == np.datetime64("1960-04-03")
 
@@ -142,8 +142,8 @@ def test_a_second_sheet_of_rows_is_not_dropped(tmp_path):
         frame.to_excel(book, sheet_name="Active")
         frame.assign(amount=2).to_excel(book, sheet_name="Retired")
     with pytest.raises(InputError, match="also on sheet 'Retired'"):
-        read_table(tmp_path / "t.xlsx", COLUMNS)
-    assert read_table(tmp_path / "t.xlsx", COLUMNS, FileFormat(sheet="retired"))["amount"] == [2]
+        open_table(tmp_path / "t.xlsx", COLUMNS).read()
+    assert open_table(tmp_path / "t.xlsx", COLUMNS, FileFormat(sheet="retired"))["amount"] == [2]
 
 
 def test_limits_and_damage(tmp_path, monkeypatch):
@@ -153,18 +153,18 @@ def test_limits_and_damage(tmp_path, monkeypatch):
         sheet.write(0, 0, "sex")
         sheet.write(99_999, 400, "stray")
     with pytest.raises(InputError, match="stray cells"):
-        read_table(path, COLUMNS)
+        open_table(path, COLUMNS).read()
     with pytest.raises(InputError, match="larger than the limit"):
-        read_table(path, COLUMNS, max_bytes=100)
+        open_table(path, COLUMNS, max_bytes=100).read()
     monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to more"):
-        read_table(path, COLUMNS)
+        open_table(path, COLUMNS).read()
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("a.txt", "a")
     for content in (path.read_bytes(), path.read_bytes()[:40], b"PAR1xx", b"\xd0\xcf\x11\xe0x"):
         path.write_bytes(content)
         with pytest.raises(InputError, match="damaged"):
-            read_table(path, COLUMNS)
+            open_table(path, COLUMNS).read()
 
 
 @given(
