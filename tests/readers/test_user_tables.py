@@ -143,7 +143,8 @@ def test_a_second_sheet_of_rows_is_not_dropped(tmp_path):
         frame.assign(amount=2).to_excel(book, sheet_name="Retired")
     with pytest.raises(InputError, match="also on sheet 'Retired'"):
         open_table(tmp_path / "t.xlsx", COLUMNS).read()
-    assert open_table(tmp_path / "t.xlsx", COLUMNS, FileFormat(sheet="retired"))["amount"] == [2]
+    rows = open_table(tmp_path / "t.xlsx", COLUMNS, FileFormat(sheet="retired")).read()
+    assert rows["amount"] == [2]
 
 
 def test_limits_and_damage(tmp_path, monkeypatch):
@@ -181,3 +182,11 @@ def test_the_fast_way_reads_dates_like_the_general_one(a, b, year):
     texts = [f"{a}/{b}/{year}", f"{year}-{a:02}-{b:02} 00:00:00", f"29.2.{year}", ""]
     expected = np.array([written_date_readings(text) for text in texts]).T
     np.testing.assert_array_equal(date_readings(pa.array(texts)), expected)
+
+
+def test_a_table_past_its_limit_of_rows_is_refused(tmp_path):
+    (tmp_path / "t.csv").write_text(CLEAN, encoding="utf-8")
+    table = open_table(tmp_path / "t.csv", COLUMNS)
+    assert_clean(table.read(max_rows=2))
+    with pytest.raises(InputError, match=r"t\.csv has over 1 rows\. Take a sample\."):
+        table.read(1, "Take a sample.")
