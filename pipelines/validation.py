@@ -1,14 +1,13 @@
 """Setting recomputed figures beside the published ones."""
 
 import csv
-import importlib
 import io
 import math
-import pkgutil
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 
+from longevity.discovery import declared_in
 from longevity.errors import InputError, require, suggestion
 from longevity.papers.study import RealData, Study
 from longevity.resources.compute import usable_cores
@@ -33,16 +32,6 @@ class Comparison:
     @property
     def verdict(self) -> str:
         return {True: "ok", False: "OUT", None: "shown"}[self.ok]
-
-
-def _studies() -> list[Study]:
-    package = importlib.import_module("longevity.papers")
-    return [
-        value
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
-        for value in vars(importlib.import_module(module.name)).values()
-        if isinstance(value, Study)
-    ]
 
 
 def _read_published(path: Path) -> dict[str, tuple[float, float | None]]:
@@ -81,7 +70,7 @@ def compare(data: Path, only: str = "", published: Path | None = None) -> list[C
         Cores(usable_cores()),
     )
     computed: dict[str, float] = {}
-    for each in _studies():
+    for each in declared_in("longevity.papers", Study):
         if any(name.startswith(each.prefixes) for name in wanted):
             computed |= each.compute(real)
     rows = []

@@ -1,7 +1,5 @@
 """One description per table, which drives validation, DuckDB, Dagster and the docs."""
 
-import importlib
-import pkgutil
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,6 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as arrow
 import pyarrow.compute as pc
+
+from longevity.discovery import declared_in
 
 SqlType = Literal["VARCHAR", "INTEGER", "DOUBLE", "BOOLEAN", "TIMESTAMP"]
 _DTYPES: Mapping[SqlType, str] = {
@@ -149,10 +149,4 @@ class Table:
 @cache
 def all_tables() -> Mapping[str, Table]:
     """Every Table defined in `longevity.warehouse.tables`, by name."""
-    package = importlib.import_module("longevity.warehouse.tables")
-    return {
-        value.name: value
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
-        for value in vars(importlib.import_module(module.name)).values()
-        if isinstance(value, Table)
-    }
+    return {table.name: table for table in declared_in("longevity.warehouse.tables", Table)}

@@ -1,7 +1,5 @@
 """A unit's section is its notes, its headline figures, and a view of each of its tables."""
 
-import importlib
-import pkgutil
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from longevity.discovery import declared_in
 from longevity.reports.charts import Chart, Mark
 from longevity.reports.pages import Block, Notice, PageSection, PageTable
 from longevity.reports.results import Result
@@ -33,14 +32,7 @@ def view(table: Table, order: int = 50) -> Callable[[Show], View]:
 
 @cache
 def _views() -> list[View]:
-    package = importlib.import_module("longevity.reports.sections")
-    found = (
-        value
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
-        for value in vars(importlib.import_module(module.name)).values()
-        if isinstance(value, View)
-    )
-    return sorted(found, key=lambda each: each.order)
+    return sorted(declared_in("longevity.reports.sections", View), key=lambda each: each.order)
 
 
 def unit_section(unit: Result) -> PageSection:
