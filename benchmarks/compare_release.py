@@ -107,7 +107,7 @@ def differences(
             yield f"{len(alone):,} rows {verb} [{_where(alone, key)}]"
     both = rows[rows["_merge"] == "both"]
     old, new = (
-        frame.iloc[both[index].astype(int)].reset_index(drop=True)
+        frame.loc[both[index].astype(int)].reset_index(drop=True)
         for frame, index in ((old, "index_x"), (new, "index_y"))
     )
     for column in (column for column in old if column not in key):
