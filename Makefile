@@ -10,8 +10,9 @@ demo: .venv/installed
 test: lint
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
+# Every core has a pytest worker already, so more BLAS threads would only wait for each other.
 quick: lint
-	$(BIN)/python -m pytest -n auto --dist worksteal -m "not whole_run"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal -m "not whole_run"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
