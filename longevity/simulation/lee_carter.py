@@ -3,7 +3,7 @@
 It gives what refitting each replicate by itself gives, and hands over to that where it cannot.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -89,21 +89,19 @@ class LeeCarterReplicates:
 
     def rates(
         self, sexes: Sexes, numbers: Ints, innovations: Floats, errors: Floats | None, skip: int = 0
-    ) -> Mapping[Sex, Floats]:
+    ) -> Iterator[Floats]:
         arrays = {f.name: getattr(self._series, f.name) for f in fields(self._series)}
         chosen = {name: each[numbers] for name, each in arrays.items() if np.ndim(each)}
         series, gap = replace(self._series, **chosen), self.fitted.gap
         change = series.expected_change(gap - 1 + innovations.shape[1])[..., gap - 1 :]
         change = change + series.deviations(innovations, gap, errors).mT
-        found = {}
         for sex in sexes:
             (level, trend), index = self._projection[sex], list(self.terms).index(sex)
             # As one product, J + β̃ Δκ takes a single pass over the cube.
             ages = np.stack([level[numbers], trend[numbers]], axis=-1)
             years = np.stack(np.broadcast_arrays(1.0, change[:, index, skip:]), axis=1)
             power = _exp_product(ages, years)
-            found[sex] = np.log1p(power) if self.fitted.basis.link == "logit" else power
-        return found
+            yield np.log1p(power) if self.fitted.basis.link == "logit" else power
 
 
 @dataclass(frozen=True, eq=False)

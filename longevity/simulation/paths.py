@@ -10,7 +10,7 @@ from longevity.estimates import BestEstimate
 from longevity.models.base import Parameter
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.replicates import Refits, Replicates, Sexes
-from longevity.tables import death_probability
+from longevity.tables import closed_probabilities, death_probability
 from longevity.types import Floats, Ints, Sex
 
 # Paths whose rates are held at once: few enough to stay in the processor's cache.
@@ -100,18 +100,23 @@ class Paths:
     def rows(self, ages: Ints) -> Ints:
         return ages - int(self.estimate.ages[0])
 
-    def model_rates(self, years: int, sexes: Sexes = (), skip: int = 0) -> Mapping[Sex, Floats]:
-        """m[path, fitted age, year] for `years` years, from `skip` after the valuation date."""
+    def _simulate(self, skip: int, years: int, sexes: Sexes) -> Iterator[Floats]:
+        """A sex at a time, so that the memory of one's rates can serve again for the other."""
         count, drawn, size = self.innovations.shape
         innovations = np.zeros((count, skip + years, size))
         innovations[:, :drawn] = self.innovations[:, : skip + years]
-        sexes = sexes or self.estimate.model.data
         return self.replicates.rates(sexes, self.numbers, innovations, self.drift_errors, skip)
+
+    def model_rates(self, years: int, sexes: Sexes = (), skip: int = 0) -> Mapping[Sex, Floats]:
+        """m[path, fitted age, year] for `years` years, from `skip` after the valuation date."""
+        sexes = sexes or self.estimate.model.data
+        return dict(zip(sexes, self._simulate(skip, years, sexes), strict=True))
 
     def rates_from(self, skip: int, years: int, sexes: Sexes = ()) -> Mapping[Sex, Floats]:
         """As `model_rates`, but closed, at all the table's ages."""
-        rates, first = self.model_rates(years, sexes, skip), self.estimate.data_year + 1 + skip
-        return {sex: self.estimate.closed_rates(sex, each, first) for sex, each in rates.items()}
+        sexes, first = sexes or self.estimate.model.data, self.estimate.data_year + 1 + skip
+        rates = self._simulate(skip, years, sexes)
+        return {sex: self.estimate.closed_rates(sex, next(rates), first) for sex in sexes}
 
     @cached_property
     def rates(self) -> Mapping[Sex, Floats]:
@@ -120,8 +125,7 @@ class Paths:
 
     def probabilities(self, years: int, sexes: Sexes = ()) -> Mapping[Sex, Floats]:
         """q[path, age, year] for the `years` years after the data year."""
-        rates, first = self.model_rates(years, sexes), self.estimate.data_year + 1
-        return {sex: self.estimate.complete(sex, each, first) for sex, each in rates.items()}
+        return {sex: closed_probabilities(m) for sex, m in self.rates_from(0, years, sexes).items()}
 
     def q(self, sex: Sex, ages: Ints, horizons: Ints) -> Floats:
         """q[path, age, horizon], where horizon 1 is the year after the data year."""

@@ -1,6 +1,6 @@
 """Parameter risk: a fitted model as it might have come out on other deaths."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol, runtime_checkable
 
@@ -26,8 +26,8 @@ class Replicates(Protocol):
 
     def rates(
         self, sexes: Sexes, numbers: Ints, innovations: Floats, errors: Floats | None, skip: int = 0
-    ) -> Mapping[Sex, Floats]:
-        """`simulated_rates`, one path for each of `numbers`, without the first `skip` years."""
+    ) -> Iterator[Floats]:
+        """Each sex's `simulated_rates`: a path for each of `numbers`, after `skip` years."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +42,15 @@ class Refits:
 
     def rates(
         self, sexes: Sexes, numbers: Ints, innovations: Floats, errors: Floats | None, skip: int = 0
-    ) -> Mapping[Sex, Floats]:
+    ) -> Iterator[Floats]:
         def together(sex: Sex, rows: Ints) -> Floats:
             model, own = self.model(int(numbers[rows[0]])), None if errors is None else errors[rows]
             return model.simulated_rates(sex, innovations[rows], own)[..., skip:]
 
         alike = np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(numbers)) + 1)
         if len(alike) == 1:
-            return {sex: together(sex, alike[0]) for sex in sexes}
-        return {sex: np.concatenate([together(sex, rows) for rows in alike]) for sex in sexes}
+            return (together(sex, alike[0]) for sex in sexes)
+        return (np.concatenate([together(sex, rows) for rows in alike]) for sex in sexes)
 
 
 @runtime_checkable

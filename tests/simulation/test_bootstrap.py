@@ -40,8 +40,8 @@ def assert_batch_equals_single_fits(model, bootstrap, count):
                 batched = fast.model(number).parameters(sex)[name].values
                 assert np.abs(batched - single.values).max() < 1e-8, name
     paths = np.arange(count)[::-1], rng.normal(size=(count, 30, 2)), rng.normal(size=(count, 2)), 3
-    for sex, rates in slow.rates(model.data, *paths).items():
-        assert np.abs(fast.rates(model.data, *paths)[sex] / rates - 1).max() < 1e-8
+    batched, single = (np.array(list(each.rates(model.data, *paths))) for each in (fast, slow))
+    assert np.abs(batched / single - 1).max() < 1e-8
 
 
 @pytest.mark.parametrize("bootstrap", ["residual", "parametric"])
@@ -103,5 +103,5 @@ def test_the_parametric_bootstrap_gives_alpha_its_asymptotic_error(hmd):
 def test_an_observed_jump_off_is_not_resampled(hmd):
     model = fit_model(Basis(model="poisson-lee-carter", jump_off="observed"), hmd("NLD"), 2004)
     replicates = ParameterRisk.of(model).draw(np.random.default_rng(1), 20)
-    rates = replicates.rates(["male"], np.arange(20), np.zeros((20, 1, 2)), None)["male"]
+    (rates,) = replicates.rates(["male"], np.arange(20), np.zeros((20, 1, 2)), None)
     assert rates.mean(axis=0) == pytest.approx(model.projected_rates("male", 1), rel=0.005)
