@@ -1,6 +1,7 @@
 """Hári, De Waegenaere, Melenberg and Nijman, Longevity risk in portfolios of pension annuities."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from longevity.estimates import BestEstimate
 from longevity.funding.market import DURATION_MATCHING, STANDARD_MIXES, Market
 from longevity.funding.results import FundingResults, study_funding
 from longevity.funding.study import ADVERSE, Case, FundingStudy
+from longevity.lifetimes.observed import cohort_life_expectancy, period_life_expectancy
 from longevity.members import Members
 from longevity.models.two_factor import TwoFactor
 from longevity.papers.study import RealData, study
@@ -70,6 +72,20 @@ def _distribution(table: str, results: FundingResults) -> dict[str, float]:
             name = f"{case.risk}/T{case.horizon}/N{case.members}"
             figures[f"funding-ratio/{table}/relative-sd/{name}"] = found.relative_sd
             figures[f"funding-ratio/{table}/q025/{name}"] = found.q025
+    return figures
+
+
+@study("funding-ratio/table1/", "funding-ratio/table2/")
+def life_expectancies(data: RealData) -> dict[str, float]:
+    """Curtate, from observed rates: by period and for cohorts that have died out."""
+    figures = {}
+    for sex, cells in data.hmd("NLD").items():
+        grouped = cells.select_ages(0, 100, open_age=True)
+        for year, age in product(range(1900, 2001, 25), (25, 45, 65)):
+            name = f"{sex}/{year}/{age}"
+            figures[f"funding-ratio/table1/{name}"] = period_life_expectancy(grouped, age, year)
+            if year + 110 - age <= grouped.years[-1]:
+                figures[f"funding-ratio/table2/{name}"] = cohort_life_expectancy(grouped, age, year)
     return figures
 
 
