@@ -10,8 +10,8 @@ from longevity.types import Floats, Ints
 def _dying(survival: Floats) -> Floats:
     """q[τ, ..., life] along S[..., life, τ]."""
     before, after = survival[..., :-1], survival[..., 1:]
-    q = 1 - np.divide(after, before, out=np.zeros_like(after), where=before > 0)
-    return np.ascontiguousarray(np.moveaxis(q.clip(0, 1), -1, 0))
+    p = np.divide(after, before, out=np.zeros_like(after), where=before > 0)
+    return np.subtract(1, np.moveaxis(p.clip(0, 1, out=p), -1, 0), order="C")
 
 
 def _singles(rng: np.random.Generator, count: Ints, q: Floats) -> Ints:
@@ -70,6 +70,9 @@ def draw_luck(
         expected = np.concatenate([member, married * partner, reached * partner, partner], axis=1)
         count = np.hstack([count, np.tile(count[:, couples], 3)])
         lives = np.append(lives, np.tile(lives[couples], 3))
-    surplus = np.moveaxis(actual, 0, -1) / np.maximum(expected, 1e-100) - count[..., None]
-    luck: Floats = 1 + surplus / lives[:, None]
+    # 1 + (actual / expected - count) / lives, in place: over a run-off these arrays are large.
+    luck: Floats = np.moveaxis(actual, 0, -1) / np.maximum(expected, 1e-100)
+    luck -= count[..., None]
+    luck /= lives[:, None]
+    luck += 1
     return luck.take(cohorts.counts, axis=1)
