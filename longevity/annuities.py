@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from longevity.errors import require
+from longevity.errors import require, require_fractions
 from longevity.interest import YieldCurve, discount
 from longevity.tables import MortalityTable
 from longevity.types import Floats, Ints
@@ -28,12 +28,9 @@ class Valuation:
         require(self.timing in ("advance", "arrears"), "timing must be advance or arrears.")
         require(self.frequency in ("yearly", "monthly"), "frequency must be yearly or monthly.")
         require(0 <= self.retirement_age <= 100, "retirement_age must be from 0 to 100.")
-        for name in ("interest", "indexation"):
-            rate = getattr(self, name)
-            require(
-                isinstance(rate, YieldCurve) or -0.1 <= rate <= 0.25,
-                f"{name} = {rate} is outside -0.1 to 0.25. Rates are fractions: write 2% as 0.02.",
-            )
+        if not isinstance(self.interest, YieldCurve):
+            require_fractions(self, -0.1, 0.25, "interest")
+        require_fractions(self, -0.1, 0.25, "indexation")
 
     def weights(self, size: int) -> Floats:
         """W[d, τ] such that Σ_τ S(τ) W[d, τ] is the annuity deferred d years.

@@ -20,6 +20,13 @@ def require_range(key: str, value: float | None, low: float, high: float, hint: 
         raise InputError(f"{key} must be from {low} to {high}. {hint}".rstrip())
 
 
+def require_fractions(settings: object, low: float, high: float, *names: str) -> None:
+    """Hold these fields within limits; a value outside them is usually a percentage."""
+    hint = "Rates are fractions: write 2% as 0.02."
+    for name in names:
+        require_range(name, getattr(settings, name), low, high, hint)
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any InputError, for code that knows which file is at fault."""

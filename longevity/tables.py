@@ -54,9 +54,7 @@ class MortalityTable:
 
     @classmethod
     def from_rates(cls, ages: Ints, years: Ints, rates: Floats) -> "MortalityTable":
-        q = death_probability(rates)
-        q[-1] = 1.0
-        return cls(ages, years, q)
+        return cls(ages, years, closed_probabilities(rates))
 
     @property
     def max_age(self) -> int:
@@ -81,6 +79,13 @@ class MortalityTable:
             )
         start = year - int(self.years[0])
         return self.q[:, start : start + count]
+
+    def extended(self, ages: Ints, year: int, count: int) -> "MortalityTable":
+        """On `ages`, for `count` years from `year`. The edge ages and last year hold on."""
+        years = year + np.arange(count)
+        rows = np.clip(ages, self.ages[0], self.max_age) - self.ages[0]
+        columns = np.minimum(years, self.years[-1]) - self.years[0]
+        return MortalityTable(ages, years, self.q[rows][:, columns])
 
     def one_year_survival(self, year: int) -> Floats:
         """p by age in `year`."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from longevity.annuities import Valuation
-from longevity.errors import require
+from longevity.errors import require_fractions
 from longevity.funds.benefits import WIDOWED, State, with_rights, yearly_amounts
 from longevity.interest import discount
 from longevity.members import Members
@@ -33,11 +33,7 @@ class RiskMarginRules:
     decay_floor: float = 0.5
 
     def __post_init__(self) -> None:
-        for name in ("cost_of_capital", "cost_of_capital_2027", "decay", "decay_floor"):
-            require(
-                0 <= getattr(self, name) <= 1,
-                f"{name} must be from 0 to 1. It is a fraction: write 6% as 0.06.",
-            )
+        require_fractions(self, 0, 1, *vars(self))
 
 
 @dataclass(frozen=True, eq=False)

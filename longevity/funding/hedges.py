@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from longevity.errors import require, spans
 from longevity.funding.measures import ruin_buffer
@@ -92,8 +93,6 @@ STANDARD_HEDGES = {kind: Hedge(kind=kind) for kind in get_args(Kind)}
 
 def wang_mean(values: Floats, price_of_risk: float) -> float:
     """The mean under the distribution Φ(Φ⁻¹(F) - λ), which weighs high values more."""
-    from scipy.special import ndtr, ndtri
-
     levels = ndtr(ndtri(np.linspace(0, 1, len(values) + 1)) - price_of_risk)
     return float(np.sort(values) @ np.diff(levels))
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from longevity.errors import require
+from longevity.errors import require, require_fractions
 from longevity.interest import YieldCurve
 from longevity.types import Floats
 
@@ -35,17 +35,10 @@ class Market:
 
     def __post_init__(self) -> None:
         require(0 <= self.rate_persistence < 1, "rate_persistence must be from 0 to below 1.")
-        limits = {
-            "rate_volatility": (0, 0.05),
-            "term_premium": (-0.05, 0.05),
-            "share_premium": (-0.2, 0.2),
-            "share_volatility": (0, 0.6),
-        }
-        for name, (low, high) in limits.items():
-            require(
-                low <= getattr(self, name) <= high,
-                f"{name} must be from {low} to {high}. It is a fraction: write 2% as 0.02.",
-            )
+        require_fractions(self, 0, 0.05, "rate_volatility")
+        require_fractions(self, -0.05, 0.05, "term_premium")
+        require_fractions(self, -0.2, 0.2, "share_premium")
+        require_fractions(self, 0, 0.6, "share_volatility")
 
     def sensitivity(self, maturity: Floats) -> Floats:
         """B(n) = (1 - γ^n) / (1 - γ): the fall in a bond's log price per unit of short rate."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from longevity.estimates import BestEstimate
 from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, split
@@ -45,8 +46,6 @@ class NextYear:
 
     def losses(self, direction: Floats, paths: int, chunk: Chunk) -> list[tuple[float, bool]]:
         """Path i lies at the i-th highest of `paths` normal quantiles along `direction`."""
-        from scipy.special import ndtri
-
         along = -ndtri((chunk.start + np.arange(chunk.size) + 0.5) / paths)
         innovations = chunk.generator().standard_normal((chunk.size, len(direction)))
         innovations += np.outer(along - innovations @ direction, direction)

@@ -63,14 +63,8 @@ def _on_ages(table: MortalityTable, like: MortalityTable, year: int) -> Mortalit
     Ages that it has dropped at the bottom keep the rates of `like`; at the top nobody survives.
     """
     ages = np.arange(min(table.ages[0], like.ages[0]), max(table.max_age, like.max_age) + 1)
-    years = year + np.arange(len(ages))
-
-    def spread(source: MortalityTable) -> Floats:
-        rows = source.positions(np.clip(ages, source.ages[0], source.max_age))
-        return source.q[rows][:, np.minimum(years, source.years[-1]) - source.years[0]]
-
-    own = (ages >= table.ages[0])[:, None]
-    return MortalityTable(ages, years, np.where(own, spread(table), spread(like)))
+    own, other = (each.extended(ages, year, len(ages)) for each in (table, like))
+    return replace(own, q=np.where((ages >= table.ages[0])[:, None], own.q, other.q))
 
 
 def _comparable(tables: Tables, path: TablePath) -> Tables:

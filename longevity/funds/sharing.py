@@ -24,12 +24,10 @@ class Groups:
 
     @classmethod
     def by(cls, *keys: Ints | Bools) -> "Groups":
-        order = np.lexsort(keys[::-1])
-        starts = np.ones(len(order), bool)
-        starts[1:] = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
-        of = np.empty_like(order)
-        of[order] = starts.cumsum() - 1
-        return cls(of, order[starts])
+        # One number per cell sorts a million members much faster than several columns do.
+        numbers = np.ravel_multi_index(keys, [int(key.max(initial=0)) + 1 for key in keys])
+        _, first, of = np.unique(numbers, return_index=True, return_inverse=True)
+        return cls(of, first)
 
     def sum(self, values: Floats) -> Floats:
         return np.bincount(self.of, values, len(self.first)).astype(float)
@@ -39,14 +37,16 @@ class Groups:
 class CohortValues:
     """V and V' per age and status. The sexes are pooled, since rights may not be cut by sex."""
 
-    age: Ints
     retired: Bools
     before: Floats
     after: Floats
 
-    def pooled(self, among: Bools) -> float:
-        """ΣV / ΣV' over some cohorts."""
-        return _ratio(float(self.before[among].sum()), float(self.after[among].sum()))
+    def pooled(self, pool: Bools) -> Floats:
+        """ΣV / ΣV' for the cohorts in `pool`, and its own V / V' for each of the others."""
+        shared = _ratio(float(self.before[pool].sum()), float(self.after[pool].sum()))
+        factor = np.full(len(pool), shared)
+        factor[~pool] = self.own(~pool)
+        return factor
 
     def own(self, among: Bools) -> Floats:
         """V / V' of some cohorts, each by itself."""
@@ -58,20 +58,6 @@ def _ratio(before: float, after: float) -> float:
     if before > 0 and after <= 0:
         raise CannotShareError("the new table leaves nobody alive to take over a cohort's value.")
     return before / after if before > 0 else 1.0
-
-
-def _within_cohort(cohorts: CohortValues, pool: Bools) -> Floats:
-    return cohorts.own(np.ones_like(pool))
-
-
-def _full(cohorts: CohortValues, pool: Bools) -> Floats:
-    return np.full(len(pool), cohorts.pooled(np.ones_like(pool)))
-
-
-def _retirees_pooled(cohorts: CohortValues, pool: Bools) -> Floats:
-    factor = np.full(len(pool), cohorts.pooled(pool))
-    factor[~pool] = cohorts.own(~pool)
-    return factor
 
 
 def _actives_only(cohorts: CohortValues, pool: Bools) -> Floats:
@@ -93,9 +79,9 @@ def _actives_only(cohorts: CohortValues, pool: Bools) -> Floats:
 
 
 RULES: Mapping[str, Callable[[CohortValues, Bools], Floats]] = {
-    "within-cohort": _within_cohort,
-    "full": _full,
-    "retirees-pooled": _retirees_pooled,
+    "within-cohort": lambda cohorts, pool: cohorts.pooled(np.zeros_like(pool)),
+    "full": lambda cohorts, pool: cohorts.pooled(np.ones_like(pool)),
+    "retirees-pooled": CohortValues.pooled,
     "actives-only": _actives_only,
 }
 
@@ -215,13 +201,9 @@ def share(values: CellValues, rule: str, *, pool_from_age: int | None = None) ->
         raise InputError(f"there is no sharing rule '{rule}'. {suggestion(rule, RULES)}")
     members = values.members
     groups = Groups.by(members.age, members.retired)
-    cohorts = CohortValues(
-        members.age[groups.first],
-        members.retired[groups.first],
-        groups.sum(values.before),
-        groups.sum(values.after),
-    )
-    pool = cohorts.retired if pool_from_age is None else cohorts.age >= pool_from_age
+    age, retired = members.age[groups.first], members.retired[groups.first]
+    cohorts = CohortValues(retired, groups.sum(values.before), groups.sum(values.after))
+    pool = retired if pool_from_age is None else age >= pool_from_age
     sharing = Sharing(values, RULES[rule](cohorts, pool)[groups.of])
     # A cohort that the old table wrote off and the new one keeps alive has no V to adjust.
     if abs(sharing.imbalance) > 1e-6:

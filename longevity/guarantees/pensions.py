@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from longevity.errors import require
+from longevity.errors import require, require_fractions
 from longevity.tables import MortalityTable
 from longevity.types import Floats, Ints
 
@@ -36,20 +36,8 @@ class Product:
     def __post_init__(self) -> None:
         require(self.age >= 0, "age cannot be negative.")
         require(0 < self.wealth <= 1e15, "wealth must be positive, and at most 1e15.")
-        limits = {
-            "guaranteed_rate": (-0.1, 0.25),
-            "risk_free_rate": (-0.1, 0.25),
-            "equity_return": (-0.1, 0.25),
-            "volatility": (0, 1),
-            "risky_share": (0, 1),
-            "bonus_risky_share": (0, 1),
-        }
-        for name, (low, high) in limits.items():
-            require(
-                low <= getattr(self, name) <= high,
-                f"{name} = {getattr(self, name)} is outside {low} to {high}. "
-                "Use a fraction: write 2% as 0.02.",
-            )
+        require_fractions(self, -0.1, 0.25, "guaranteed_rate", "risk_free_rate", "equity_return")
+        require_fractions(self, 0, 1, "volatility", "risky_share", "bonus_risky_share")
         require(
             self.guaranteed_rate <= self.risk_free_rate,
             f"guaranteed_rate = {self.guaranteed_rate} is above risk_free_rate = "
@@ -62,17 +50,12 @@ class Product:
         return self.risk_free_rate + risky_share * (self.equity_return - self.risk_free_rate)
 
 
-def _cohort_q(table: MortalityTable, age: int, year: int) -> Floats:
-    """q in each year that someone aged `age` on 1 January of `year` can survive."""
-    row = int(table.positions(age))
-    q = table.from_year(year, table.max_age - age)[row:].diagonal()
-    survivable: Floats = q[np.cumprod(q < 1, dtype=bool)]
-    return survivable
-
-
 def cohort_survival(table: MortalityTable, age: int, year: int) -> Floats:
     """S(h) from h = 0, for as long as it is positive."""
-    return np.append(1.0, np.cumprod(1 - _cohort_q(table, age, year)))
+    row = int(table.positions(age))
+    q = table.from_year(year, table.max_age - age)[row:].diagonal()
+    survivable = np.cumprod(q < 1, dtype=bool)
+    return np.append(1.0, np.cumprod(1 - q[survivable]))
 
 
 def annuity_factor(survival: Floats, rate: float) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import erfc, nan, sqrt
 
 import numpy as np
+from scipy.special import chdtrc, ndtr
 
 from longevity.errors import require
 from longevity.guarantees.variables import DesignMatrix, Variable
@@ -98,8 +99,6 @@ class _Fit:
 
     def _chance(self, variable: Variable, level: int) -> tuple[float, Floats]:
         """The mean chance if every member had this level, and its gradient."""
-        from scipy.special import ndtr
-
         design = self.design
         own = np.array([i for i, (each, _) in enumerate(design.terms) if each is variable])
         dummies = np.array([design.terms[i][1] == level for i in own])
@@ -141,8 +140,6 @@ class _Fit:
 
 def fit_probit(switched: Bools, variables: Sequence[Variable]) -> Probit:
     """By maximum likelihood. Raises InputError, naming the columns, where there is no estimate."""
-    from scipy.special import chdtrc
-
     design = DesignMatrix.of(np.asarray(switched, dtype=bool), variables)
     beta, covariance, loglik = _maximise(design)
     fit, members, share = _Fit(design, beta, covariance), len(switched), design.switched.mean()

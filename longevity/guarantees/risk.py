@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from longevity.guarantees.history import TIE
 from longevity.guarantees.pensions import Quote
@@ -40,8 +41,6 @@ def _midpoints(count: int) -> Floats:
 
 def _chance_below(log_amount: Floats, log_medians: Floats, spread: Floats) -> Floats:
     """[..., horizon], for an even mixture of lognormals with log_medians[point, horizon]."""
-    from scipy.special import ndtr
-
     gap = log_amount[..., None, :] - log_medians
     chances, uncertain = (gap > TIE).astype(float), spread > 0
     chances[..., uncertain] = ndtr(gap[..., uncertain] / spread[uncertain])
@@ -50,8 +49,6 @@ def _chance_below(log_amount: Floats, log_medians: Floats, spread: Floats) -> Fl
 
 
 def _quantiles(levels: Floats, log_medians: Floats, spread: Floats) -> Floats:
-    from scipy.special import ndtri
-
     market = ndtri(levels)[:, None] * spread
     low, high = log_medians.min(axis=0) + market, log_medians.max(axis=0) + market
     for _ in range(_BISECTIONS):
@@ -63,8 +60,6 @@ def _quantiles(levels: Floats, log_medians: Floats, spread: Floats) -> Floats:
 
 
 def _below_guaranteed(quote: Quote, ordered: Floats) -> Floats:
-    from scipy.special import ndtri
-
     z = ndtri(_midpoints(_MARKET_POINTS if quote.product.volatility else 1))[:, None]
     needed = (1 - TIE) * quote.guaranteed.payments(z) / quote.variable.payments(z)
     counts = [np.searchsorted(ordered[:, h], needed[:, h]).mean() for h in quote.horizons]

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from longevity.basis import Basis, CohortSeries
-from longevity.data import Population
+from longevity.basis import CohortSeries
 from longevity.models.base import FittedModel
 from longevity.models.indexed import Estimator, IndexModel
-from longevity.models.laws import fit_law_terms
+from longevity.models.laws import LAWS, fit_law_terms
 from longevity.models.least_squares import GirosiKing, fit_girosi_king, fit_svd
 from longevity.models.li_lee import fit_li_lee
 from longevity.models.likelihood import FREE, POISSON_LEE_CARTER, Predictor
 from longevity.models.p_spline import fit_p_spline
+from longevity.models.two_factor import TwoFactor
 from longevity.types import Floats
 
 Fit = Callable[..., FittedModel]
@@ -27,13 +27,6 @@ def likelihood_model(predictor: Predictor, *options: str, series: CohortSeries =
     """`options` is taken for released callers; a model's options are in `basis.model_options`."""
     fit = predictor.fit
     return index_model(Estimator(fit, clip=predictor.clip, cohort_series=series, refit=fit))
-
-
-def _fit_two_factor(basis: Basis, data: Population) -> FittedModel:
-    # Imported late, so that other bases do not wait for it.
-    from longevity.models.two_factor import TwoFactor
-
-    return TwoFactor.fit(basis, data)
 
 
 def level(u: Floats) -> Floats:
@@ -69,9 +62,6 @@ MODELS: Mapping[str, Fit] = {
     "girosi-king": partial(GirosiKing.fit, estimator=Estimator(fit_girosi_king, "none")),
     "p-spline": fit_p_spline,
     "li-lee": fit_li_lee,
-    "two-factor": _fit_two_factor,
-    "gompertz": index_model(Estimator(fit_law_terms)),
-    "makeham": index_model(Estimator(fit_law_terms)),
-    "kannisto": index_model(Estimator(fit_law_terms)),
-    "heligman-pollard": index_model(Estimator(fit_law_terms)),
+    "two-factor": TwoFactor.fit,
+    **dict.fromkeys(LAWS, index_model(Estimator(fit_law_terms))),
 }

@@ -60,16 +60,14 @@ class Problem:
         return int(n * p + m * q - p * q + self._cohorts - held)
 
     def transposed(self) -> "Problem":
-        def flip(grid: Floats) -> Floats:
-            return np.ascontiguousarray(grid.T)
 
         return replace(
             self,
-            deaths=flip(self.deaths),
-            size=flip(self.size),
+            deaths=np.ascontiguousarray(self.deaths.T),
+            size=np.ascontiguousarray(self.size.T),
             free_rows=self.free_columns,
             free_columns=self.free_rows,
-            offset=None if self.offset is None else flip(self.offset),
+            offset=None if self.offset is None else np.ascontiguousarray(self.offset.T),
             cohort=None if self.cohort is None else np.ascontiguousarray(self.cohort.T),
         )
 

@@ -16,6 +16,7 @@ from longevity.basis.two_factor_parameters import (
 from longevity.data import ZERO_DEATHS, MortalityData, Population
 from longevity.errors import require, spans
 from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
+from longevity.models.series import covariance_root
 from longevity.models.two_factor_estimation import TwoFactorEstimate
 from longevity.models.two_factor_likelihood import FACTORS, Changes, Dynamics
 from longevity.types import Bools, Floats, Ints, Sex
@@ -247,8 +248,7 @@ class TwoFactor(FittedModel):
         size = len(self.estimates[sex].dynamics.impact)
         if sex == next(iter(self.estimates)):
             return innovations[..., :size]
-        values, vectors = np.linalg.eigh(np.eye(FACTORS) - self.correlation @ self.correlation.T)
-        rest = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+        rest = covariance_root(np.eye(FACTORS) - self.correlation @ self.correlation.T)
         own = innovations[..., size:]
         factors = innovations[..., :FACTORS] @ self.correlation.T + own[..., :FACTORS] @ rest
         return np.concatenate([factors, own[..., FACTORS:]], axis=-1)

@@ -1,6 +1,6 @@
 """Maximising the two-factor quasi-likelihood, and the estimates' robust covariance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -84,13 +84,8 @@ class Search:
 def _signed(dynamics: Dynamics) -> Dynamics:
     """A factor's sign is arbitrary; take the one that gives it positive loadings on average."""
     signs = np.where(dynamics.loadings.sum(axis=1) < 0, -1.0, 1.0)
-    return Dynamics(
-        dynamics.trend,
-        signs[:, None] * dynamics.loadings,
-        dynamics.noise_ma,
-        dynamics.noise_sd,
-        np.outer(signs, signs) * dynamics.factor_ma,
-    )
+    factor_ma = np.outer(signs, signs) * dynamics.factor_ma
+    return replace(dynamics, loadings=signs[:, None] * dynamics.loadings, factor_ma=factor_ma)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,11 +31,8 @@ class Dynamics:
 
     @property
     def vector(self) -> Floats:
-        return np.concatenate([np.ravel(values) for values in self._values])
-
-    @property
-    def _values(self) -> tuple[Floats, ...]:
-        return self.trend, self.loadings, self.noise_ma, self.noise_sd, self.factor_ma
+        parts = self.trend, self.loadings, self.noise_ma, self.noise_sd, self.factor_ma
+        return np.concatenate(parts, axis=None)
 
     @property
     def impact(self) -> Floats:

@@ -112,7 +112,7 @@ class _Block:
         """`cohort` is each cell's cohort, and `partner` its partner's life."""
         start, end = benefit.span(size)[:, cells]
         cohort, widowed = cohort[cells], benefit.state in WIDOWED
-        rows = Groups.by((cohort * (size + 1) + start) * (size + 1) + end)
+        rows = Groups.by(cohort, start, end)
         partners, column = np.unique(partner[cells] * widowed, return_inverse=True)
         amounts = np.zeros((len(rows.first), len(partners)))
         np.add.at(amounts, (rows.of, column), benefit.amount[cells])
@@ -153,8 +153,7 @@ class Cohorts:
         lives, covered = Lives.of(cells, tables), cells.has_partner_cover
         life, deferral = lives.index(cells.sex, cells.age), cells.deferral()
         partner = lives.index(cells.partner_sex_if_covered, cells.partner_age)
-        # One number per cohort sorts a million members much faster than three columns do.
-        groups = Groups.by((covered * len(lives) + life) * (deferral.max(initial=0) + 1) + deferral)
+        groups = Groups.by(covered, life, deferral)
         blocks = []
         for benefit, sex in product(benefits(cells), SEXES):
             paid = (cells.sex == sex) & (benefit.amount > 0)

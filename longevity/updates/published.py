@@ -52,22 +52,19 @@ def from_year(table: MortalityTable, year: int, *, hold_last_year: bool = False)
     """From `year`, until the youngest on 1 January of the year after has reached the last age."""
     first, last = int(table.years[0]), int(table.years[-1])
     require(first <= year, f"rates for {year} are needed, but the table starts in {first}.")
-    years = year + np.arange(len(table.ages) + 1)
     reached = int(table.ages[0]) + last - year
     require(
         hold_last_year or reached >= min(HARMLESS_AGE, table.max_age),
         f"the table covers {spans(table.years)}, but its youngest age needs rates until "
-        f"{years[-2]}. Use a longer table, or set hold_last_year = true on a published basis.",
+        f"{year + len(table.ages) - 1}. Use a longer table, or set hold_last_year = true on a "
+        "published basis.",
     )
-    return MortalityTable(table.ages, years, table.q[:, np.minimum(years, last) - first])
+    return table.extended(table.ages, year, len(table.ages) + 1)
 
 
 def _on_ages(table: MortalityTable, ages: Ints, year: int) -> MortalityTable:
     """Past its own last age a table has q = 1, so that its values stay what they were."""
-    own = from_year(table, year)
-    years = year + np.arange(len(ages) + 1)
-    rows = own.positions(np.minimum(ages, own.max_age))
-    return MortalityTable(ages, years, own.q[rows][:, np.minimum(years, own.years[-1]) - year])
+    return from_year(table, year).extended(ages, year, len(ages) + 1)
 
 
 def table_change(name: str, year: int, before: Tables, after: Tables) -> Scenario:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from longevity.errors import require, spans
+from longevity.errors import require, require_fractions, spans
 from longevity.tables import MortalityTable, Tables
 from longevity.types import Sex
 from longevity.updates.scenarios import Scenario
@@ -31,11 +31,7 @@ class Stress:
             "factor must be above 0 and at most 10. It multiplies q: write 20% fewer deaths "
             "as 0.8.",
         )
-        for name in ("addition", "improvement"):
-            require(
-                abs(getattr(self, name)) <= 0.1,
-                f"{name} must be from -0.1 to 0.1. It is a fraction: write 0.15% as 0.0015.",
-            )
+        require_fractions(self, -0.1, 0.1, "addition", "improvement")
         require(
             (self.factor, self.addition, self.improvement) != (1, 0, 0),
             "this stress changes nothing. Give it a factor, an addition or an improvement.",
