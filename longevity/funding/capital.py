@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from longevity.annuities import Valuation
-from longevity.errors import require_fractions
+from longevity.errors import require_range
 from longevity.funds.benefits import WIDOWED, State, with_rights, yearly_amounts
 from longevity.interest import discount
 from longevity.members import Members
@@ -33,7 +33,8 @@ class RiskMarginRules:
     decay_floor: float = 0.5
 
     def __post_init__(self) -> None:
-        require_fractions(self, 0, 1, *vars(self))
+        for name, value in vars(self).items():
+            require_range(name, value, 0, 1, "It is a fraction: write 6% as 0.06.")
 
 
 @dataclass(frozen=True, eq=False)

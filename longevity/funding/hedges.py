@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from longevity.errors import require, spans
 from longevity.funding.measures import ruin_buffer
-from longevity.simulation.cohorts import Rates
+from longevity.simulation.cohorts import Lives, Rates
 from longevity.types import Floats, Ints, Sex
 
 Kind = Literal["survivor-swap", "q-forward", "longevity-bond", "death-benefit"]
@@ -75,14 +75,13 @@ class Hedge:
     def index_leg(self, q: Rates, first_age: int, prices: Floats) -> Floats:
         """For a hedge on the basis's rates q[path, age, year]: the floating leg's value by path."""
         assert self.ages is not None
-        rates = [q[sex] for sex in q if self.sex in (None, sex)]
-        rows, years = np.arange(self.ages[0], self.ages[1] + 1) - first_age, np.arange(self.years)
+        sexes = [sex for sex in q if self.sex in (None, sex)]
+        rows = np.arange(self.ages[0], self.ages[1] + 1) - first_age
         if self.kind == "q-forward":
-            value: Floats = np.mean([each[:, rows, self.years - 1] for each in rates], axis=(0, 2))
+            value: Floats = np.mean([q[sex][:, rows, self.years - 1] for sex in sexes], axis=(0, 2))
             return value * float(prices[self.years])
-        attained = np.minimum(rows[:, None] + years, rates[0].shape[1] - 1)
-        dying = np.array([each[:, attained, years] for each in rates])
-        alive = (1 - dying).cumprod(axis=-1).mean(axis=(0, 2))
+        lives = Lives(first_age, dict.fromkeys(sexes, rows), self.years + 1)
+        alive = lives.survival(q)[..., 1:].mean(axis=1)
         index = alive if self.kind == "longevity-bond" else -np.diff(alive, prepend=1.0)
         value = index @ prices[1 : self.years + 1]
         return value

@@ -36,12 +36,8 @@ def split(total: int, size: int, seed: int, key: Sequence[int] = ()) -> list[Chu
     `size` is part of the result, so it must never depend on the machine.
     """
     require(seed >= 0, "seed must be 0 or more.")
-    starts = range(0, total, size)
-    children = np.random.SeedSequence(seed, spawn_key=tuple(key)).spawn(len(starts))
-    return [
-        Chunk(start, min(size, total - start), seed, child.spawn_key)
-        for start, child in zip(starts, children, strict=True)
-    ]
+    starts = enumerate(range(0, total, size))
+    return [Chunk(start, min(size, total - start), seed, (*key, i)) for i, start in starts]
 
 
 class Runner(Protocol):
