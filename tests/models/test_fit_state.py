@@ -89,7 +89,8 @@ def refits(found):
     rates, shocked = found.shocked(Shock("mortality-down"))
     replicates = ParameterRisk.of(found.model).draw(np.random.default_rng(1), 2)
     draws = np.random.default_rng(2).standard_normal((2, 4, found.model.innovation_size))
-    return dict(rates), projections(shocked), dict(replicates.rates(np.arange(2), draws, None))
+    simulated = replicates.rates(found.model.data, np.arange(2), draws, None)
+    return dict(rates), projections(shocked), list(simulated)
 
 
 @pytest.mark.parametrize("name", CASES)
