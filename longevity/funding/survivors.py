@@ -71,7 +71,7 @@ def draw_luck(
         count = np.hstack([count, np.tile(count[:, couples], 3)])
         lives = np.append(lives, np.tile(lives[couples], 3))
     # 1 + (actual / expected - count) / lives, in place: over a run-off these arrays are large.
-    luck: Floats = np.moveaxis(actual, 0, -1) / np.maximum(expected, 1e-100)
+    luck: Floats = np.divide(np.moveaxis(actual, 0, -1), np.maximum(expected, 1e-100), order="C")
     luck -= count[..., None]
     luck /= lives[:, None]
     luck += 1
