@@ -1,1 +1,73 @@
-"""The pipeline's steps: load, call the library, return tables."""
+"""Everything that an update computes. Each entry comes after those that it rests on."""
+
+from functools import partial
+
+from longevity.assets import (
+    backtests,
+    changes,
+    funding,
+    funds,
+    lifetimes,
+    plan_designs,
+    products,
+    sharing,
+    simulations,
+    switching,
+)
+from longevity.assets.bases import estimates, fits, revaluations, table_changes
+from longevity.assets.bases.published import PublishedBasisUnit
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.unit import Graph
+from longevity.assets.inputs import curves, experience, members, populations, published
+
+KINDS = (
+    populations.PopulationUnit,
+    published.PublicationUnit,
+    experience.ExperienceUnit,
+    curves.CurveUnit,
+    members.MembersUnit,
+    fits.FittedBasisUnit,
+    PublishedBasisUnit,
+    table_changes.TableChangeUnit,
+    funds.FundUnit,
+    changes.BasisChangeUnit,
+    changes.FundChangeUnit,
+    backtests.BacktestUnit,
+    simulations.SimulationUnit,
+    plan_designs.PlanDesignUnit,
+    funding.FundingUnit,
+    lifetimes.LifetimesUnit,
+    products.ProductUnit,
+    switching.SwitchingUnit,
+)
+STEPS = (
+    populations.source_files,
+    populations.mortality_data,
+    published.published_tables,
+    experience.fund_experience,
+    curves.yield_curves,
+    members.fund_members,
+    fits.model_fits,
+    estimates.best_estimates,
+    estimates.shock_scenarios,
+    table_changes.changed_tables,
+    revaluations.annuity_revaluations,
+    revaluations.deviation_rates,
+    funds.fund_liabilities,
+    sharing.adjustment_factors,
+    sharing.biometric_returns,
+    sharing.micro_distributions,
+    changes.last_year_results,
+    changes.liability_changes,
+    backtests.backtests,
+    simulations.simulated_annuities,
+    plan_designs.exchange_rates,
+    funding.funding_ratios,
+    funding.model_capital,
+    lifetimes.lifetimes,
+    products.product_quotes,
+    products.product_history,
+    switching.switching_fits,
+)
+GRAPH = Graph(KINDS, STEPS)
+planner_for = partial(Planner, GRAPH)

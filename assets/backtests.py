@@ -1,28 +1,83 @@
 """Rolling back-tests of the bases."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import pandas as pd
 
-from longevity.assets.step import Check, Outcome, step
-from longevity.assets.units.backtest import BacktestUnit
-from longevity.errors import spans
+from longevity.assets.bases.fitting import Fitting, add_cells, fitted_section
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.step import Check, Outcome, step
+from longevity.assets.framework.unit import Ingredients, Unit
+from longevity.assets.inputs.curves import add_valuation, unit_valuation
+from longevity.basis import Basis
+from longevity.diagnostics.backtest import backtest, check_ages
+from longevity.errors import located, spans
+from longevity.resources.settings.backtests import BacktestSettings
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json, from_json
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.data import MORTALITY_DATA
 from longevity.warehouse.tables.fits import BACKTEST_FORECASTS, BACKTESTS
+from longevity.warehouse.tables.inputs import (
+    YIELD_CURVES,
+)
 
 COMPLETE = Check("backtest_complete", "The basis could be refitted in every past year.", "warning")
+
+
+class BacktestUnit(Unit):
+    """Named after its basis. It tests the model on its population, without fund experience."""
+
+    kind = variant = section = "backtest"
+    name_column = "basis"
+
+    @classmethod
+    def names(cls, settings: Settings) -> Iterable[str]:
+        return settings.backtest.tested(settings) if settings.backtest else []
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "BacktestUnit | None":
+        test, section = planner.settings.backtest, fitted_section(planner, name)
+        if test is None or year > planner.last_year(name):
+            return None
+        parts = Ingredients()
+        add_valuation(parts, planner, year)
+        with located(planner.place(f"bases.{name}", year)):
+            check_ages(test, section)
+            add_cells(parts, planner, section, year - test.origins, year)
+        parts.settings |= {
+            "basis": as_json(section.method),
+            "backtest": as_json(replace(test, bases=None)),
+            "shocks": as_json(planner.settings.shocks),
+        }
+        return cls(planner, name, year, parts)
+
+    @property
+    def place(self) -> str:
+        return f"longevity.toml: [backtest] of basis {self.name}, data year {self.data_year}"
 
 
 @step(
     serves=BacktestUnit,
     tables=[BACKTESTS, BACKTEST_FORECASTS],
-    deps=[MORTALITY_DATA],
+    deps=[MORTALITY_DATA, YIELD_CURVES],
     group="models",
-    version="1",
+    version="2",
     checks=[COMPLETE],
 )
 def backtests(unit: BacktestUnit) -> Outcome:
     """Refits the basis in each past year, and sets its forecasts beside what happened."""
-    result = unit.run()
+    fitting = Fitting(unit.settings, unit.inputs)
+    result = backtest(
+        fitting.cells("cells") or {},
+        from_json(Basis, unit.settings["basis"]),
+        unit.data_year,
+        from_json(BacktestSettings, unit.settings["backtest"]),
+        valuation=unit_valuation(unit),
+        confidence=unit.settings["shocks"]["confidence"],
+        reference=fitting.cells("reference"),
+    )
     forecasts = pd.DataFrame(
         {**vars(f), "error": f.error, "held": f.held} for f in result.forecasts
     )

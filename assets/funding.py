@@ -1,28 +1,44 @@
 """The simulated risk to a fund's funding ratio, and what covers it."""
 
-from itertools import product
+from collections.abc import Iterable
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from longevity.assets.step import Check, Outcome, step
-from longevity.assets.units.funding import FundingUnit, LifetimesUnit
+from longevity.annuities import Valuation
+from longevity.assets.bases.fits import FittedBasisUnit
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Check, Outcome, step
+from longevity.assets.framework.unit import Ingredients, Unit
+from longevity.assets.funds import FundUnit
+from longevity.errors import InputError, located, require
+from longevity.estimates import BestEstimate
 from longevity.funding.one_year import one_year_capital
-from longevity.funding.results import FundingResults, study_funding
+from longevity.funding.results import FundingResults, require_liabilities, study_funding
 from longevity.funding.study import Case, FundingStudy
-from longevity.lifetimes.projected import MEASURES, expected_lifetimes
-from longevity.resources.compute import open_runner
+from longevity.funds.benefits import with_rights
+from longevity.members import Members
+from longevity.resources.settings.funding import FundingSettings
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json, from_json
 from longevity.simulation.cohorts import WHOLE_FUND, Cohorts
+from longevity.types import SEXES
 from longevity.warehouse.records import Finding, Headline
 from longevity.warehouse.tables.estimates import BEST_ESTIMATES
+from longevity.warehouse.tables.fits import MODEL_FITS
 from longevity.warehouse.tables.funding import (
-    EXPECTED_LIFETIMES,
     FUNDING_RATIOS,
     HEDGE_EFFECTS,
     ONE_YEAR_CAPITAL,
     SOLVENCY_BUFFERS,
 )
+from longevity.warehouse.tables.inputs import FUND_MEMBERS, YIELD_CURVES
 from longevity.warehouse.tables.solvency import SOLVENCY_CAPITAL
 
+CHUNK_BYTES = 300e6
+RESTS_ON = (MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES, FUND_MEMBERS)
 HAS_RATIO = Check(
     "funding_ratio_exists", "On every path the fund has someone left to pay.", "warning"
 )
@@ -30,7 +46,68 @@ REFITS_CONVERGED = Check("refits_converged", "Every one-year refit converged.", 
 DRAWS_USED = Check("parameter_draws_used", "Every draw of the parameters could be used.", "warning")
 
 
-def _draws(failed: int) -> Finding:
+class FundingUnit(Unit):
+    """Named after its fund."""
+
+    kind = variant = section = "funding"
+    name_column = "fund"
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        return FundUnit.bases(settings, name)
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "FundingUnit | None":
+        fund = planner.unit(FundUnit, name, year)
+        if fund is None:
+            return None
+        settings = {"funding": as_json(planner.settings.funding[name])}
+        return cls(planner, name, year, Ingredients(settings, upstream=[fund]))
+
+    def preflight(self) -> None:
+        options, (low, high) = self.options, self.fund.basis.age_range
+        require_liabilities(self.members)
+        youngest = with_rights(self.members).youngest
+        require(
+            max(options.horizons) < high - youngest,
+            f"the fund's last payment is in {high - youngest} years. Keep horizons below that.",
+        )
+        for name, hedge in options.hedges.items():
+            with located(f"hedge {name}"):
+                hedge.on(np.arange(low, high + 1), SEXES)
+        self.compute.check(
+            kept_bytes=options.paths * options.numbers_per_path * 8,
+            chunk_bytes=CHUNK_BYTES,
+            remedy="Lower paths, or list fewer horizons or sizes.",
+        )
+
+    @remembered
+    def options(self) -> FundingSettings:
+        return from_json(FundingSettings, self.settings["funding"])
+
+    @property
+    def fund(self) -> FundUnit:
+        return self.upstream_of(FundUnit)[0]
+
+    @remembered
+    def members(self) -> Members:
+        return self.fund.members(self.data_year + 1)
+
+    @property
+    def estimate(self) -> BestEstimate:
+        if not isinstance(self.fund.basis, FittedBasisUnit):
+            raise InputError("the stored fund rests on a table, not a model. Run this year again.")
+        return self.fund.basis.estimate
+
+    @property
+    def valuation(self) -> Valuation:
+        """The fund's, on the market model's own curve if the settings ask for that."""
+        if curve := self.options.model_curve:
+            return replace(self.fund.valuation, interest=self.options.market.curve(**vars(curve)))
+        return self.fund.valuation
+
+
+def draws_used(failed: int) -> Finding:
     return DRAWS_USED.result(not failed, f"{failed:,} draws failed, and were drawn again.")
 
 
@@ -57,15 +134,15 @@ def _ratios_and_buffers(
 @step(
     serves=FundingUnit,
     tables=[FUNDING_RATIOS, SOLVENCY_BUFFERS, HEDGE_EFFECTS],
-    deps=[BEST_ESTIMATES],
+    deps=RESTS_ON,
     group="funding",
-    version="1",
+    version="2",
     checks=[HAS_RATIO, DRAWS_USED],
 )
 def funding_ratios(unit: FundingUnit) -> Outcome:
     """Simulates the closed fund's deaths, payments and investments to each horizon and beyond."""
     study = unit.options
-    with open_runner(unit.workspace, str(unit)) as runner:
+    with unit.compute.runner(str(unit)) as runner:
         results = study_funding(unit.members, unit.estimate, unit.valuation, study, runner)
     ratios, buffers = _ratios_and_buffers(results, study)
     hedges = pd.DataFrame(
@@ -91,15 +168,15 @@ def funding_ratios(unit: FundingUnit) -> Outcome:
         "funding_ratios describes the others.",
     )
     tables = {FUNDING_RATIOS: ratios, SOLVENCY_BUFFERS: buffers, HEDGE_EFFECTS: hedges}
-    return Outcome(tables, [finding, _draws(results.failed_draws)], headlines)
+    return Outcome(tables, [finding, draws_used(results.failed_draws)], headlines)
 
 
 @step(
     serves=FundingUnit,
     tables=[ONE_YEAR_CAPITAL],
-    deps=[SOLVENCY_CAPITAL],
+    deps=[SOLVENCY_CAPITAL, *RESTS_ON],
     group="funding",
-    version="1",
+    version="2",
     checks=[REFITS_CONVERGED],
 )
 def model_capital(unit: FundingUnit) -> Outcome:
@@ -109,7 +186,7 @@ def model_capital(unit: FundingUnit) -> Outcome:
         finding = REFITS_CONVERGED.result(True, "The one-year figure was not asked for.")
         return Outcome({ONE_YEAR_CAPITAL: pd.DataFrame()}, [finding])
     cohorts = Cohorts.of(unit.members, unit.estimate.tables, unit.fund.valuation)
-    with open_runner(unit.workspace, f"{unit}, one-year refits") as runner:
+    with unit.compute.runner(f"{unit}, one-year refits") as runner:
         own = one_year_capital(cohorts, unit.estimate, study.paths, study.seed, runner)
     standard = unit.fund.table(SOLVENCY_CAPITAL).iloc[0]
     row = {
@@ -124,35 +201,3 @@ def model_capital(unit: FundingUnit) -> Outcome:
     label = "The model's one-year 99.5% capital over liability"
     headline = Headline(label, own.capital / row["liability"], ".2%")
     return Outcome({ONE_YEAR_CAPITAL: pd.DataFrame([row])}, [finding], [headline])
-
-
-@step(
-    serves=LifetimesUnit,
-    tables=[EXPECTED_LIFETIMES],
-    deps=[BEST_ESTIMATES],
-    group="funding",
-    version="1",
-    checks=[DRAWS_USED],
-)
-def lifetimes(unit: LifetimesUnit) -> Outcome:
-    """Simulates period and cohort life expectancy as it will be estimated in later years."""
-    with open_runner(unit.workspace, str(unit)) as runner:
-        found = expected_lifetimes(unit.basis.estimate, unit.options, runner)
-    years = [unit.data_year + 1 + horizon for horizon in unit.options.horizons]
-    keys = product(years, MEASURES, found.sexes, found.ages)
-    frame = pd.DataFrame(keys, columns=["year", "measure", "sex", "age"]).assign(
-        best_estimate=found.best_estimate.ravel(),
-        lower=found.interval[0].ravel(),
-        upper=found.interval[1].ravel(),
-        lower_with_parameter_risk=found.interval_with_parameter_risk[0].ravel(),
-        upper_with_parameter_risk=found.interval_with_parameter_risk[1].ravel(),
-    )
-    last = frame[(frame["year"] == max(years)) & (frame["age"] == found.ages[-1])]
-    headlines = [
-        Headline(
-            f"Curtate {row.measure} life expectancy at {row.age} in {row.year}, {row.sex}",
-            row.best_estimate,
-        )
-        for row in last.itertuples()
-    ]
-    return Outcome({EXPECTED_LIFETIMES: frame}, [_draws(found.failed_draws)], headlines)

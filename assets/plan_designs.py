@@ -1,33 +1,91 @@
 """What longevity risk means for the design of a plan."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Outcome, step
+from longevity.assets.framework.unit import Ingredients, Unit
+from longevity.assets.simulations import BYTES_PER_ROW, SimulationUnit
 from longevity.assets.statistics import axes_rows, estimate_columns, pool_label, statistics_rows
-from longevity.assets.step import Outcome, step
-from longevity.assets.units.simulation import PlanDesignUnit
+from longevity.errors import located
 from longevity.plans.design import PLAN_RISKS, RISKS, PlanMeasure
 from longevity.plans.exchange import DEFINITIONS
 from longevity.plans.options import PENSIONS, PLANS, Mixes, least_risky_mix
-from longevity.resources.compute import open_runner
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json, from_json
+from longevity.resources.settings.simulations import PlanDesignSettings
 from longevity.simulation.engine import Simulated, simulate
-from longevity.types import SEXES
+from longevity.simulation.summary import BYTES_PER_VALUE
+from longevity.types import SEXES, Ints
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
 from longevity.warehouse.schema import Table
+from longevity.warehouse.tables.estimates import BEST_ESTIMATES
+from longevity.warehouse.tables.fits import MODEL_FITS
+from longevity.warehouse.tables.inputs import FUND_MEMBERS, YIELD_CURVES
 from longevity.warehouse.tables.plan_designs import (
     EXCHANGE_RATES,
     PENSION_CORRELATIONS,
     PLAN_LIABILITIES,
     PLAN_MIXES,
 )
-from longevity.warehouse.tables.simulations import SIMULATED_ANNUITIES
 
 TABLES = (EXCHANGE_RATES, PLAN_LIABILITIES, PLAN_MIXES, PENSION_CORRELATIONS)
 MALE_SHARES, PREFERENCES = np.arange(11) / 10, np.arange(5) / 4
+
+
+class PlanDesignUnit(Unit):
+    """Draws its simulation's paths again from the seed, so that neither has to store them."""
+
+    kind = variant = "plan-design"
+    section, name_column = "plan_designs", "plan_design"
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        return SimulationUnit.bases(settings, settings.plan_designs[name].simulation)
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "PlanDesignUnit | None":
+        section = planner.settings.plan_designs[name]
+        simulation = planner.unit(SimulationUnit, section.simulation, year)
+        if simulation is None:
+            return None
+        unit = cls(
+            planner, name, year, Ingredients({"design": as_json(section)}, upstream=[simulation])
+        )
+        with located(planner.place(f"plan_designs.{name}")):
+            for pool in simulation.options.pools:
+                unit.member_ages(pool)
+        return unit
+
+    @remembered
+    def design(self) -> PlanDesignSettings:
+        return from_json(PlanDesignSettings, self.settings["design"])
+
+    @property
+    def simulation(self) -> SimulationUnit:
+        return self.upstream_of(SimulationUnit)[0]
+
+    def member_ages(self, pool: Sequence[str]) -> Ints:
+        retires = self.simulation.valuation.retirement_age
+        return self.design.member_ages(retires, *self.simulation.age_range(pool))
+
+    def preflight(self) -> None:
+        options = self.simulation.options
+        cases = max(len(self.member_ages(pool)) for pool in options.pools) * len(DEFINITIONS) * 2
+        rates, plans = cases * len(RISKS), cases * len(PLAN_RISKS) * 2 * len(self.design.households)
+        rows = len(options.pools) * (rates * (len(options.quantiles) + 4) + plans)
+        self.compute.check(
+            kept_bytes=(rates + plans / 3) * BYTES_PER_VALUE + rows * BYTES_PER_ROW,
+            chunk_bytes=self.simulation.chunk_bytes(rates + plans),
+            remedy="List fewer ages and preferences, or lower [compute] cores.",
+        )
 
 
 def _axes(measure: PlanMeasure, risks: tuple[str, ...]) -> dict[str, object]:
@@ -99,9 +157,9 @@ def _headlines(measure: PlanMeasure, found: Simulated, mixes: pd.DataFrame) -> l
 @step(
     serves=PlanDesignUnit,
     tables=TABLES,
-    deps=[SIMULATED_ANNUITIES],
+    deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES, FUND_MEMBERS],
     group="simulation",
-    version="1",
+    version="2",
 )
 def exchange_rates(unit: PlanDesignUnit) -> Outcome:
     """Values the choice of a partner pension at retirement, on a simulation's paths."""
@@ -110,7 +168,7 @@ def exchange_rates(unit: PlanDesignUnit) -> Outcome:
     for pool in simulation.options.pools:
         sources, label = simulation.path_sources(pool), pool_label(pool)
         measure = PlanMeasure.of(sources, simulation.valuation, unit.design)
-        with open_runner(unit.workspace, f"{unit} ({label})") as runner:
+        with unit.compute.runner(f"{unit} ({label})") as runner:
             found = simulate(sources, measure, runner)
         axes, quantiles = _axes(measure, RISKS), simulation.options.quantiles
         tables = {

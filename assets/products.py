@@ -6,18 +6,31 @@ from typing import Any
 
 import pandas as pd
 
-from longevity.assets.deviations import by_age, by_horizon
-from longevity.assets.step import Check, Outcome, step
-from longevity.assets.units.product import ProductUnit
-from longevity.errors import spans
+from longevity.assets.bases.fits import FittedBasisUnit
+from longevity.assets.bases.revaluations import by_age, by_horizon
+from longevity.assets.bases.unit import BasisUnit
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Check, Earlier, Outcome, step
+from longevity.assets.framework.unit import Ingredients, Unit
+from longevity.errors import InputError, located, require, spans
 from longevity.guarantees.history import PaymentYear, payment_history
-from longevity.guarantees.pensions import PENSIONS, Quote
+from longevity.guarantees.pensions import PENSIONS, Quote, quote
 from longevity.guarantees.risk import PaymentRisk, payment_risks
+from longevity.guarantees.updates import simulate_updates
+from longevity.resources.settings.guarantees import ProductSettings
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json, from_json
+from longevity.tables import MortalityTable, Tables
 from longevity.types import Floats
 from longevity.updates.deviations import deviations
-from longevity.warehouse.frames import stack
+from longevity.warehouse.frames import frame_tables, stack
 from longevity.warehouse.records import Headline
-from longevity.warehouse.tables.estimates import BEST_ESTIMATES, PREVIOUS_ESTIMATES
+from longevity.warehouse.tables.estimates import (
+    BEST_ESTIMATES,
+    PREVIOUS_ESTIMATES,
+)
+from longevity.warehouse.tables.fits import MODEL_FITS
 from longevity.warehouse.tables.guarantees import (
     PRODUCT_DEVIATIONS_BY_AGE,
     PRODUCT_DEVIATIONS_BY_HORIZON,
@@ -28,6 +41,115 @@ from longevity.warehouse.tables.guarantees import (
 )
 
 FUNDED = Check("buckets_sum_to_wealth", "Each pension's buckets use the whole wealth, and no more.")
+
+# Arrays of paths by horizon that are held at once while the quantiles are found.
+_COPIES = 8
+# Longer than any pension is paid.
+LONGEST_CHAIN = 400
+
+
+class ProductUnit(Unit):
+    """Its upstream is the basis in the chain's earlier data years, and last in this one."""
+
+    kind = variant = name_column = "product"
+    section = "products"
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        return [settings.products[name].basis]
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "ProductUnit | None":
+        section = planner.settings.products[name]
+        basis = planner.unit(BasisUnit, section.basis, year)
+        if basis is None:
+            return None
+        with located(planner.place(f"products.{name}", year)):
+            upstream = [*_earlier_bases(planner, section, year), basis]
+            for unit in (upstream[0], basis):
+                low, high = unit.age_range
+                require(
+                    low <= section.age < high,
+                    f"age = {section.age} is outside the ages {low}-{high - 1} at which {unit} "
+                    "can start a pension. Change the age, or widen the basis.",
+                )
+        notes = _notes(section, upstream)
+        parts = Ingredients({"product": as_json(section)}, upstream=list(upstream), notes=notes)
+        return cls(planner, name, year, parts)
+
+    @remembered
+    def options(self) -> ProductSettings:
+        return from_json(ProductSettings, self.settings["product"])
+
+    @property
+    def basis(self) -> BasisUnit:
+        return self.upstream_of(BasisUnit)[-1]
+
+    def _of_sex(self, tables: Tables) -> MortalityTable:
+        sex = self.options.sex
+        require(sex in tables, f"basis {self.basis.name} has no {sex} table. Change `sex`.")
+        return tables[sex]
+
+    @remembered
+    def quote(self) -> Quote:
+        return quote(self.options.product, self._of_sex(self.basis.tables), self.data_year + 1)
+
+    @remembered
+    def chain(self) -> Mapping[int, MortalityTable]:
+        """Tables by data year. Without `chain_from`, the two of the realised update."""
+        if self.options.chain_from is not None:
+            years = self.options.chain(self.data_year)
+            units = (unit for unit in self.upstream_of(BasisUnit) if unit.data_year in years)
+            return {unit.data_year: self._of_sex(unit.tables) for unit in units}
+        previous = self.basis.table(PREVIOUS_ESTIMATES)
+        realised = [frame_tables(previous)] if len(previous) else []
+        tables = enumerate([*realised, self.basis.tables], start=self.data_year - len(realised))
+        return {year: self._of_sex(each) for year, each in tables}
+
+    def preflight(self) -> None:
+        if self.options.paths and isinstance(self.basis, FittedBasisUnit):
+            cells = self.options.paths * (self.basis.age_range[1] - self.options.age + 1)
+            self.compute.check(kept_bytes=8 * _COPIES * cells, remedy="Lower paths.")
+
+
+def _earlier_bases(planner: Planner, section: ProductSettings, year: int) -> list[BasisUnit]:
+    found = {
+        each: planner.unit(BasisUnit, section.basis, each, add_missing=False)
+        for each in section.chain(year - 1)
+    }
+    missing = [each for each, unit in found.items() if unit is None]
+    if missing:
+        first, last = missing[0], missing[-1]
+        stored = planner.catalog.years(BasisUnit.kind, section.basis)
+        restated = spans(each for each in stored if first < each < last)
+        raise InputError(
+            f"the chain from {section.chain_from} needs basis {section.basis} in data year "
+            f"{spans(missing)}, which is not stored. Add it with: "
+            f"longevity backfill --from {first} --to {last} --basis {section.basis}"
+            + (f" (which also restates {restated})" if restated else "")
+        )
+    return [unit for unit in found.values() if unit]
+
+
+def _notes(section: ProductSettings, upstream: Sequence[BasisUnit]) -> list[str]:
+    basis, notes = upstream[-1], []
+    if section.paths and not isinstance(basis, FittedBasisUnit):
+        notes.append(f"Basis {basis.name} has no model, so no future updates are simulated.")
+    if section.chain_from is not None and section.chain_from > basis.data_year:
+        notes.append(
+            f"There is no history yet: the chain starts at data year {section.chain_from}."
+        )
+    chained = [unit for unit in upstream if unit.data_year in section.chain(basis.data_year)]
+    if changed := [
+        new.data_year
+        for old, new in pairwise(chained)
+        if old.settings.get("basis") != new.settings.get("basis")
+    ]:
+        notes.append(
+            f"The basis's settings changed at data year {spans(changed)}, and the history counts "
+            "that as part of the update. Backfill the chain's years to restate them."
+        )
+    return notes
 
 
 def _spread(expected: Floats | float, quantiles: Iterable[Floats]) -> dict[str, Any]:
@@ -83,9 +205,9 @@ _HEADLINES = {
 @step(
     serves=ProductUnit,
     tables=[PRODUCT_QUOTES, PRODUCT_PAYMENTS, PRODUCT_RISKS],
-    deps=[BEST_ESTIMATES],
+    deps=[MODEL_FITS, BEST_ESTIMATES],
     group="guarantees",
-    version="1",
+    version="2",
     checks=[FUNDED],
 )
 def product_quotes(unit: ProductUnit) -> Outcome:
@@ -94,7 +216,19 @@ def product_quotes(unit: ProductUnit) -> Outcome:
     The simulated updates move the trend alone: real ones also move the level and the age pattern.
     """
     quote, levels = unit.quote, unit.options.levels
-    payments, risks = _payments(quote, levels), payment_risks(quote, levels, unit.simulate())
+    options, updates = unit.options, None
+    if options.paths and isinstance(unit.basis, FittedBasisUnit):
+        with unit.compute.runner(str(unit)) as runner:
+            updates = simulate_updates(
+                quote,
+                unit.basis.estimate,
+                options.sex,
+                paths=options.paths,
+                seed=options.seed,
+                update_every=options.update_every,
+                runner=runner,
+            )
+    payments, risks = _payments(quote, levels), payment_risks(quote, levels, updates)
     summary = _summary(unit, risks)
     risk_rows = stack(
         {
@@ -140,7 +274,7 @@ def _history_headlines(history: Sequence[PaymentYear]) -> list[Headline]:
 @step(
     serves=ProductUnit,
     tables=[PRODUCT_HISTORY, PRODUCT_DEVIATIONS_BY_AGE, PRODUCT_DEVIATIONS_BY_HORIZON],
-    deps=[BEST_ESTIMATES, PREVIOUS_ESTIMATES],
+    deps=[BEST_ESTIMATES, Earlier(BEST_ESTIMATES, LONGEST_CHAIN), PREVIOUS_ESTIMATES],
     group="guarantees",
     version="1",
 )

@@ -1,18 +1,31 @@
 """Who pays for each update."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from longevity.assets.revaluations import scenario_label
-from longevity.assets.step import Check, Outcome, step
-from longevity.assets.units.fund import SharedUnit
+from longevity.annuities import Valuation
+from longevity.assets.bases.revaluations import scenario_label
+from longevity.assets.bases.unit import UPDATES
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Check, Outcome, step
+from longevity.assets.framework.unit import Unit
+from longevity.funds.liabilities import CellValues, value_update
 from longevity.funds.micro import MicroRisk, cohort_micro_risks, fund_micro_risk
+from longevity.funds.sharing import RULES, CannotShareError, Groups, Sharing, share
+from longevity.members import Members
+from longevity.resources.settings.funds import SharingSettings
+from longevity.resources.settings.root import Settings
+from longevity.updates.scenarios import Scenario
 from longevity.updates.stresses import STANDARD_STRESSES
-from longevity.warehouse.frames import stack
+from longevity.warehouse.frames import arrays_frame, frame_arrays, stack
 from longevity.warehouse.records import Headline
-from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS
+from longevity.warehouse.tables.inputs import (
+    FUND_MEMBERS,
+)
 from longevity.warehouse.tables.sharing import (
     ADJUSTMENT_FACTORS,
     ADJUSTMENT_PATHS,
@@ -29,9 +42,62 @@ APPLICABLE = Check("all_rules_apply", "The fund has rights, and no rule was left
 BALANCED = Check("transfers_sum_to_zero", "What some members gain, others lose.")
 
 
-def _left_out(unit: SharedUnit) -> list[str]:
+class SharedUnit(Unit):
+    """A unit that shares table updates out over members. It gets γ factors and returns."""
+
+    name_column = "fund"
+    section = "funds"
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        return [settings.funds[name].basis]
+
+    @property
+    def options(self) -> SharingSettings:
+        raise NotImplementedError
+
+    @property
+    def valuation(self) -> Valuation:
+        raise NotImplementedError
+
+    @property
+    def scenarios(self) -> Sequence[Scenario]:
+        raise NotImplementedError
+
+    @property
+    def unshared(self) -> dict[tuple[str, str], str]:
+        """Why a scenario is not shared at all, by scenario and rule."""
+        return {}
+
+    def members(self, year: int) -> Members:
+        """The members on 1 January of `year`."""
+        raise NotImplementedError
+
+    @remembered
+    def values(self) -> dict[str, CellValues]:
+        return {
+            scenario.name: value_update(self.members(scenario.year), scenario, self.valuation)
+            for scenario in self.scenarios
+        }
+
+    @remembered
+    def sharings(self) -> dict[tuple[str, str], Sharing]:
+        """By scenario and rule, with the factors that `adjustment_factors` stored."""
+        sharings = {}
+        for name, factors in frame_arrays(self.table(ADJUSTMENT_FACTORS, "factors")).items():
+            scenario, rule = name.split()
+            values = self.values[scenario]
+            sharings[scenario, rule] = Sharing(values, factors[_cohorts(values).of])
+        return sharings
+
+
+def _cohorts(values: CellValues) -> Groups:
+    return Groups.by(values.members.age, values.members.retired)
+
+
+def _left_out(unit: SharedUnit, refused: Mapping[tuple[str, str], str]) -> list[str]:
     scenarios = defaultdict(list)
-    for (scenario, rule), why in unit.left_out.items():
+    for (scenario, rule), why in {**unit.unshared, **refused}.items():
         scenarios[rule, why].append(scenario)
     if unit.values and not any(values.before.any() for values in unit.values.values()):
         return ["The fund has no rights, so there is nothing to share."]
@@ -44,7 +110,7 @@ def _left_out(unit: SharedUnit) -> list[str]:
 @step(
     serves=SharedUnit,
     tables=[ADJUSTMENT_FACTORS, ADJUSTMENT_PATHS],
-    deps=[ANNUITY_REVALUATIONS],
+    deps=[FUND_MEMBERS, *UPDATES],
     group="sharing",
     version="1",
     checks=[CONSERVED, APPLICABLE],
@@ -52,8 +118,18 @@ def _left_out(unit: SharedUnit) -> list[str]:
 def adjustment_factors(unit: SharedUnit) -> Outcome:
     """Finds the change in rights that absorbs each update, under all four sharing rules."""
     years = unit.options.spread_years
-    factors, paths, headlines = [], [], []
-    for (scenario, rule), sharing in unit.sharings.items():
+    sharings, refused = {}, {}
+    for (scenario, values), rule in product(unit.values.items(), RULES):
+        try:
+            sharing = share(values, rule, pool_from_age=unit.options.pool_from_age)
+        except CannotShareError as error:
+            refused[scenario, rule] = str(error)
+        else:
+            if values.before.any():
+                sharings[scenario, rule] = sharing
+    factors, paths, headlines, by_cohort = [], [], [], {}
+    for (scenario, rule), sharing in sharings.items():
+        by_cohort[f"{scenario} {rule}"] = sharing.factor[_cohorts(sharing.values).first]
         labels = {"scenario": scenario, "rule": rule}
         factors.append(
             labels
@@ -70,19 +146,19 @@ def adjustment_factors(unit: SharedUnit) -> Outcome:
         if rule == "full" and scenario not in STANDARD_STRESSES:
             label = f"All rights if shared in full, {scenario_label(scenario)}"
             headlines.append(Headline(label, sharing.gamma_macro[0], "+.2%"))
-    worst = max((abs(sharing.imbalance) for sharing in unit.sharings.values()), default=0.0)
+    worst = max((abs(sharing.imbalance) for sharing in sharings.values()), default=0.0)
     findings = [
         CONSERVED.result(worst < TOLERANCE, f"The fund's value moves by at most {worst:.1e}."),
-        APPLICABLE.unless(_left_out(unit), "All four rules apply."),
+        APPLICABLE.unless(_left_out(unit, refused), "All four rules apply."),
     ]
     tables = {ADJUSTMENT_FACTORS: stack(factors), ADJUSTMENT_PATHS: stack(paths)}
-    return Outcome(tables, findings, headlines)
+    return Outcome(tables, findings, headlines, {"factors": arrays_frame(by_cohort)})
 
 
 @step(
     serves=SharedUnit,
     tables=[BIOMETRIC_RETURNS],
-    deps=[ADJUSTMENT_FACTORS],
+    deps=[ADJUSTMENT_FACTORS, FUND_MEMBERS, *UPDATES],
     group="sharing",
     version="1",
     checks=[BALANCED],
@@ -111,7 +187,7 @@ def _spread(risk: MicroRisk) -> dict[str, float]:
 @step(
     serves=SharedUnit,
     tables=[MICRO_DISTRIBUTIONS, COHORT_MICRO_DISTRIBUTIONS],
-    deps=[ADJUSTMENT_FACTORS],
+    deps=[ADJUSTMENT_FACTORS, FUND_MEMBERS, *UPDATES],
     group="sharing",
     version="1",
 )

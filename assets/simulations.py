@@ -1,25 +1,43 @@
 """Longevity risk by simulation."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from longevity.annuities import Valuation
+from longevity.assets.bases.fits import FittedBasisUnit
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Check, Outcome, step
+from longevity.assets.framework.unit import Ingredients, Unit
+from longevity.assets.funds import FundUnit
 from longevity.assets.statistics import pool_label, statistics_rows
-from longevity.assets.step import Check, Outcome, step
-from longevity.assets.units.simulation import SimulationUnit
-from longevity.errors import located
+from longevity.errors import InputError, located, require, spans
 from longevity.estimates import BestEstimate
-from longevity.funds.liabilities import check_ages
-from longevity.resources.compute import open_runner
-from longevity.simulation.engine import Example, Simulated, simulate
+from longevity.funds.liabilities import check_age_range, check_ages
+from longevity.members import Members
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json, from_json
+from longevity.resources.settings.simulations import SimulationSettings
+from longevity.simulation.engine import CHUNK, Example, Simulated, Source, simulate
+from longevity.simulation.paths import BATCH
 from longevity.simulation.pooling import Pooling, individual_variance
+from longevity.simulation.summary import BYTES_PER_VALUE
 from longevity.simulation.valuations import Valuations, fund_pooling
+from longevity.types import Ints
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Finding, Headline
 from longevity.warehouse.schema import Table
-from longevity.warehouse.tables.estimates import BEST_ESTIMATES
+from longevity.warehouse.tables.estimates import (
+    BEST_ESTIMATES,
+)
+from longevity.warehouse.tables.fits import MODEL_FITS
+from longevity.warehouse.tables.inputs import (
+    FUND_MEMBERS,
+    YIELD_CURVES,
+)
 from longevity.warehouse.tables.simulations import (
     RISK_POOLING,
     SIMULATED_ANNUITIES,
@@ -29,6 +47,9 @@ from longevity.warehouse.tables.simulations import (
     SIMULATION_REPLICATES,
 )
 
+HORIZONS = (1, *range(5, 51, 5))
+# What a row costs on its way through pandas and the schema to Parquet.
+BYTES_PER_ROW = 400
 SIZES = (1, 10, 100, 1000, 10_000, 100_000, 1_000_000)
 MOST_FAILED = 0.05
 FEWEST_IN_TAIL = 5
@@ -48,6 +69,119 @@ TAILS = Check(
     f"At least {FEWEST_IN_TAIL} replicates lie beyond the outermost quantile.",
     "warning",
 )
+
+
+class SimulationUnit(Unit):
+    kind = variant = name_column = "simulation"
+    section = "simulations"
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        return settings.simulations[name].bases
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "SimulationUnit | None":
+        section, known = planner.settings.simulations[name], planner.settings.funds
+        found = [planner.unit(FittedBasisUnit, basis, year) for basis in section.bases]
+        bases = [basis for basis in found if basis]
+        if len(bases) < len(found):
+            return None
+        on_bases = sorted(fund for fund, each in known.items() if each.basis in section.bases)
+        names = on_bases if section.funds is None else section.funds
+        funds = [held for fund in names if (held := planner.unit(FundUnit, fund, year))]
+        notes = (
+            [] if section.drift_risk else ["The drift's sampling error is left out (drift_risk)."]
+        )
+        settings = {"simulation": as_json(section), "funds": [fund.name for fund in funds]}
+        unit = cls(
+            planner, name, year, Ingredients(settings, upstream=[*bases, *funds], notes=notes)
+        )
+        with located(planner.place(f"simulations.{name}")):
+            unit._check()
+        return unit
+
+    def _check(self) -> None:
+        first = self.fitted[self.options.bases[0]]
+        for name, basis in self.fitted.items():
+            require(
+                basis.settings["valuation"] == first.settings["valuation"]
+                and basis.checksums.get("curve") == first.checksums.get("curve"),
+                f"bases {first.name} and {name} were stored with different [valuation] settings. "
+                "Restate both: run without --basis.",
+            )
+        for pool in self.options.pools:
+            low, high = self.age_range(pool)
+            require(low < high, "the bases have no ages in common. Change their `ages`.")
+            ages, horizons = self.rate_grid(pool)
+            require(
+                low <= ages.min() and ages.max() <= high,
+                f"rate_ages has {spans(ages)}, but must be from {low} to {high}, the bases' ages.",
+            )
+            require(
+                horizons.min() >= 1 and horizons.max() <= high - low,
+                f"horizons count years after the data year, and must be from 1 to {high - low}.",
+            )
+            for name, members in self.funds.items():
+                try:
+                    check_age_range(members, low, high)
+                except InputError as error:
+                    raise InputError(
+                        f"fund {name} cannot be valued on every basis: {error} "
+                        "Or leave the fund out with `funds`."
+                    ) from None
+
+    @remembered
+    def options(self) -> SimulationSettings:
+        return from_json(SimulationSettings, self.settings["simulation"])
+
+    @remembered
+    def fitted(self) -> Mapping[str, FittedBasisUnit]:
+        return {basis.name: basis for basis in self.upstream_of(FittedBasisUnit)}
+
+    @remembered
+    def funds(self) -> Mapping[str, Members]:
+        return {fund.name: fund.members(self.data_year + 1) for fund in self.upstream_of(FundUnit)}
+
+    @property
+    def valuation(self) -> Valuation:
+        return self.fitted[self.options.bases[0]].valuation
+
+    def age_range(self, pool: Sequence[str]) -> tuple[int, int]:
+        """The ages that all of the pool's tables have."""
+        lows, highs = zip(*(self.fitted[name].age_range for name in pool), strict=True)
+        return max(lows), min(highs)
+
+    def rate_grid(self, pool: Sequence[str]) -> tuple[Ints, Ints]:
+        """The ages, and the years after the data year, at which rates are summarised."""
+        low, high = self.age_range(pool)
+        ages = self.options.rate_ages or [x for x in range(low, high) if x == low or x % 5 == 0]
+        horizons = self.options.horizons or [each for each in HORIZONS if each <= high - low]
+        return np.sort(ages), np.sort(horizons)
+
+    def path_sources(self, pool: Sequence[str]) -> list[Source]:
+        return [
+            Source.of(self.fitted[name].estimate, self.options, self.options.bases.index(name))
+            for name in pool
+        ]
+
+    def chunk_bytes(self, values: int) -> float:
+        """For a chunk's resampled deaths and refits, a batch's rates, and `values` a replicate."""
+        cells = max(len(basis.inputs["cells"]) for basis in self.fitted.values())
+        cube = max(high - low + 1 for low, high in (b.age_range for b in self.fitted.values())) ** 2
+        return 8.0 * (CHUNK * (8 * cells + 6 * values) + BATCH * 16 * cube)
+
+    def preflight(self) -> None:
+        options, sizes = self.options, []
+        for pool in options.pools:
+            (low, high), (ages, horizons) = self.age_range(pool), self.rate_grid(pool)
+            sizes.append(2 * (len(ages) * len(horizons) + 2 * (high - low + 1)))
+        paths = min(options.stored_paths, options.replicates) * len(options.bases) * 1000
+        rows = sum(sizes) * (len(options.quantiles) + 4) + paths
+        self.compute.check(
+            kept_bytes=max(sizes) * BYTES_PER_VALUE + rows * BYTES_PER_ROW,
+            chunk_bytes=self.chunk_bytes(max(sizes)),
+            remedy="List fewer rate_ages and horizons, or lower stored_paths or [compute] cores.",
+        )
 
 
 def _portfolios(
@@ -147,7 +281,7 @@ def _findings(unit: SimulationUnit, failures: Mapping[str, Counter[str]]) -> lis
 @step(
     serves=SimulationUnit,
     tables=TABLES,
-    deps=[BEST_ESTIMATES],
+    deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES, FUND_MEMBERS],
     group="simulation",
     version="1",
     checks=[ALL_USED, ENOUGH_USED, TAILS],
@@ -166,7 +300,7 @@ def simulated_annuities(unit: SimulationUnit) -> Outcome:
                     check_ages(members, estimate.tables)
         ages, horizons = unit.rate_grid(pool)
         measure = Valuations.of(estimates, unit.valuation, funds, ages.tolist(), horizons.tolist())
-        with open_runner(unit.workspace, f"{unit} ({label})") as runner:
+        with unit.compute.runner(f"{unit} ({label})") as runner:
             found = simulate(sources, measure, runner, options.stored_paths)
         failures |= dict(zip(pool, found.failures, strict=True))
 

@@ -1,9 +1,19 @@
 """Who gives up a guarantee."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
-from longevity.assets.step import Check, Outcome, step
-from longevity.assets.units.switching import SwitchingUnit
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Check, Outcome, step
+from longevity.assets.framework.unit import Ingredients, InputUnit
+from longevity.errors import located
+from longevity.guarantees.probit import Probit, fit_probit
+from longevity.guarantees.variables import Variable
+from longevity.resources.readers.choices import read_choices
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.guarantees import SWITCHING_EFFECTS, SWITCHING_FITS
 
@@ -14,6 +24,57 @@ ENOUGH = Check(
     f"The rarer choice was made by at least {MEMBERS_PER_TERM} members per term.",
     "warning",
 )
+
+_METHOD = ("choice", "numbers", "categories", "bands", "reference", "synthetic")
+
+
+class SwitchingUnit(InputUnit):
+    """One unit whatever the update's year, stored under the year of the choice."""
+
+    kind = variant = section = "switching"
+    name_column = "study"
+    asset, private_inputs = SWITCHING_FITS, ("members",)
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        return list(settings.bases)
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "SwitchingUnit":
+        section = planner.settings.switching[name]
+        path, given = planner.sources.path(section.file), as_json(section)
+        members = planner.sources.once((cls.kind, name), lambda: read_choices(path, section))
+        parts = Ingredients(
+            settings={"switching": {key: given[key] for key in _METHOD}},
+            inputs={"members": members},
+            sources=[planner.sources.file(path)],
+            synthetic=section.synthetic,
+        )
+        return cls(planner, name, section.year, parts)
+
+    @property
+    def place(self) -> str:
+        return f"longevity.toml: [{self.section}.{self.name}]"
+
+    @remembered
+    def probit(self) -> Probit:
+        method, members = self.settings["switching"], self.inputs["members"]
+        with located(self.sources[0].name):
+            variables = [Variable(name, members[name].to_numpy()) for name in method["numbers"]]
+            variables += [
+                Variable.category(name, members[name].to_numpy(), method["reference"].get(name))
+                for name in method["categories"]
+            ]
+            # By name, since the revision does not depend on the order of a table's keys.
+            variables += [
+                Variable.banded(name, members[name].to_numpy(), limits)
+                for name, limits in sorted(method["bands"].items())
+            ]
+            return fit_probit(members[method["choice"]].to_numpy(), variables)
+
+    def preflight(self) -> None:
+        """Only the fit tells whether there is an estimate; the step reuses it."""
+        _ = self.probit
 
 
 @step(

@@ -2,6 +2,10 @@
 telemetry:
   enabled: false
 
+# The welcome dialog.
+nux:
+  enabled: false
+
 # Years run one at a time and in order, since a year's analysis of change reads the one before.
 # There is no overall limit, so a run that was killed never holds up the queue.
 concurrency:

@@ -1,6 +1,6 @@
-"""What `dagster dev` and `longevity ui` load."""
+"""What `dagster dev`, `longevity ui` and other deployments load. Importing it writes nothing."""
 
 from longevity.pipelines.factory import build_definitions
 from longevity.resources.workspace import Workspace
 
-defs = build_definitions(Workspace.open())
+defs = build_definitions(Workspace.preview())

@@ -1,35 +1,30 @@
 """Dagster definitions for a workspace, shared by the UI, the command line and the tests."""
 
 import datetime
+import os
+from collections.abc import Sequence
 
 import dagster as dg
 
-from longevity.assets.planner import Planner
-from longevity.assets.step import all_steps
+from longevity.assets import STEPS
+from longevity.assets.framework.planner import Planner
+from longevity.pipelines.planning import RESOURCE_KEYS, planner_resource
 from longevity.pipelines.publishing_assets import publishing_assets
-from longevity.pipelines.step_assets import plain_failures, step_asset
+from longevity.pipelines.step_assets import TAG, Placement, step_asset
 from longevity.pipelines.triggers import triggers
+from longevity.resources.deployment import ComputeResource, SourcesResource, StoreResource
 from longevity.resources.workspace import Workspace
+from longevity.warehouse.store import UNDATED_KINDS
 
 JOB = "annual_update"
-
-
-class PlannerResource(dg.ConfigurableResource[Planner]):
-    """Reads the workspace's settings anew for every run."""
-
-    workspace: str
-    bases: list[str] = []  # noqa: RUF012 (pydantic copies it)
-    restate: bool = True
-
-    def create_resource(self, context: dg.InitResourceContext) -> Planner:
-        with plain_failures():
-            return Planner(Workspace.open(self.workspace), bases=self.bases, restate=self.restate)
+# Set by `longevity ui`, since starting a process costs more than most steps do.
+IN_PROCESS_VARIABLE = "LONGEVITY_IN_PROCESS"
 
 
 def data_years(workspace: Workspace, needed: list[int]) -> dg.TimeWindowPartitionsDefinition:
     """From the settings' first year to this one, widened to hold the stored and needed years."""
     this_year = datetime.date.today().year
-    stored = [revision.data_year for revision in workspace.store.catalog().stored]
+    stored = [r.data_year for r in workspace.store.catalog().stored if r.kind not in UNDATED_KINDS]
     years = [workspace.settings.schedule.first_year, this_year, *stored, *needed]
     return dg.TimeWindowPartitionsDefinition(
         start=str(min(years)),
@@ -40,24 +35,37 @@ def data_years(workspace: Workspace, needed: list[int]) -> dg.TimeWindowPartitio
 
 
 def build_definitions(
-    workspace: Workspace, planner: Planner | None = None, years: list[int] | None = None
+    workspace: Workspace,
+    planner: Planner | None = None,
+    years: list[int] | None = None,
+    *,
+    key_prefix: str | Sequence[str] = (),
+    store: StoreResource | None = None,
+    sources: SourcesResource | None = None,
+    compute: ComputeResource | None = None,
 ) -> dg.Definitions:
-    """The command line passes its own planner, so that it reads each source only once."""
-    partitions = data_years(workspace, years or [])
+    """The assets, the job and its triggers. They name no executor, so a deployment's own is used.
+
+    The command line passes its own planner, so that it reads each source only once.
+    """
+    store = store or StoreResource()
+    given = (store, sources or SourcesResource(), compute or ComputeResource())
+    resources = dict(zip(RESOURCE_KEYS, given, strict=True))
+    prefix = (key_prefix,) if isinstance(key_prefix, str) else tuple(key_prefix)
+    placement = Placement(data_years(workspace, years or []), prefix)
     job = dg.define_asset_job(
         JOB,
+        selection=dg.AssetSelection.tag(TAG, ""),
         description="One data year, from the sources to the published warehouse.",
-        executor_def=dg.in_process_executor,
+        executor_def=dg.in_process_executor if os.environ.get(IN_PROCESS_VARIABLE) else None,
     )
-    schedules, sensors = triggers(workspace, job)
+    # The demo is made by its first run.
+    folder = str(workspace.folder) if workspace.settings_path.exists() else None
+    schedules, sensors = triggers(workspace, folder, job, resources)
     return dg.Definitions(
-        assets=[
-            *(step_asset(step, partitions) for step in all_steps()),
-            *publishing_assets(partitions),
-        ],
+        assets=[*(step_asset(step, placement) for step in STEPS), *publishing_assets(placement)],
         jobs=[job],
         schedules=schedules,
         sensors=sensors,
-        resources={"planner": planner or PlannerResource(workspace=str(workspace.folder))},
-        executor=dg.in_process_executor,
+        resources={"planner": planner or planner_resource(folder), **resources},
     )

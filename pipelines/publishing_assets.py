@@ -1,20 +1,30 @@
 """The last assets of an update, which make its results visible."""
 
 from base64 import b64encode
-from collections.abc import Iterator
+from typing import Any
 
 import dagster as dg
 import pandas as pd
 
-from longevity.assets.planner import Planner
-from longevity.assets.step import all_steps
-from longevity.pipelines.step_assets import data_version, plain_failures, preview, schema_metadata
+from longevity.assets import STEPS
+from longevity.assets.framework.planner import Planner
+from longevity.pipelines.planning import plain_failures
+from longevity.pipelines.step_assets import (
+    TAG,
+    Placement,
+    Results,
+    data_version,
+    keys_by_name,
+    preview,
+    schema_metadata,
+    schema_result,
+)
 from longevity.pipelines.stored import chosen_updates
 from longevity.reports.charts import Chart
 from longevity.reports.pages import write_page
 from longevity.reports.report import report_page, report_path
 from longevity.reports.svg import draw
-from longevity.warehouse.publish import publish
+from longevity.warehouse.publish import publish, revision_rows
 from longevity.warehouse.schema import all_tables
 from longevity.warehouse.tables.provenance import CHECKS, REVISIONS
 
@@ -28,53 +38,58 @@ def _picture(chart: Chart) -> dg.MetadataValue[str]:
     return dg.MetadataValue.md(f"![chart](data:image/svg+xml;base64,{content})\n\n{chart.caption}")
 
 
-def publishing_assets(years: dg.PartitionsDefinition[str]) -> list[dg.AssetsDefinition]:
+def publishing_assets(placement: Placement) -> list[dg.AssetsDefinition]:
     @dg.multi_asset(
         specs=[
-            dg.AssetSpec(
+            placement.spec(
                 table.name,
-                deps=[step.name for step in all_steps()],
+                deps=[placement.key(step.name) for step in STEPS],
                 description=table.description,
                 metadata=schema_metadata(table),
                 group_name=GROUP,
                 code_version="1",
-                partitions_def=years,
             )
             for table in (REVISIONS, CHECKS)
         ],
+        check_specs=[placement.schema_check(table) for table in (REVISIONS, CHECKS)],
+        can_subset=True,
     )
-    def revisions(
-        context: dg.AssetExecutionContext, planner: dg.ResourceParam[Planner]
-    ) -> Iterator[dg.MaterializeResult[None]]:
+    def revisions(context: dg.AssetExecutionContext, planner: dg.ResourceParam[Planner]) -> Results:
         """Makes the year's units current, all together and only when all are whole."""
         year = int(context.partition_key)
         with plain_failures():
             changed = planner.commit(year)
         units = planner.plan(year)
         manifests = [planner.store.manifest(unit.id) for unit in units]
-        rows = pd.DataFrame({**vars(m.id), "sound": m.sound} for m in manifests)
-        yield dg.MaterializeResult(
-            asset_key=REVISIONS.name,
-            metadata={"units": len(units), "changed": len(changed), "preview": preview(rows)},
-            data_version=data_version(units),
-        )
+        rows = revision_rows(manifests, planner.store.catalog())
         checks = pd.DataFrame({"name": m.id.name, **vars(f)} for m in manifests for f in m.findings)
-        yield dg.MaterializeResult(
-            asset_key=CHECKS.name,
-            metadata={
+        metadata: dict[str, dict[str, Any]] = {
+            REVISIONS.name: {
+                "units": len(units),
+                "changed": len(changed),
+                "preview": preview(rows[["kind", "name", "data_year", "revision", "sound"]]),
+            },
+            CHECKS.name: {
                 "failed": int((~checks["passed"]).sum()),
                 "preview": preview(checks.sort_values("passed", kind="stable")),
             },
-            data_version=data_version(units),
-        )
+        }
+        for name, key in keys_by_name(context).items():
+            if key in context.selected_asset_keys:
+                yield dg.MaterializeResult(
+                    asset_key=key, metadata=metadata[name], data_version=data_version(units)
+                )
+        yield from (schema_result(each.asset_key) for each in context.selected_asset_check_keys)
 
     contents = [dg.TableColumn(t.name, "table", t.description) for t in all_tables().values()]
 
     @dg.asset(
-        deps=[REVISIONS.name, CHECKS.name],
+        key=placement.key("warehouse"),
+        deps=placement.deps([REVISIONS, CHECKS]),
         group_name=GROUP,
         code_version="1",
-        partitions_def=years,
+        partitions_def=placement.years,
+        tags={TAG: ""},
         kinds={"duckdb"},
         metadata={"dagster/column_schema": dg.TableSchema(contents)},
     )
@@ -100,12 +115,13 @@ def publishing_assets(years: dg.PartitionsDefinition[str]) -> list[dg.AssetsDefi
         dg.TableColumn("provenance", "section", "Sources, settings, revisions and failed checks."),
     ]
 
-    # It names revisions too, to stay behind them in a run that leaves publishing to a later year.
     @dg.asset(
-        deps=[warehouse, REVISIONS.name],
+        key=placement.key("report"),
+        deps=placement.deps([REVISIONS]),
         group_name=GROUP,
         code_version="1",
-        partitions_def=years,
+        partitions_def=placement.years,
+        tags={TAG: ""},
         kinds={"html"},
         metadata={"dagster/column_schema": dg.TableSchema(parts)},
     )

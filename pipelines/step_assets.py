@@ -1,30 +1,77 @@
 """Steps as Dagster assets, with their schemas, metadata and checks."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
 import pandas as pd
 
-from longevity.assets.planner import Planner
-from longevity.assets.step import Check, Step, all_steps
-from longevity.assets.units.base import Unit
+from longevity.assets.framework.keeper import NotMaterialisedError
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.step import Check, Earlier, Step
+from longevity.assets.framework.unit import Unit
 from longevity.errors import InputError
-from longevity.pipelines.instance import PROCESS_TAG
+from longevity.pipelines.planning import plain_failures
 from longevity.warehouse.records import StepRecord, fingerprint
-from longevity.warehouse.schema import Table
+from longevity.warehouse.schema import Table, TableError
 
 PREVIEW_ROWS = 5
+# Marks our assets, so that the job keeps to them among a deployment's others.
+TAG = "longevity"
+SCHEMA_CHECK = "schema"
+Results = Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]
+
+# Checks by partition and a first year that runs alone, which Dagster does not yet call stable.
+warnings.filterwarnings("ignore", ".*allow_nonexistent_upstream_partitions", dg.BetaWarning)
+warnings.filterwarnings("ignore", ".*partitions_def on an AssetCheckSpec", dg.PreviewWarning)
 
 
-@contextmanager
-def plain_failures() -> Iterator[None]:
-    """Bad input fails a run with its message, and the command line finds it as the cause."""
-    try:
-        yield
-    except InputError as error:
-        raise dg.Failure(str(error), allow_retries=False) from error
+@dataclass(frozen=True)
+class Placement:
+    """The partitions and key prefix that all the assets share."""
+
+    years: dg.PartitionsDefinition[str]
+    prefix: tuple[str, ...] = ()
+
+    def key(self, name: str) -> dg.AssetKey:
+        return dg.AssetKey([*self.prefix, name])
+
+    def deps(self, deps: Iterable[Table | Earlier]) -> list[dg.AssetDep]:
+        offsets: dict[str, list[int]] = defaultdict(list)
+        for dep in deps:
+            name = dep.table.name if isinstance(dep, Earlier) else dep.name
+            offsets[name] += [-dep.years, -1] if isinstance(dep, Earlier) else [0]
+        return [
+            dg.AssetDep(self.key(name), partition_mapping=_years(min(each), max(each)))
+            for name, each in offsets.items()
+        ]
+
+    def spec(self, name: str, **details: Any) -> dg.AssetSpec:
+        return dg.AssetSpec(self.key(name), partitions_def=self.years, tags={TAG: ""}, **details)
+
+    def check(self, asset: str, name: str, description: str) -> dg.AssetCheckSpec:
+        return dg.AssetCheckSpec(
+            name, asset=self.key(asset), description=description, partitions_def=self.years
+        )
+
+    def schema_check(self, table: Table) -> dg.AssetCheckSpec:
+        return self.check(table.name, SCHEMA_CHECK, "pandera passes its types, ranges and key.")
+
+
+def _years(first: int, last: int) -> dg.PartitionMapping | None:
+    if first == 0:
+        return None
+    # So that a first year runs alone.
+    return dg.TimeWindowPartitionMapping(first, last, allow_nonexistent_upstream_partitions=True)
+
+
+def keys_by_name(context: dg.AssetExecutionContext) -> dict[str, dg.AssetKey]:
+    """A deployment may have put its own prefix before the keys."""
+    keys = (*context.selected_asset_keys, *(c.asset_key for c in context.selected_asset_check_keys))
+    return {key.path[-1]: key for key in keys}
 
 
 def schema_metadata(table: Table) -> dict[str, Any]:
@@ -49,27 +96,28 @@ def data_version(units: list[Unit]) -> dg.DataVersion:
 
 
 def _materialisation(
-    step: Step, table: Table, records: Mapping[Unit, StepRecord]
+    planner: Planner, key: dg.AssetKey, table: Table, records: Mapping[Unit, StepRecord]
 ) -> dg.MaterializeResult[None]:
     rows = {unit: record.rows.get(table.name, 0) for unit, record in records.items()}
     metadata: dict[str, Any] = {
         "dagster/row_count": sum(rows.values()),
         "revisions": {f"{unit.kind} {unit.name}": unit.id.revision for unit in records},
     }
-    if shown := next((unit for unit, count in rows.items() if count), None):
-        metadata["preview"] = preview(shown.store.read_first_rows(shown.id, table, PREVIEW_ROWS))
+    shown = next((unit for unit, count in rows.items() if count), None)
+    if shown and not table.personal:
+        metadata["preview"] = preview(planner.store.read_first_rows(shown.id, table, PREVIEW_ROWS))
     if synthetic := [unit.name for unit in records if unit.synthetic]:
         metadata["synthetic"] = f"These rest on synthetic data: {', '.join(synthetic)}."
-    if table is step.tables[0]:
+    if table is planner.graph.maker(table).tables[0]:
         for unit, record in records.items():
             metadata |= {f"{unit.name}: {h.label}": h.value for h in record.headlines}
     return dg.MaterializeResult(
-        asset_key=table.name, metadata=metadata, data_version=data_version(list(records))
+        asset_key=key, metadata=metadata, data_version=data_version(list(records))
     )
 
 
 def _check_result(
-    step: Step, check: Check, records: Mapping[Unit, StepRecord]
+    key: dg.AssetKey, check: Check, records: Mapping[Unit, StepRecord]
 ) -> dg.AssetCheckResult:
     found = {
         f"{unit.kind} {unit.name}": finding
@@ -80,7 +128,7 @@ def _check_result(
     failed = [f"{name}: {finding.message}" for name, finding in found.items() if not finding.passed]
     severities = {"error": dg.AssetCheckSeverity.ERROR, "warning": dg.AssetCheckSeverity.WARN}
     return dg.AssetCheckResult(
-        asset_key=step.name,
+        asset_key=key,
         check_name=check.name,
         passed=not failed,
         severity=severities[check.severity],
@@ -89,44 +137,62 @@ def _check_result(
     )
 
 
-def step_asset(step: Step, years: dg.PartitionsDefinition[str]) -> dg.AssetsDefinition:
+def schema_result(key: dg.AssetKey, error: TableError | None = None) -> dg.AssetCheckResult:
+    """No table is written until pandera has passed it."""
+    found = str(error) if error else None
+    return dg.AssetCheckResult(
+        asset_key=key, check_name=SCHEMA_CHECK, passed=not error, description=found
+    )
+
+
+def _materialise(planner: Planner, step: Step, year: int) -> Mapping[Unit, StepRecord]:
+    with plain_failures():
+        try:
+            return planner.materialise(step, year)
+        except NotMaterialisedError as error:
+            needs = ", ".join(dep.name for dep in step.deps if isinstance(dep, Table))
+            raise InputError(f"{error} {step.name} is made from {needs}.") from None
+
+
+def step_asset(step: Step, placement: Placement) -> dg.AssetsDefinition:
     @dg.multi_asset(
         name=step.name,
         description=step.description,
         specs=[
-            dg.AssetSpec(
+            placement.spec(
                 table.name,
-                deps=[dep.name for dep in step.deps],
+                deps=placement.deps(step.deps),
                 description=f"{table.description}\n\n{step.description}",
                 metadata=schema_metadata(table),
                 group_name=step.group,
                 code_version=step.version,
-                partitions_def=years,
                 skippable=True,
             )
             for table in step.tables
         ],
         check_specs=[
-            dg.AssetCheckSpec(check.name, asset=step.name, description=check.description)
-            for check in step.checks
+            *map(placement.schema_check, step.tables),
+            *(placement.check(step.name, check.name, check.description) for check in step.checks),
         ],
         can_subset=True,
     )
-    def compute(
-        context: dg.AssetExecutionContext, planner: dg.ResourceParam[Planner]
-    ) -> Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]:
-        with plain_failures():
-            units = planner.plan(int(context.partition_key))
-            if step is all_steps()[0] and PROCESS_TAG not in context.run.tags:
-                # The command line has done this already, for all its years.
-                planner.preflight(int(context.partition_key))
-            records = {unit: step.run(unit) for unit in units if isinstance(unit, step.serves)}
+    def compute(context: dg.AssetExecutionContext, planner: dg.ResourceParam[Planner]) -> Results:
+        keys, checks = keys_by_name(context), context.selected_asset_check_keys
+        try:
+            records = _materialise(planner, step, int(context.partition_key))
+        except TableError as error:
+            for check in checks:
+                if (check.asset_key, check.name) == (keys.get(error.table), SCHEMA_CHECK):
+                    yield schema_result(check.asset_key, error)
+            raise
         for table in step.tables:
-            if dg.AssetKey(table.name) in context.selected_asset_keys:
-                yield _materialisation(step, table, records)
-        selected = {key.name for key in context.selected_asset_check_keys}
-        for check in step.checks:
-            if check.name in selected:
-                yield _check_result(step, check, records)
+            if keys.get(table.name) in context.selected_asset_keys:
+                yield _materialisation(planner, keys[table.name], table, records)
+        own = {check.name: check for check in step.checks}
+        for check in sorted(checks):
+            if check.name == SCHEMA_CHECK:
+                yield schema_result(check.asset_key)
+            else:
+                yield _check_result(check.asset_key, own[check.name], records)
 
     return compute

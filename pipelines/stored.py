@@ -3,8 +3,9 @@
 from collections.abc import Collection, Sequence
 
 from longevity.annuities import Valuation
-from longevity.assets.units.base import load_unit, unit_classes
-from longevity.assets.units.basis import BasisUnit
+from longevity.assets import GRAPH
+from longevity.assets.bases.unit import BasisUnit
+from longevity.assets.framework.keeper import Keeper
 from longevity.errors import located, require, spans
 from longevity.reports.results import Result, Update
 from longevity.resources.settings.section import check_reference
@@ -15,11 +16,9 @@ def stored_update(workspace: Workspace, year: int, only: Collection[str] = ()) -
     """The year's current units that the settings still ask for, on all bases or `only` some."""
     settings, catalog = workspace.settings, workspace.store.catalog()
     bases = {name for name in only or settings.bases if catalog.find("basis", name, year)}
-    # A study of switching belongs to every update, but is stored under the year of the choice.
-    own_years = {("switching", name): study.year for name, study in settings.switching.items()}
     found = (
-        catalog.find(cls.kind, name, own_years.get((cls.kind, name), year))
-        for cls in unit_classes()
+        catalog.find(cls.kind, name, year)
+        for cls in GRAPH.kinds
         for name in cls.names(settings)
         if bases.intersection(cls.bases(settings, name))
     )
@@ -53,6 +52,6 @@ def chosen_updates(workspace: Workspace, year: int | None, only: Sequence[str]) 
 
 def stored_valuation(basis: Result) -> Valuation:
     """The valuation that a basis was computed with, its curve included."""
-    unit = load_unit(basis.store, basis.id)
+    unit = Keeper(GRAPH, basis.store).load(basis.id)
     assert isinstance(unit, BasisUnit)
     return unit.valuation

@@ -3,7 +3,7 @@
 import datetime
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,8 +11,10 @@ from typing import Any
 
 import dagster as dg
 
-from longevity.assets.planner import Planner
+from longevity.assets import planner_for
+from longevity.assets.framework.planner import Planner
 from longevity.errors import InputError
+from longevity.pipelines.planning import open_planner
 from longevity.resources.sources.release import log
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.records import Revision, fingerprint
@@ -57,9 +59,11 @@ def _missing_units(planner: Planner, basis: str) -> dict[int, set[Revision]]:
     return {year: {u.id for u in units} - planner.catalog.current for year, units in plans.items()}
 
 
-def due_updates(folder: Path, *, new_data_only: bool = False) -> Due:
+def due_updates(workspace: Path | Planner, *, new_data_only: bool = False) -> Due:
     """With `new_data_only`, only for bases that have been run and whose data have changed."""
-    planner, due = Planner(Workspace.open(folder), restate=False), Due()
+    due, planner = Due(), workspace
+    if not isinstance(planner, Planner):
+        planner = planner_for(Workspace.open(planner), restate=False)
     missing: dict[int, dict[str, set[Revision]]] = defaultdict(dict)
     for basis in planner.bases:
         if new_data_only and not planner.catalog.years("basis", basis):
@@ -74,7 +78,11 @@ def due_updates(folder: Path, *, new_data_only: bool = False) -> Due:
             if any(not new_data_only or unit.kind in ("population", "basis") for unit in units):
                 missing[year][basis] = units
     for year, bases in sorted(missing.items()):
-        config = {"workspace": str(folder), "bases": list(bases), "restate": False}
+        config = {
+            "workspace": str(planner.workspace.folder),
+            "bases": list(bases),
+            "restate": False,
+        }
         revisions = sorted(unit.revision for units in bases.values() for unit in units)
         due.requests.append(
             dg.RunRequest(
@@ -88,18 +96,23 @@ def due_updates(folder: Path, *, new_data_only: bool = False) -> Due:
     return due
 
 
-def _answer(due: Due, context: Any, otherwise: str) -> list[dg.RunRequest] | dg.SkipReason:
-    for problem in due.problems:
-        context.log.warning(problem)
-    return due.requests or dg.SkipReason(" ".join(due.problems) or otherwise)
-
-
 def triggers(
-    workspace: Workspace, job: Any
+    workspace: Workspace, folder: str | None, job: Any, resources: Mapping[str, Any]
 ) -> tuple[list[dg.ScheduleDefinition], list[dg.SensorDefinition]]:
     settings = workspace.settings.schedule
     downloads = any(each.downloads for each in workspace.settings.populations.values())
     minutes = settings.sensor_minutes or (DOWNLOAD_MINUTES if downloads else FILE_MINUTES)
+
+    def answer(
+        context: Any, otherwise: str, *, new_data_only: bool
+    ) -> list[dg.RunRequest] | dg.SkipReason:
+        with dg.build_resources(resources) as built:
+            due = due_updates(
+                open_planner(built, folder, restate=False), new_data_only=new_data_only
+            )
+        for problem in due.problems:
+            context.log.warning(problem)
+        return due.requests or dg.SkipReason(" ".join(due.problems) or otherwise)
 
     @dg.schedule(
         job=job,
@@ -111,7 +124,7 @@ def triggers(
         context: dg.ScheduleEvaluationContext,
     ) -> list[dg.RunRequest] | dg.SkipReason:
         """Adds the newest data years on the date in [schedule]. Stored years stay as they are."""
-        return _answer(due_updates(workspace.folder), context, "The newest years are stored.")
+        return answer(context, "The newest years are stored.", new_data_only=False)
 
     @dg.sensor(
         job=job,
@@ -120,7 +133,6 @@ def triggers(
     )
     def new_data(context: dg.SensorEvaluationContext) -> list[dg.RunRequest] | dg.SkipReason:
         """Adds a year that a source has gained. Revised old years are recorded, not restated."""
-        due = due_updates(workspace.folder, new_data_only=True)
-        return _answer(due, context, "No basis that has been run has new data.")
+        return answer(context, "No basis that has been run has new data.", new_data_only=True)
 
     return [yearly_update], [new_data]

@@ -2,25 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from longevity.assets.planner import Planner
+from longevity.assets import planner_for
+from longevity.assets.framework.planner import Planner
 from longevity.errors import InputError
-from longevity.pipelines.head_start import head_start
 from longevity.pipelines.stored import stored_update
 from longevity.reports.report import is_up_to_date, report_path, write_report
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.publish import publish
 from longevity.warehouse.records import Revision
+from longevity.warehouse.tables.data import SOURCE_FILES
 
 if TYPE_CHECKING:
     import dagster as dg
-
-PUBLICATIONS = 6
 
 
 @dataclass(frozen=True)
@@ -57,33 +56,33 @@ class _Runner:
 
         return open_instance(self.workspace)
 
-    def _job(self, planner: Planner, assets: frozenset[str]) -> "dg.JobDefinition":
+    def _job(self, planner: Planner, year: int, assets: frozenset[str]) -> "dg.JobDefinition":
         import dagster as dg
 
         from longevity.pipelines.factory import JOB, build_definitions
 
         if (planner, assets) not in self._jobs:
-            job = build_definitions(self.workspace, planner, self.years).resolve_job_def(JOB)
+            definitions = build_definitions(self.workspace, planner, [year, *self.years])
             selection = {dg.AssetKey(name) for name in assets}
-            self._jobs[planner, assets] = job.get_subset(asset_selection=selection)
+            job = definitions.resolve_job_def(JOB).get_subset(asset_selection=selection)
+            self._jobs[planner, assets] = job
         return self._jobs[planner, assets]
 
-    def run(self, planner: Planner, year: int, *, publishing: bool, reporting: bool) -> None:
+    def run(self, planner: Planner, year: int, assets: Collection[str]) -> None:
         import dagster as dg
 
-        from longevity.pipelines.instance import PROCESS_TAG, this_process
+        from longevity.pipelines.instance import PROCESS_TAG, quick_sqlite, this_process
 
-        steps = {step for unit in planner.plan(year) for step in unit.steps}
-        assets = {table.name for step in steps for table in step.tables} | {"revisions", "checks"}
-        assets.update(["warehouse"] * publishing + ["report"] * reporting)
-        job = self._job(planner, frozenset(assets))
+        job = self._job(planner, year, frozenset(assets))
+        instance = self.instance
         try:
-            job.execute_in_process(
-                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
-                instance=self.instance,
-                partition_key=str(year),
-                tags={PROCESS_TAG: this_process()},
-            )
+            with quick_sqlite():
+                job.execute_in_process(
+                    run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+                    instance=instance,
+                    partition_key=str(year),
+                    tags={PROCESS_TAG: this_process()},
+                )
         except dg.Failure as failure:
             if isinstance(failure.__cause__, InputError):
                 raise failure.__cause__ from None
@@ -120,7 +119,13 @@ def run_update(
     on_year: Callable[[YearResult], None] = lambda result: None,
 ) -> UpdateResult:
     """Compute or restate `years`, by default each basis's newest; then publish and report."""
-    planner = Planner(workspace, years=years or (), bases=bases)
+    planner = planner_for(workspace, years=years or (), bases=bases)
+    runner, results = _Runner(workspace, list(years or ())), []
+    if any(each.downloads for each in workspace.settings.populations.values()):
+        # Only the download tells which years there are, so its asset runs before any planning.
+        ingest = planner_for(workspace, bases=bases, sources=planner.sources, look_ahead=False)
+        known = [r.data_year for r in planner.catalog.current if r.kind == "population"]
+        runner.run(ingest, max(years or known or [date.today().year - 1]), [SOURCE_FILES.name])
     planners = dict.fromkeys(years, planner) if years else _newest_years(planner)
     # Plan every year first, so that bad input stops the command before anything is stored.
     stale = []
@@ -129,23 +134,19 @@ def run_update(
         if any(unit.id not in each.catalog.current for unit in each.plan(year)):
             stale.append(year)
     newest = {basis: planner.last_year(basis) for basis in planner.bases}
-    # A backfill publishes a few times whatever its length, and reports on each basis's last year.
-    every = max(len(stale) // PUBLICATIONS, 2)
+    # A backfill publishes at its end, and reports on each basis's last year.
     reported = {min(last, max(planners)) for last in newest.values()}
-    runner, results = _Runner(workspace, list(planners)), []
-    with ThreadPoolExecutor(1) as background, head_start(planner, stale if years else []) as busy:
-        for year, each in planners.items():
-            units = tuple(unit.id for unit in each.plan(year, afresh=len(planners) > 1))
-            changed = tuple(unit for unit in units if unit not in each.catalog.current)
-            if changed:
-                last = year >= max(stale, default=year)
-                runner.run(each, year, publishing=last, reporting=year in reported)
-                if not last and year in stale[every - 1 :: every] and not busy():
-                    # On an idle core, so that little is left for the end. If it fails, so will
-                    # the last one, which reports it.
-                    background.submit(publish, workspace.store, workspace.warehouse_path)
-            results.append(YearResult(year, units, changed))
-            on_year(results[-1])
+    for year, each in planners.items():
+        units = each.plan(year, afresh=len(planners) > 1)
+        before = each.catalog.current
+        if any(unit.id not in before for unit in units):
+            assets = {table.name for unit in units for step in unit.steps for table in step.tables}
+            assets |= {"revisions", "checks"}
+            assets.update(["warehouse"] * (year >= max(stale, default=year)))
+            runner.run(each, year, assets | ({"report"} if year in reported else set()))
+        ids = tuple(unit.id for unit in units)
+        results.append(YearResult(year, ids, tuple(each for each in ids if each not in before)))
+        on_year(results[-1])
     ended = {basis: last for basis, last in newest.items() if years and last < max(years)}
     warehouse = publish(workspace.store, workspace.warehouse_path)
     reports, outdated = _finish_reports(workspace, planners, reported)

@@ -11,6 +11,8 @@ from longevity.reports.wording import listed
 from longevity.warehouse.records import fingerprint
 
 FOLDER = "reports"
+# Users' files have no section: their notes stand with the results that use them.
+FILE_KINDS = ("members", "curve", "published-table", "experience")
 
 
 def report_path(workspace: Path, label: str) -> Path:
@@ -33,6 +35,7 @@ def is_up_to_date(workspace: Path, update: Update) -> bool:
 def report_page(update: Update) -> Page:
     # The data that the results rest on come after those results.
     units = sorted(update.subjects, key=lambda unit: unit.kind == "population")
+    units = [unit for unit in units if unit.kind not in FILE_KINDS]
     scope = f" Only {listed(update.only)}, and what rests on it." if update.only else ""
     synthetic = " (synthetic data)" if all(unit.manifest.synthetic for unit in units) else ""
     return Page(

@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
@@ -12,7 +12,7 @@ import psutil
 
 from longevity.errors import located, require
 from longevity.resources.cluster import connect
-from longevity.resources.workspace import Workspace
+from longevity.resources.settings.simulations import ComputeSettings
 from longevity.simulation.chunks import Chunk, Cores, Runner
 
 _T = TypeVar("_T")
@@ -32,10 +32,6 @@ def usable_memory() -> int:
     free = int(psutil.virtual_memory().available)
     limit = _CONTAINER_LIMIT.read_text().strip() if _CONTAINER_LIMIT.is_file() else ""
     return min(free, int(limit)) if limit.isdigit() else free
-
-
-def _threads(workspace: Workspace) -> int:
-    return workspace.settings.compute.cores or usable_cores()
 
 
 @dataclass(frozen=True)
@@ -61,32 +57,38 @@ class _WithProgress:
             yield result
 
 
-@contextmanager
-def open_runner(workspace: Workspace, label: str) -> Iterator[Runner]:
-    """The runner that `[compute]` asks for. Long work shows its progress under `label`."""
-    settings = workspace.settings.compute
-    if settings.scheduler is None:
-        yield _WithProgress(Cores(_threads(workspace)), label)
-    else:
-        with connect(settings.scheduler, settings.timeout_seconds) as cluster:
-            yield _WithProgress(cluster, label)
+@dataclass(frozen=True)
+class Compute:
+    """Override `runner` to do the work elsewhere."""
 
+    settings: ComputeSettings = field(default_factory=ComputeSettings)
 
-def check_compute(
-    workspace: Workspace, *, kept_bytes: float = 0, chunk_bytes: float = 0, remedy: str = ""
-) -> None:
-    """Refuse, before any work, what cannot be done: call it in `Unit.preflight`.
+    @property
+    def _threads(self) -> int:
+        return self.settings.cores or usable_cores()
 
-    `kept_bytes` is what this process holds at its peak, and `chunk_bytes` what one chunk needs.
-    """
-    settings = workspace.settings.compute
-    needed = kept_bytes + chunk_bytes * (0 if settings.scheduler else _threads(workspace))
-    free = usable_memory()
-    require(
-        needed <= free,
-        f"this needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
-        + (remedy or "Ask for less, or lower [compute] cores."),
-    )
-    if settings.scheduler is not None:
-        with located("[compute]"), connect(settings.scheduler, settings.timeout_seconds) as cluster:
-            cluster.check(chunk_bytes)
+    @contextmanager
+    def runner(self, label: str) -> Iterator[Runner]:
+        """The runner that the settings ask for. Long work shows its progress under `label`."""
+        if self.settings.scheduler is None:
+            yield _WithProgress(Cores(self._threads), label)
+        else:
+            with connect(self.settings.scheduler, self.settings.timeout_seconds) as cluster:
+                yield _WithProgress(cluster, label)
+
+    def check(self, *, kept_bytes: float = 0, chunk_bytes: float = 0, remedy: str = "") -> None:
+        """Refuse, before any work, what cannot be done: call it in `Unit.preflight`.
+
+        `kept_bytes` is what this process holds at its peak, and `chunk_bytes` what a chunk needs.
+        """
+        scheduler, timeout = self.settings.scheduler, self.settings.timeout_seconds
+        needed = kept_bytes + chunk_bytes * (0 if scheduler else self._threads)
+        free = usable_memory()
+        require(
+            needed <= free,
+            f"this needs about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. "
+            + (remedy or "Ask for less, or lower [compute] cores."),
+        )
+        if scheduler is not None:
+            with located("[compute]"), connect(scheduler, timeout) as cluster:
+                cluster.check(chunk_bytes)

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from importlib.resources import files
+from importlib.resources import as_file, files
 from pathlib import Path
 
 from longevity.errors import InputError, require, suggestion
@@ -24,12 +24,22 @@ class Workspace:
     @classmethod
     def open(cls, folder: Path | str | None = None) -> "Workspace":
         """`folder`, LONGEVITY_WORKSPACE, the current folder, or ./workspace made as the demo."""
+        if demo := unmade_demo(folder):
+            _write_preset(demo, "demo")
         root = locate(folder).resolve()
         require(
             (root / SETTINGS_FILE).is_file(),
             f"{root} has no {SETTINGS_FILE}. Check --workspace, or make one with 'longevity init'.",
         )
         return cls(root, read_settings(root / SETTINGS_FILE), Store(root / "store"))
+
+    @classmethod
+    def preview(cls) -> "Workspace":
+        """What `open()` would give, without writing anything."""
+        if demo := unmade_demo(None):
+            with as_file(_PRESETS / "demo.toml") as preset:
+                return cls(demo.resolve(), read_settings(preset), Store(demo.resolve() / "store"))
+        return cls.open()
 
     @property
     def settings_path(self) -> Path:
@@ -47,12 +57,13 @@ class Workspace:
 def locate(folder: Path | str | None) -> Path:
     if chosen := folder or os.environ.get(WORKSPACE_VARIABLE):
         return Path(chosen)
-    if Path(SETTINGS_FILE).is_file():
-        return Path()
-    default = Path("workspace")
-    if not (default / SETTINGS_FILE).exists():
-        _write_preset(default, "demo")
-    return default
+    return Path() if Path(SETTINGS_FILE).is_file() else Path("workspace")
+
+
+def unmade_demo(folder: Path | str | None) -> Path | None:
+    """./workspace, if no workspace is named and there is none yet."""
+    named = folder or os.environ.get(WORKSPACE_VARIABLE)
+    return None if named or (locate(None) / SETTINGS_FILE).exists() else locate(None)
 
 
 def presets() -> list[str]:

@@ -8,8 +8,7 @@ from textwrap import dedent
 
 import duckdb
 
-from longevity.assets.planner import Planner
-from longevity.assets.step import all_steps
+from longevity.assets import STEPS, planner_for
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.publish import publish
 from longevity.warehouse.schema import all_tables
@@ -52,13 +51,11 @@ def make_workspace(folder, settings, files=None):
 def compute(folder, *years, bases=(), restate=True):
     """An update's steps without Dagster's bookkeeping, for tests of results. Returns the units."""
     workspace = Workspace.open(folder)
-    planner = Planner(workspace, years=years, bases=bases, restate=restate)
+    planner = planner_for(workspace, years=years, bases=bases, restate=restate)
     for year in years or sorted({planner.last_year(basis) for basis in planner.bases}):
-        units = planner.plan(year)
-        for step in all_steps():
-            for unit in units:
-                if isinstance(unit, step.serves):
-                    step.run(unit)
+        units = planner.plan(year, afresh=True)
+        for step in STEPS:
+            planner.materialise(step, year)
         planner.commit(year)
     publish(workspace.store, workspace.warehouse_path)
     return units

@@ -19,6 +19,7 @@ STARTERS = {
     "run_update",
     "execute_in_process",
     "materialize",
+    "materialise",
     "COMMAND",
     "CliRunner",
     "subprocess",

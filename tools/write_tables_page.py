@@ -3,7 +3,7 @@
 from collections import defaultdict
 from pathlib import Path
 
-from longevity.assets.step import all_steps
+from longevity.assets import STEPS
 from longevity.warehouse.schema import Table
 from longevity.warehouse.tables.provenance import CHECKS, REVISIONS
 
@@ -32,7 +32,7 @@ def describe(table: Table) -> list[str]:
 
 def page() -> str:
     groups = defaultdict(list)
-    for step in all_steps():
+    for step in STEPS:
         groups[step.group] += step.tables
     groups["provenance"] += [REVISIONS, CHECKS]
     lines = [INTRODUCTION, "| Group | Tables |", "|---|---|"]
@@ -45,7 +45,7 @@ def page() -> str:
         lines += [line for table in tables for line in describe(table)]
     lines += ["## Checks by asset", "", "| Check | Asset | Severity | Passes when |"]
     lines.append("|---|---|---|---|")
-    for step in all_steps():
+    for step in STEPS:
         lines += [
             f"| `{check.name}` | {step.name} | {check.severity} | {check.description} |"
             for check in step.checks

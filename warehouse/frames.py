@@ -12,6 +12,7 @@ from longevity.errors import InputError
 from longevity.members import Members
 from longevity.tables import MortalityTable, Tables
 from longevity.types import SEXES, Floats, Ints, Sex
+from longevity.updates.scenarios import Scenario
 
 ARRAY_COLUMNS = ["name", "dtype", "shape", "content"]
 
@@ -133,3 +134,26 @@ def frame_members(frame: pd.DataFrame) -> Members:
             for name, values in columns.items()
         }
     )
+
+
+def scenarios_frame(scenarios: Iterable[Scenario], own: Tables) -> pd.DataFrame:
+    """Updates to or from the tables `own`, which are left out."""
+    arrays = {}
+    for each in scenarios:
+        side = "before" if each.after is own else "after"
+        for sex, table in getattr(each, side).items():
+            name = f"{each.name} {each.year} {side} {table.years[0]} {sex}"
+            arrays[name] = np.column_stack([table.ages, each.survival[sex], table.q])
+    return arrays_frame(arrays)
+
+
+def frame_scenarios(frame: pd.DataFrame, own: Tables) -> list[Scenario]:
+    scenarios: dict[str, Any] = {}
+    for key, array in frame_arrays(frame).items():
+        name, year, side, first, sex = key.split()
+        q, sides = array[:, 2:], ({}, own) if side == "before" else (own, {})
+        found = scenarios.setdefault(name, Scenario(name, int(year), sides[0], sides[1], {}))
+        years = int(first) + np.arange(q.shape[1])
+        getattr(found, side)[sex] = MortalityTable(array[:, 0].astype(np.int64), years, q)
+        found.survival[sex] = array[:, 1]
+    return list(scenarios.values())

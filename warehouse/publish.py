@@ -21,7 +21,7 @@ from longevity.warehouse.files import flush, read_json, read_parquet, write_json
 from longevity.warehouse.records import Manifest, Revision, fingerprint
 from longevity.warehouse.schema import Column, Table, all_tables
 from longevity.warehouse.store import Catalog, Store
-from longevity.warehouse.tables.provenance import REVISIONS
+from longevity.warehouse.tables.provenance import CHECKS, REVISIONS
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
@@ -99,7 +99,9 @@ def _update(path: Path, store: Store, old: Catalog | None, new: Catalog) -> None
         if old is None:
             _create(database)
         before = old or Catalog()
-        main, history = (_Loader(_cursor(database), store, manifests) for _ in range(2))
+        main, history = (
+            _Loader(_cursor(database), store, manifests, as_stored) for as_stored in (False, True)
+        )
         shown = pool.submit(main.show, before.current - new.current, new.current - before.current)
         history.keep(new.stored - before.stored)
         shown.result()
@@ -141,10 +143,14 @@ class _Loader:
     connection: "DuckDBPyConnection"
     store: Store
     manifests: Mapping[Revision, Manifest]
+    # Otherwise the checks are the latest that were applied.
+    as_stored: bool
 
     def _rows(self, table: Table, revision: Revision) -> pa.Table:
         labels = [column.name for column in table.key if column.type == "VARCHAR"]
         rows = read_parquet(self.store.table_path(revision, table.name), labels)
+        if table is CHECKS and not self.as_stored and self.store.confirmed_as(revision):
+            rows = table.checked(self.manifests[revision].check_rows()).cast(rows.schema)
         marks = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), [revision.revision])
         return rows.append_column("revision", marks)
 

@@ -63,6 +63,10 @@ class StepRecord:
     findings: tuple[Finding, ...]
     headlines: tuple[Headline, ...]
 
+    @property
+    def sound(self) -> bool:
+        return all(finding.passed or finding.severity != "error" for finding in self.findings)
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -83,6 +87,13 @@ class Manifest:
     tables: tuple[str, ...]
     findings: tuple[Finding, ...]
     headlines: tuple[Headline, ...]
+    # The input units whose cells it holds a copy of.
+    read_from: tuple[Revision, ...] = ()
+
+    def check_rows(self) -> pd.DataFrame:
+        rows = pd.DataFrame([vars(finding) for finding in self.findings])
+        unit = {"kind": self.id.kind, "name": self.id.name, "data_year": self.id.data_year}
+        return rows.rename(columns={"check": "check_name"}).assign(**unit)
 
 
 def checksum(frame: pd.DataFrame) -> str:

@@ -1,7 +1,6 @@
 """One description per table, which drives validation, DuckDB, Dagster and the docs."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, Literal
@@ -9,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import pyarrow as arrow
-import pyarrow.compute as pc
 
 from longevity.discovery import declared_in
 
@@ -33,6 +31,10 @@ _ARROW_TYPES: Mapping[SqlType, Any] = {
 class TableError(Exception):
     """A table breaks its schema. That is a fault in the code, and nothing is written."""
 
+    def __init__(self, table: str, fault: object) -> None:
+        super().__init__(f"{table}: {str(fault)[:600]}")
+        self.table = table
+
 
 @dataclass(frozen=True)
 class Column:
@@ -44,29 +46,6 @@ class Column:
     maximum: float | None = None
     choices: tuple[str, ...] = ()
 
-    def admits(self, values: arrow.Array) -> bool:
-        if values.null_count and not self.nullable:
-            return False
-        if self.choices:
-            return set(values.unique().drop_null().to_pylist()) <= set(self.choices)
-        if self.type not in ("INTEGER", "DOUBLE") or values.null_count == len(values):
-            return True
-        low, high = pc.min_max(values).as_py().values()
-        return bool(
-            np.isfinite([low, high]).all()
-            and (self.minimum is None or low >= self.minimum)
-            and (self.maximum is None or high <= self.maximum)
-        )
-
-
-def _distinct(key: list[arrow.Array]) -> bool:
-    """Whether no two rows share a key. An overflow can only make it say no."""
-    codes = np.zeros(len(key[0]), np.int64)
-    for column in key:
-        encoded = column.dictionary_encode(null_encoding="encode")
-        codes = codes * len(encoded.dictionary) + encoded.indices.to_numpy()
-    return bool(np.diff(np.sort(codes, kind="stable")).all())
-
 
 @dataclass(frozen=True)
 class Table:
@@ -74,6 +53,8 @@ class Table:
     description: str
     key: tuple[Column, ...]
     values: tuple[Column, ...]
+    # A row may be about one person, so none is shown in Dagster.
+    personal: bool = False
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -115,35 +96,21 @@ class Table:
         from pandera.errors import SchemaError, SchemaErrors
 
         if odd := set(frame.columns) ^ set(self.names):
-            raise TableError(f"{self.name}: columns missing or unknown: {sorted(odd)}")
+            raise TableError(self.name, f"columns missing or unknown: {sorted(odd)}")
         try:
             typed = frame[self.names].astype({c.name: _DTYPES[c.type] for c in self.columns})
             return self._schema.validate(typed.reset_index(drop=True), inplace=True)
         except (SchemaError, SchemaErrors, TypeError, ValueError) as error:
-            raise TableError(f"{self.name}: {str(error)[:600]}") from None
+            raise TableError(self.name, error) from None
 
-    def _converted(self, frame: pd.DataFrame) -> arrow.Table:
+    def checked(self, frame: pd.DataFrame) -> arrow.Table:
+        """As `validate`, in the types that are stored."""
+        valid = self.validate(frame)
         columns = [
-            arrow.array(frame[c.name], from_pandas=True).cast(_ARROW_TYPES[c.type])
+            arrow.array(valid[c.name], from_pandas=True).cast(_ARROW_TYPES[c.type])
             for c in self.columns
         ]
         return arrow.table(columns, names=self.names)
-
-    def _admits(self, rows: arrow.Table) -> bool:
-        valid = all(column.admits(rows[column.name]) for column in self.columns)
-        return valid and _distinct([rows[column.name].combine_chunks() for column in self.key])
-
-    def checked(self, frame: pd.DataFrame) -> arrow.Table:
-        """As `validate`, for the many tables of results.
-
-        pandera costs more than computing most of them. So the same rules are tried in Arrow
-        first, and pandera judges only a frame that does not plainly meet them.
-        """
-        if len(frame) and set(frame.columns) == set(self.names):
-            with suppress(arrow.ArrowException):
-                if self._admits(rows := self._converted(frame)):
-                    return rows
-        return self._converted(self.validate(frame))
 
 
 @cache

@@ -4,9 +4,11 @@ Files in a revision's folder mean nothing until the catalog lists it. The catalo
 by one rename, so all the units of an update appear together or not at all.
 """
 
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from functools import cache
+import shutil
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,7 +25,7 @@ from longevity.warehouse.schema import Table
 
 FORMAT_VERSION = 1
 # Kinds with one current revision in all, rather than one per data year.
-UNDATED_KINDS = frozenset({"population", "switching"})
+UNDATED_KINDS = frozenset({"population", "published-table", "switching"})
 
 _T = TypeVar("_T")
 
@@ -39,10 +41,6 @@ def _load(cls: type[_T], path: Path) -> _T:
     return record
 
 
-def _read_frame(path: Path) -> pd.DataFrame:
-    return read_parquet(path).to_pandas(ignore_metadata=True, use_threads=False)
-
-
 def _slot(revision: Revision) -> tuple[str, str, int | None]:
     year = None if revision.kind in UNDATED_KINDS else revision.data_year
     return revision.kind, revision.name, year
@@ -55,8 +53,19 @@ class Catalog:
 
     def find(self, kind: str, name: str, data_year: int) -> Revision | None:
         """The current revision of a unit."""
-        wanted = _slot(Revision(kind, name, data_year, ""))
-        return next((found for found in self.current if _slot(found) == wanted), None)
+        found = self.siblings(Revision(kind, name, data_year, ""))
+        return found[0] if found and found[0] in self.current else None
+
+    def siblings(self, revision: Revision) -> list[Revision]:
+        """The stored revisions of the same unit, the current one first."""
+        return self._by_slot.get(_slot(revision), [])
+
+    @cached_property
+    def _by_slot(self) -> Mapping[tuple[str, str, int | None], list[Revision]]:
+        slots = defaultdict(list)
+        for revision in sorted(self.stored, key=lambda each: (each not in self.current, each)):
+            slots[_slot(revision)].append(revision)
+        return slots
 
     def years(self, kind: str, name: str) -> list[int]:
         return sorted(r.data_year for r in self.current if (r.kind, r.name) == (kind, name))
@@ -126,17 +135,22 @@ class Store:
         self._write_rows(self.table_path(unit, table.name), table.checked(frame))
 
     def read_table(self, unit: Revision, table: Table) -> pd.DataFrame:
-        return _read_frame(self.table_path(unit, table.name))
+        return self.read_rows(unit, table.name)
 
     def read_first_rows(self, unit: Revision, table: Table, count: int) -> pd.DataFrame:
         return read_parquet(self.table_path(unit, table.name), limit=count).to_pandas()
 
-    def write_input(self, unit: Revision, name: str, frame: pd.DataFrame) -> None:
+    def write_rows(self, unit: Revision, name: str, frame: pd.DataFrame) -> None:
+        """Rows without a schema: `input.NAME` or `handed.NAME`."""
         rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-        self._write_rows(self._path(unit, f"input.{name}.parquet"), rows)
+        self._write_rows(self.table_path(unit, name), rows)
+
+    def read_rows(self, unit: Revision, name: str) -> pd.DataFrame:
+        rows = read_parquet(self.table_path(unit, name))
+        return rows.to_pandas(ignore_metadata=True, use_threads=False)
 
     def read_input(self, unit: Revision, name: str) -> pd.DataFrame:
-        return _read_frame(self._path(unit, f"input.{name}.parquet"))
+        return self.read_rows(unit, f"input.{name}")
 
     def write_step(self, unit: Revision, step: str, record: StepRecord) -> None:
         write_json(self._path(unit, f"step.{step}.json"), asdict(record))
@@ -155,4 +169,47 @@ class Store:
                 write_json(self._path(manifest.id, "manifest.json"), asdict(manifest))
 
     def manifest(self, unit: Revision) -> Manifest:
-        return _load(Manifest, self._path(unit, "manifest.json"))
+        """With the checks and any further tables of the last release that computed it again."""
+        manifest = _load(Manifest, self._path(unit, "manifest.json"))
+        if again := self._confirmation(unit):
+            tables = tuple(dict.fromkeys((*manifest.tables, *again.tables)))
+            return replace(manifest, findings=again.findings, tables=tables)
+        return manifest
+
+    def _confirmation(self, unit: Revision) -> Manifest | None:
+        path = self._path(unit, "confirmed.json")
+        return _load(Manifest, path) if path.exists() else None
+
+    def confirm(self, unit: Revision, again: Manifest) -> None:
+        """Record that a later release, by whose fingerprint `again` is named, gave the same."""
+        with self.lock("publish"):
+            # The warehouse takes in further checks and tables only when it is built anew.
+            (self.folder / "published.json").unlink(missing_ok=True)
+            write_json(self._path(unit, "confirmed.json"), asdict(again))
+
+    def confirmed_as(self, unit: Revision) -> str | None:
+        again = self._confirmation(unit)
+        return again.id.revision if again else None
+
+    def add_missing_files(self, source: Revision, target: Revision) -> None:
+        """Copy the tables and step records that `target` lacks, replacing nothing."""
+        folder = self._path(source, "")
+        for path in (*folder.glob("*.parquet"), *folder.glob("step.*.json")):
+            if path.stem != "checks" and not self._path(target, path.name).exists():
+                with replacing(self._path(target, path.name)) as scratch:
+                    shutil.copyfile(path, scratch)
+
+    def discard(self, unit: Revision) -> None:
+        """Remove work that never became a revision."""
+        if not self.has_manifest(unit):
+            shutil.rmtree(self._path(unit, ""), ignore_errors=True)
+
+    def stage(self, request: str, unit: Manifest | None) -> None:
+        """Leave word, for steps in other processes, of what an input's asset has last read."""
+        write_json(self.folder / "staged" / f"{request}.json", unit and asdict(unit))
+
+    def staged(self, request: str) -> tuple[bool, Manifest | None]:
+        """Whether the asset has been materialised, and the unit if there was one to read."""
+        path = self.folder / "staged" / f"{request}.json"
+        content = read_json(path) if path.exists() else None
+        return path.exists(), content and _adapter(Manifest).validate_python(content)

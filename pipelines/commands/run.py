@@ -56,6 +56,7 @@ def run(
 ) -> None:
     """The annual update: compute or restate one data year, and publish it."""
     from longevity.pipelines.update import run_update
+    from longevity.reports.report import FILE_KINDS
     from longevity.resources.workspace import Workspace
 
     opened = Workspace.open(workspace)
@@ -63,7 +64,8 @@ def run(
         result = run_update(opened, None if year is None else [year], basis or ())
     changed = {unit for each in result.years for unit in each.changed}
     for unit in dict.fromkeys(unit for each in result.years for unit in each.units):
-        show_unit(opened.store.manifest(unit), changed=unit in changed)
+        if unit.kind not in FILE_KINDS:
+            show_unit(opened.store.manifest(unit), changed=unit in changed)
     _conclude(opened, result, warnings, strict)
 
 

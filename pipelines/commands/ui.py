@@ -4,6 +4,9 @@ import os
 import signal
 import socket
 import sys
+import threading
+import time
+import webbrowser
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -25,11 +28,22 @@ def _check_port(port: int) -> None:
         raise InputError(f"port {port} is in use. Choose another with --port.") from None
 
 
+def _open_when_up(port: int, address: str) -> None:
+    # Without a screen, Python would start a text browser in this terminal.
+    screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    while screen:
+        with suppress(OSError), socket.create_connection((HOST, port)):
+            webbrowser.open(address)
+            return
+        time.sleep(0.5)
+
+
 def ui(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Start the Dagster UI, and the daemon that runs the schedule and backfills."""
+    from longevity.pipelines.factory import IN_PROCESS_VARIABLE
     from longevity.pipelines.instance import dagster_home, open_instance
     from longevity.resources.workspace import WORKSPACE_VARIABLE, Workspace
 
@@ -40,11 +54,14 @@ def ui(
     # The sensor and the schedule download, which can take longer than Dagster's minute.
     patience = {f"DAGSTER_{kind}_GRPC_TIMEOUT_SECONDS": "1800" for kind in ("SENSOR", "SCHEDULE")}
     places = {"DAGSTER_HOME": str(home), WORKSPACE_VARIABLE: str(opened.folder)}
-    environment = patience | dict(os.environ) | places
+    environment = {IN_PROCESS_VARIABLE: "1"} | patience | dict(os.environ) | places
     command = [sys.executable, "-W", "ignore", "-m", "dagster", "dev", "--log-level", "warning"]
     command += ["--module-name", "longevity.pipelines.definitions"]
     command += ["--host", HOST, "--port", str(port)]
-    out.print(f"Starting Dagster at http://{HOST}:{port} for {opened.folder}. Ctrl+C stops it.")
+    lineage = f"http://{HOST}:{port}/asset-groups"
+    out.print(f"Starting Dagster for {opened.folder}. Ctrl+C stops it. The lineage is at {lineage}")
+    if out.is_terminal:
+        threading.Thread(target=_open_when_up, args=(port, lineage), daemon=True).start()
     raise typer.Exit(_serve(command, environment, home))
 
 

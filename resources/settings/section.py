@@ -3,8 +3,8 @@
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import is_dataclass
-from functools import cache
+from dataclasses import fields, is_dataclass
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, TypeVar, get_args, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -44,10 +44,32 @@ def _adapter(cls: type) -> TypeAdapter[Any]:
     return TypeAdapter(cls)
 
 
-def as_json(section: object) -> dict[str, Any]:
-    """A section with its defaults filled in, as it is fingerprinted and stored."""
+class Stated(dict[str, Any]):
+    """A section as JSON, which knows the keys that are at their defaults."""
+
+    defaults: frozenset[str] = frozenset()
+
+
+def _stated(whole: Any, given: Any) -> Any:
+    if isinstance(whole, list) and isinstance(given, list):
+        return list(map(_stated, whole, given))
+    if not isinstance(whole, dict):
+        return whole
+    content = Stated({key: _stated(value, (given or {}).get(key)) for key, value in whole.items()})
+    content.defaults = frozenset(whole.keys() - (given or {}).keys())
+    return content
+
+
+def as_json(section: object, part: type | None = None) -> Stated:
+    """A section with its defaults filled in, as it is fingerprinted and stored.
+
+    With `part`, one of its base classes, only the keys of that class.
+    """
+    if part:
+        section = part(**{field.name: getattr(section, field.name) for field in fields(part)})
     cls: type = type(section)
-    content: dict[str, Any] = _adapter(cls).dump_python(section, mode="json")
+    dump = partial(_adapter(cls).dump_python, section, mode="json")
+    content: Stated = _stated(dump(), dump(exclude_defaults=True))
     return content
 
 

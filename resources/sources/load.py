@@ -22,13 +22,15 @@ OFFLINE_VARIABLE = "LONGEVITY_OFFLINE"
 
 
 def load_release(
-    workspace: Workspace, name: str, load_part: Callable[[str], Release] | None = None
+    workspace: Workspace,
+    name: str,
+    load_part: Callable[[str], Release] | None = None,
+    offline: bool = False,
 ) -> Release:
     """The population's checked data. `load_part` gives the populations that it is built on."""
     settings = workspace.settings.populations[name]
-    parts = {
-        part: (load_part or partial(load_release, workspace))(part) for part in settings.built_on
-    }
+    load_part = load_part or partial(load_release, workspace, offline=offline)
+    parts = {part: load_part(part) for part in settings.built_on}
     place = f"{workspace.settings_path}: [populations.{name}]"
     with located(place):
         if settings.source == "demo":
@@ -36,7 +38,7 @@ def load_release(
         elif settings.source == "sum":
             release = _checked(add_up({part: parts[part] for part in settings.parts}), settings)
         else:
-            release = _from_source(Archive(workspace.store), workspace, name)
+            release = _from_source(Archive(workspace.store), workspace, name, offline)
         later = settings.extend_with
         if later is not None and release.last_year != settings.last_year:
             release = _checked(extend(release, parts[later], settings), settings)
@@ -71,7 +73,7 @@ def _kept(archive: Archive, release: str, settings: PopulationSettings) -> Relea
     return archive.labelled(release, _read(archive.files(release), settings))
 
 
-def _from_source(archive: Archive, workspace: Workspace, name: str) -> Release:
+def _from_source(archive: Archive, workspace: Workspace, name: str, offline: bool) -> Release:
     settings = workspace.settings.populations[name]
     if settings.release is not None:
         return _kept(archive, settings.release, settings)
@@ -80,6 +82,7 @@ def _from_source(archive: Archive, workspace: Workspace, name: str) -> Release:
         return archive.keep(files, _read(files, settings), downloaded=False)
     last = archive.last_download(name, settings)
     try:
+        require(not offline, "the sources are set to be offline, so nothing is downloaded.")
         files = _download(settings)
         release = _read(files, settings)
         require(len(release.population) == 2, "the download lacks one sex. Try again later.")

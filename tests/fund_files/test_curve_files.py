@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support import DEMO, compute, make_workspace, query
 
-from longevity.assets.planner import Planner
-from longevity.assets.units.basis import BasisUnit
+from longevity.assets import planner_for
+from longevity.assets.bases.unit import BasisUnit
 from longevity.errors import InputError
 from longevity.resources.readers.curves import read_curve
 from longevity.resources.settings.valuation import ValuationSettings
@@ -102,7 +102,7 @@ def test_a_year_picks_its_date(read):
 def valuation(folder, keys, year=2020):
     files = {"short.csv": "maturity,rate\n40,2\n50,3\n", "flat.csv": "maturity,rate\n150,3\n"}
     workspace = Workspace.open(make_workspace(folder, f"{DEMO}\n[valuation]\n{keys}", files))
-    planner = Planner(workspace, years=[year])
+    planner = planner_for(workspace, years=[year])
     planner.preflight(year)
     return planner.unit(BasisUnit, "demo", year).valuation
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import DEMO, compute, make_workspace, query
 
-from longevity.assets.units.fund import FundUnit
+from longevity.assets.funds import FundUnit
 from longevity.errors import InputError
 from longevity.resources.readers import delimited
 from longevity.resources.readers.members import read_members

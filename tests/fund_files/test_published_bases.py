@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 from support import DEMO, MEMBERS, compute, longevity, make_workspace, query
 
-from longevity.assets.planner import Planner
-from longevity.assets.units.basis import BasisUnit
+from longevity.assets import planner_for
+from longevity.assets.bases.unit import BasisUnit
 from longevity.errors import InputError
 from longevity.resources.workspace import Workspace
+from longevity.warehouse.frames import frame_tables
 
 
 def basis(name, keys):
@@ -20,8 +21,9 @@ def ag(shared, year):
 
 def tables(folder, keys, year=None, files=None):
     workspace = Workspace.open(make_workspace(folder, basis("t", keys), files or {}))
-    planner = Planner(workspace, years=[year] if year else [])
-    return planner.unit(BasisUnit, "t", year or planner.last_year("t")).compute_tables()
+    planner = planner_for(workspace, years=[year] if year else [])
+    unit = planner.unit(BasisUnit, "t", year or planner.last_year("t"))
+    return frame_tables(unit.inputs["table"])
 
 
 def constructed(level=1.0, ages=range(111), years=range(2020, 2150)):
@@ -125,9 +127,9 @@ def test_short_tables_are_carried_on_when_asked(tmp_path):
 def test_years_before_a_table_are_passed_over_only_in_a_longer_backfill(tmp_path):
     settings = basis("a", 'path = "t.csv"') + basis("b", 'path = "t.csv"')
     workspace = Workspace.open(make_workspace(tmp_path, settings, {"t.csv": both_sexes(SMALL)}))
-    assert Planner(workspace, years=[2018, 2019]).plan(2018) == []
+    assert planner_for(workspace, years=[2018, 2019]).plan(2018) == []
     with pytest.raises(InputError, match="rates for 2019 are needed"):
-        Planner(workspace, years=[2018]).plan(2018)
+        planner_for(workspace, years=[2018]).plan(2018)
 
 
 def change(before, after, year, name="switch"):
@@ -182,7 +184,7 @@ def test_a_change_between_other_ages_horizons_and_data_years(tmp_path, year):
     grid = constructed(ages=range(25, 121))
     settings = DEMO + basis("wide", 'path = "t.csv"') + change("demo", "wide", year) + fund("demo")
     make_workspace(tmp_path, settings, {"t.csv": both_sexes(grid), "members.csv": MEMBERS})
-    newest = Planner(Workspace.open(tmp_path)).last_year("demo")
+    newest = planner_for(Workspace.open(tmp_path)).last_year("demo")
     fitted_on = min(year - 1, newest)
     compute(tmp_path, *sorted({fitted_on, min(year, newest)}))
     sql = "FROM best_estimates WHERE basis = 'demo' AND sex = 'male' AND data_year = ?"

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from support import DEMO, FUND, MEMBERS, compute, longevity, make_workspace, query
 
-from longevity.assets.planner import Planner
+from longevity.assets import planner_for
 from longevity.errors import InputError
 from longevity.funding.results import study_funding
 from longevity.funding.study import Case
@@ -54,7 +54,7 @@ def test_the_command_fills_every_table(tmp_path):
 
 
 def plan(folder):
-    Planner(Workspace.open(folder), years=[2024]).preflight(2024)
+    planner_for(Workspace.open(folder), years=[2024]).preflight(2024)
 
 
 @pytest.mark.parametrize(

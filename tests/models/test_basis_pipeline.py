@@ -1,12 +1,14 @@
 """The model options, from the settings file to the warehouse."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 from support import DEMO, FUND, MEMBERS, compute, longevity, make_workspace, query
 
-from longevity.assets.planner import Planner
-from longevity.assets.units.fitted_basis import FittedBasisUnit
+from longevity.assets import planner_for
+from longevity.assets.bases.fits import FittedBasisUnit
 from longevity.errors import InputError
 from longevity.models.engine import Problem
 from longevity.resources.workspace import Workspace
@@ -127,8 +129,8 @@ def test_experience_is_fitted_or_given_and_scales_table_and_survival(tmp_path):
 def test_only_the_experience_that_is_used_counts_in_the_revision(tmp_path):
     def revision(name, content):
         settings = DEMO + f'experience.deaths = "{name}"'
-        planner = Planner(Workspace.open(make_workspace(tmp_path, settings, {name: content})))
-        return FittedBasisUnit.plan(planner, "demo", 2022).id
+        planner = planner_for(Workspace.open(make_workspace(tmp_path, settings, {name: content})))
+        return planner.unit(FittedBasisUnit, "demo", 2022).id
 
     first = revision("a.csv", fund_deaths(0.8, range(2015, 2023)))
     assert revision("b.csv", fund_deaths(0.8)) == first
@@ -139,13 +141,13 @@ def test_stored_settings_can_be_refitted_on_a_later_year(tmp_path):
     lines = ['model = "apc"', 'younger_ages_from = "demo"', 'experience.deaths = "deaths.csv"']
     make_workspace(tmp_path, DEMO + basis("old", *lines), {"deaths.csv": fund_deaths(0.8)})
     compute(tmp_path, 2023)
-    expected = FittedBasisUnit.plan(Planner(Workspace.open(tmp_path)), "old", 2024)
-    make_workspace(tmp_path, DEMO + "window = 20" + basis("old", lines[2]))
-    planner = Planner(Workspace.open(tmp_path))
-    stored = planner.stored(FittedBasisUnit, "old", 2023)
-    unit = stored.on_todays_data(planner, 2024)
-    assert np.array_equal(unit.estimate.tables["male"].q, expected.estimate.tables["male"].q)
-    np.testing.assert_allclose(unit.fit(2023).tables["male"].q, stored.tables["male"].q)
+    unchanged = shutil.copytree(tmp_path, tmp_path / "unchanged")
+    compute(unchanged, 2024)
+    compute(make_workspace(tmp_path, DEMO + "window = 20" + basis("old", lines[2])), 2024)
+    sql = """SELECT after FROM life_expectancy_changes
+             WHERE basis = 'old' AND step IN ('revised-data', 'new-year', 'window') ORDER BY ALL"""
+    np.testing.assert_allclose(query(tmp_path, sql), query(unchanged, sql), rtol=1e-12)
+    assert len(query(tmp_path, sql))
 
 
 @pytest.mark.parametrize(
@@ -194,7 +196,7 @@ def test_a_fit_that_is_cut_short_is_not_sound(tmp_path, monkeypatch, years, chec
 def test_bad_settings_are_refused_before_any_work(tmp_path, lines, message):
     make_workspace(tmp_path, GROUP + DEMO + lines)
     with pytest.raises(InputError, match=message):
-        Planner(Workspace.open(tmp_path)).plan(2024)
+        planner_for(Workspace.open(tmp_path)).plan(2024)
 
 
 @pytest.mark.parametrize(
@@ -209,4 +211,4 @@ def test_bad_settings_are_refused_before_any_work(tmp_path, lines, message):
 def test_bad_experience_files_are_refused(tmp_path, key, content, message):
     make_workspace(tmp_path, DEMO + f'experience.{key} = "file.csv"', {"file.csv": content})
     with pytest.raises(InputError, match=f"file.csv.*{message}"):
-        Planner(Workspace.open(tmp_path)).plan(2024)
+        planner_for(Workspace.open(tmp_path)).plan(2024)

@@ -8,7 +8,7 @@ import pytest
 from support import DEMO, FUND, MEMBERS, compute, make_workspace, query
 
 from longevity import Basis, Members, Valuation, best_estimate, liability, synthetic_population
-from longevity.assets.step import all_steps
+from longevity.assets.bases.estimates import best_estimates
 from longevity.funds.changes import STEPS
 
 BASE = DEMO + "ages = [25, 100]\n"
@@ -119,8 +119,7 @@ def test_a_release_that_computes_differently_counts_as_method(this_year, monkeyp
 
     close = estimates.close
     monkeypatch.setattr(estimates, "close", lambda rates, basis: 0.9 * close(rates, basis))
-    step = next(step for step in all_steps() if step.name == "best_estimates")
-    monkeypatch.setitem(vars(step), "version", "next")
+    monkeypatch.setitem(vars(best_estimates), "version", "next")
     assert moved(steps(this_year(BASE))) == ALWAYS | {"method"}
 
 

@@ -11,7 +11,7 @@ import psutil
 import pytest
 from support import COMMAND, DEMO, FUND, ROOT, compute, make_workspace, query
 
-from longevity.assets.step import all_steps
+from longevity.assets import STEPS
 from longevity.pipelines.factory import JOB, build_definitions
 from longevity.pipelines.instance import open_instance
 from longevity.pipelines.update import run_update
@@ -31,7 +31,7 @@ def test_every_table_is_a_described_asset_on_the_way_to_the_warehouse(tmp_path):
         assert spec.metadata["dagster/column_schema"].columns
         assert "2020" in spec.partitions_def.get_partition_keys()
     upstream = dg.AssetSelection.assets("warehouse").upstream().resolve(graph)
-    assert {step.name for step in all_steps()} <= {key.to_user_string() for key in upstream}
+    assert {step.name for step in STEPS} <= {key.to_user_string() for key in upstream}
     assert set(all_tables()) <= {key.to_user_string() for key in graph.get_all_asset_keys()}
 
 
@@ -69,6 +69,7 @@ def until(condition, seconds):
 @pytest.fixture
 def ui(tmp_path):
     workspace = Workspace.open(make_workspace(tmp_path, SMALL + FUND))
+    compute(tmp_path, 2023)
     run_update(workspace)
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
@@ -97,13 +98,17 @@ def test_the_ui_shows_the_lineage_and_completes_a_backfill(ui, page):
     workspace, address = ui
     page.set_default_timeout(120_000)
     page.route(re.compile(r"^(?!http://127\.0\.0\.1)"), lambda route: route.abort())
-    page.add_locator_handler(page.get_by_role("button", name="Skip"), lambda skip: skip.click())
 
-    page.goto(
-        f"{address}/assets/biometric_returns?view=lineage&lineageScope=upstream&lineageDepth=9"
-    )
-    for name in ("source_files", "mortality_data", "best_estimates", "biometric_returns"):
-        page.get_by_text(name, exact=True).first.wait_for()
+    page.goto(f"{address}/asset-groups")
+    page.get_by_text("Global asset lineage").or_(page.get_by_text("sharing")).first.wait_for()
+    assert not page.get_by_role("dialog").count()
+    for asset, above in (
+        ("adjustment_factors", ["mortality_data", "fund_members", "yield_curves"]),
+        ("liability_changes", ["last_year_results"]),
+    ):
+        page.goto(f"{address}/assets/{asset}?view=lineage&lineageScope=upstream&lineageDepth=9")
+        for name in above:
+            page.get_by_text(name, exact=True).first.wait_for()
 
     with open_instance(workspace) as instance:
         page.goto(f"{address}/runs")
@@ -121,4 +126,4 @@ def test_the_ui_shows_the_lineage_and_completes_a_backfill(ui, page):
         )
         assert all(run.is_success for run in instance.get_runs())
     years = query(workspace.folder, "SELECT DISTINCT data_year FROM biometric_returns ORDER BY 1")
-    assert years["data_year"].tolist() == [2019, 2020, 2024]
+    assert years["data_year"].tolist() == [2019, 2020, 2023, 2024]

@@ -12,7 +12,6 @@ import pytest
 from support import COMMAND, DEMO, FUND, compute, contents, longevity, make_workspace, query
 
 from longevity.pipelines.update import run_update
-from longevity.resources.compute import usable_cores
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.publish import publish
 
@@ -80,23 +79,6 @@ def test_a_run_succeeds_while_an_analyst_has_the_warehouse_open(edited, read_onl
         assert result.returncode == 0, result.stderr
         assert analyst.execute(years).fetchall() == [(2020,)]
     assert query(edited, years).iloc[0, 0] == 2021
-
-
-@pytest.mark.skipif(usable_cores() < 2, reason="a head start needs a second core")
-def test_a_backfill_with_a_head_start_gives_the_same_and_leaves_no_process(edited, tmp_path):
-    alone = shutil.copytree(edited, tmp_path / "alone")
-    compute(alone, *range(2016, 2021))
-    arguments = ["backfill", "--from", "2016", "--to", "2020"]
-    process = start(edited, *arguments)
-    while not (helpers := process.children()):
-        assert process.poll() is None
-        time.sleep(0.05)
-    process.kill()
-    process.wait()
-    left = psutil.wait_procs(helpers, timeout=30)[1]
-    assert all(each.status() == psutil.STATUS_ZOMBIE for each in left)
-    assert start(edited, *arguments).wait() == 0
-    assert contents(edited) == contents(alone)
 
 
 def test_runs_at_once_lose_nothing(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from support import DEMO, FUND, MEMBERS, compute, contents, make_workspace, query
 
 from longevity import InputError
-from longevity.assets.step import Step
+from longevity.assets.sharing import biometric_returns
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.publish import publish
 from longevity.warehouse.schema import TableError
@@ -18,6 +18,7 @@ from longevity.warehouse.tables.estimates import BEST_ESTIMATES
 
 SMALL = DEMO + "ages = [25, 100]\n"
 CURRENT = "SELECT kind, revision FROM revisions WHERE is_current AND data_year = 2020"
+CURRENT += " AND kind != 'members'"
 
 
 @pytest.fixture(scope="module")
@@ -102,15 +103,11 @@ def test_adding_missing_units_builds_on_the_stored_basis(stored):
 
 
 def test_a_failure_in_a_late_step_shows_nothing_of_the_update(stored, original, monkeypatch):
-    run = Step.run
-
-    def fail_late(step, unit):
-        if step.name == "biometric_returns":
-            raise MemoryError
-        return run(step, unit)
+    def fail(unit):
+        raise MemoryError
 
     make_workspace(stored, SMALL + "window = 25\n" + FUND)
-    monkeypatch.setattr(Step, "run", fail_late)
+    monkeypatch.setitem(vars(biometric_returns), "compute", fail)
     with pytest.raises(MemoryError):
         compute(stored, 2020)
     workspace = Workspace.open(stored)
@@ -174,7 +171,6 @@ def test_a_damaged_file_is_named(stored):
 )
 def test_a_table_that_breaks_its_schema_is_refused(fault):
     good = {"basis": "b", "data_year": 2020, "sex": "male", "age": [1, 2], "year": 2021, "q": 0.1}
-    for check in (BEST_ESTIMATES.validate, BEST_ESTIMATES.checked):
-        assert len(check(pd.DataFrame(good))) == 2
-        with pytest.raises(TableError):
-            check(pd.DataFrame(good | fault))
+    assert len(BEST_ESTIMATES.checked(pd.DataFrame(good))) == 2
+    with pytest.raises(TableError):
+        BEST_ESTIMATES.checked(pd.DataFrame(good | fault))

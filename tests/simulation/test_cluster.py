@@ -13,7 +13,7 @@ from simulation_support import old_ages, source
 from support import DEMO, ROOT, make_workspace
 
 from longevity.annuities import Valuation
-from longevity.assets.planner import Planner
+from longevity.assets import planner_for
 from longevity.errors import InputError
 from longevity.resources.cluster import connect
 from longevity.resources.workspace import Workspace
@@ -98,7 +98,7 @@ def test_an_unreachable_cluster_is_reported_before_any_work(tmp_path):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         compute = f'[compute]\nscheduler = "{address}"\ntimeout_seconds = 0.5\n'
         make_workspace(tmp_path, f'{DEMO}{compute}[simulations.risk]\nbases = ["demo"]')
-        planner = Planner(Workspace.open(tmp_path))
+        planner = planner_for(Workspace.open(tmp_path))
         with pytest.raises(InputError, match=f"scheduler at {address} cannot be reached"):
             planner.preflight(planner.last_year("demo"))
 

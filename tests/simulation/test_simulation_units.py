@@ -3,7 +3,7 @@ import subprocess
 import pytest
 from support import COMMAND, DEMO, FUND, compute, longevity, make_workspace, query
 
-from longevity.assets.planner import Planner
+from longevity.assets import planner_for
 from longevity.errors import InputError
 from longevity.funds.liabilities import liability
 from longevity.resources import compute as resources
@@ -104,7 +104,7 @@ def test_where_it_runs_is_no_part_of_a_revision(folder):
     before = {unit.id for unit in compute(folder)}
     with (folder / "longevity.toml").open("a") as file:
         file.write("[compute]\ncores = 1\n")
-    planner = Planner(Workspace.open(folder))
+    planner = planner_for(Workspace.open(folder))
     assert {unit.id for unit in planner.plan(planner.last_year("demo"))} == before
     assert before <= set(planner.catalog.current)
 
@@ -152,7 +152,7 @@ def test_a_long_simulation_shows_progress_and_publishes_nothing_if_killed(tmp_pa
 )
 def test_impossible_settings_are_refused_when_planning(tmp_path, settings, message):
     def plan():
-        planner = Planner(Workspace.open(make_workspace(tmp_path, DEMO + FUND + settings)))
+        planner = planner_for(Workspace.open(make_workspace(tmp_path, DEMO + FUND + settings)))
         planner.plan(planner.last_year("demo"))
 
     with pytest.raises(InputError, match=message) as error:
@@ -164,6 +164,6 @@ def test_impossible_settings_are_refused_when_planning(tmp_path, settings, messa
 def test_a_request_too_large_for_memory_is_refused_before_any_work(tmp_path, monkeypatch):
     monkeypatch.setattr(resources, "usable_memory", lambda: 500_000_000)
     grid = f"rate_ages = {list(range(111))}\nhorizons = {list(range(1, 111))}"
-    planner = Planner(Workspace.open(make_workspace(tmp_path, DEMO + RISK + grid)))
+    planner = planner_for(Workspace.open(make_workspace(tmp_path, DEMO + RISK + grid)))
     with pytest.raises(InputError, match=r"0\.5 GB is free\. List fewer rate_ages"):
         planner.preflight(planner.last_year("demo"))

@@ -12,6 +12,22 @@ _STEP = (
     number("change", "after - before."),
 )
 
+LAST_YEAR_RESULTS = Table(
+    "last_year_results",
+    "The stored revision of last year from which each analysis of change starts, and its figure.",
+    (
+        Column("kind", "VARCHAR", "basis or fund."),
+        Column("name", "VARCHAR", "Its name in the settings."),
+        DATA_YEAR,
+        Column("measure", "VARCHAR", "The liability, or a life expectancy."),
+    ),
+    (
+        Column("last_revision", "VARCHAR", "The revision of the data year before."),
+        number("last_value", "The figure on 1 January of the data year, as it was stored."),
+        number("value", "This year's figure; NULL if it has no such measure.", nullable=True),
+    ),
+)
+
 LIABILITY_CHANGES = Table(
     "liability_changes",
     "A fund's liability, from 1 January of the data year to the next, in steps that add up.",

@@ -24,6 +24,20 @@ SHOCK_SCENARIOS = Table(
     (Q,),
 )
 
+CHANGED_TABLES = Table(
+    "changed_tables",
+    "The two tables of each named table change.",
+    (
+        SCENARIO,
+        DATA_YEAR,
+        Column("side", "VARCHAR", "before or after.", choices=("before", "after")),
+        SEX,
+        AGE,
+        YEAR,
+    ),
+    (Q,),
+)
+
 SCENARIO_SURVIVAL = Table(
     "scenario_survival",
     "Expected and true survival in the year of each update.",

@@ -1,0 +1,1 @@
+"""Fits, best estimates, scenarios, revaluations and table changes."""

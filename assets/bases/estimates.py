@@ -1,0 +1,92 @@
+"""Best estimates and the updates around them."""
+
+import pandas as pd
+
+from longevity.assets.bases.fits import FittedBasisUnit
+from longevity.assets.bases.unit import BasisUnit
+from longevity.assets.framework.step import Check, Outcome, step
+from longevity.errors import located
+from longevity.resources.settings.section import from_json
+from longevity.updates.stresses import Stress, stress_scenario
+from longevity.warehouse.frames import frame_tables, stack, tables_frame
+from longevity.warehouse.records import Headline
+from longevity.warehouse.tables.estimates import (
+    BEST_ESTIMATES,
+    PREVIOUS_ESTIMATES,
+    SCENARIO_SURVIVAL,
+    SHOCK_SCENARIOS,
+)
+from longevity.warehouse.tables.fits import MODEL_FITS
+from longevity.warehouse.tables.inputs import (
+    PUBLISHED_TABLES,
+)
+
+HEADLINE_AGE = 65
+
+ALL_SCENARIOS = Check("all_scenarios_made", "No scenario had to be left out.", "warning")
+
+
+@step(
+    serves=BasisUnit,
+    tables=[BEST_ESTIMATES],
+    deps=[MODEL_FITS, PUBLISHED_TABLES],
+    group="tables",
+    version="1",
+)
+def best_estimates(unit: BasisUnit) -> Outcome:
+    """Projects the stored fit and closes it at the highest ages, or takes a published table."""
+    year = unit.data_year + 1
+    if isinstance(unit, FittedBasisUnit):
+        tables = unit.stored_fit.tables
+    else:
+        tables = frame_tables(unit.inputs["table"])
+    low, high = unit.age_range
+    age = min(max(HEADLINE_AGE, low), high)
+    headlines = [
+        Headline(
+            f"Complete cohort life expectancy at {age} in {year}, {sex}",
+            table.life_expectancy(year, complete=True)[age - low],
+        )
+        for sex, table in tables.items()
+    ]
+    return Outcome({BEST_ESTIMATES: tables_frame(tables)}, headlines=headlines)
+
+
+@step(
+    serves=BasisUnit,
+    tables=[SHOCK_SCENARIOS, PREVIOUS_ESTIMATES, SCENARIO_SURVIVAL],
+    deps=[MODEL_FITS, BEST_ESTIMATES],
+    group="tables",
+    version="1",
+    checks=[ALL_SCENARIOS],
+)
+def shock_scenarios(unit: BasisUnit) -> Outcome:
+    """Applies the stresses, and lists the tables of the realised update and the two shocks.
+
+    The shocks move the trend alone, so real updates fall outside them more often than the
+    confidence level suggests.
+    """
+    scenarios, left_out = unit.refits if isinstance(unit, FittedBasisUnit) else ([], [])
+    for name, stress in unit.settings["stresses"].items():
+        with located(f"[stresses.{name}]"):
+            scenarios.append(stress_scenario(name, from_json(Stress, stress), unit.tables))
+    previous = next((tables_frame(s.before) for s in scenarios if s.name == "realised"), None)
+    survival = stack(
+        {
+            "scenario": scenario.name,
+            "sex": sex,
+            "age": table.ages,
+            "year": scenario.year,
+            "expected_survival": table.one_year_survival(scenario.year),
+            "survival": scenario.survival[sex],
+        }
+        for scenario in scenarios
+        for sex, table in scenario.before.items()
+    )
+    shocked = (tables_frame(s.after, scenario=s.name) for s in scenarios if s.name != "realised")
+    tables = {
+        SHOCK_SCENARIOS: stack(shocked),
+        PREVIOUS_ESTIMATES: pd.DataFrame() if previous is None else previous,
+        SCENARIO_SURVIVAL: survival,
+    }
+    return Outcome(tables, [ALL_SCENARIOS.unless(left_out, "Every scenario was made.")])

@@ -1,0 +1,212 @@
+"""A basis that fits a model to a population."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from longevity.assets.bases.fitting import Fitting, fitted_section, todays_fit
+from longevity.assets.bases.unit import BasisUnit
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Check, Outcome, step
+from longevity.assets.framework.twins import TOLERANCE
+from longevity.assets.inputs.populations import PopulationUnit
+from longevity.diagnostics.plausibility import implausibilities, trend_break
+from longevity.errors import InputError, located, require
+from longevity.estimates import BestEstimate
+from longevity.fit_state import estimate_state, restored_estimate
+from longevity.models.base import DIRECTIONS, FittedModel, Parameter, Shock
+from longevity.resources.settings.bases import BasisSettings
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json
+from longevity.simulation.chunks import one_blas_thread
+from longevity.types import Sex
+from longevity.updates.scenarios import Scenario, Updates, next_year_shocks, realised_scenario
+from longevity.warehouse.frames import (
+    arrays_frame,
+    frame_arrays,
+    frame_scenarios,
+    grid_rows,
+    scenarios_frame,
+    stack,
+)
+from longevity.warehouse.records import Finding
+from longevity.warehouse.tables.data import MORTALITY_DATA
+from longevity.warehouse.tables.fits import FITTED_RATES, MODEL_FITS, MODEL_PARAMETERS
+from longevity.warehouse.tables.inputs import (
+    FUND_EXPERIENCE,
+    YIELD_CURVES,
+)
+
+CONVERGED = Check("fit_converged", "The fit reached its solution.")
+PLAUSIBLE = Check("projection_plausible", "The projection's level and trend look like mortality.")
+CONTINUES = Check("trend_continues", "The projected trend is near the fitted one.", "warning")
+REFITS = Check("refits_sound", "The refits behind realised and the two shocks succeeded.")
+AS_DEFINED = Check("fitted_as_defined", "Thin data forced no departure from the model.", "warning")
+FEW_ZEROS = Check(
+    "few_zero_deaths",
+    "Under 5% of the cells of a fit to log rates have no deaths; each is given half a death.",
+    "warning",
+)
+REMEDY = "Narrow `ages`, change the window, or choose another model."
+
+
+class FittedBasisUnit(BasisUnit):
+    variant = "fitted-basis"
+
+    @classmethod
+    def names(cls, settings: Settings) -> Iterable[str]:
+        return [name for name, basis in settings.bases.items() if isinstance(basis, BasisSettings)]
+
+    @classmethod
+    def last_year(cls, planner: Planner, name: str) -> int:
+        sections = fitted_section(planner, name).with_younger(planner.settings.bases)
+        return min(planner.required(PopulationUnit, each.population).data_year for each in sections)
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "FittedBasisUnit | None":
+        if year > cls.last_year(planner, name):
+            return None
+        parts = todays_fit(planner, name, year, year)
+        cls.add_assumptions(parts, planner, year)
+        parts.settings["shocks"] = as_json(planner.settings.shocks)
+        return cls(planner, name, year, parts)
+
+    @property
+    def fitting(self) -> Fitting:
+        return Fitting(self.settings, self.inputs)
+
+    @remembered
+    def age_range(self) -> tuple[int, int]:
+        return self.fitting.age_range
+
+    @remembered
+    def stored_fit(self) -> BestEstimate:
+        arrays = self.table(MODEL_FITS, "fit")
+        with located(f"the stored fit of {self}"):
+            return restored_estimate(frame_arrays(arrays))
+
+    @remembered
+    def estimate(self) -> BestEstimate:
+        """The stored fit, for the analyses below. It must still give the stored table."""
+        require(
+            all(
+                np.allclose(table.q, self.tables[sex].q, rtol=TOLERANCE, atol=0)
+                for sex, table in self.stored_fit.tables.items()
+            ),
+            f"this release projects the stored fit of {self} differently, so nothing more can be "
+            f"built on it. Restate it: longevity run --year {self.data_year}",
+        )
+        return self.stored_fit
+
+    @property
+    def refits(self) -> tuple[list[Scenario], list[str]]:
+        """The updates that `model_fits` made by refitting, and why any was left out."""
+        scenarios = frame_scenarios(self.table(MODEL_FITS, "refits"), self.tables)
+        return scenarios, list(self.table(MODEL_FITS, "left_out")["why"])
+
+
+def _refitted_updates(unit: FittedBasisUnit, estimate: BestEstimate) -> Updates:
+    """`realised` ends at this year's table; the two shocks start from it."""
+    confidence = unit.settings["shocks"]["confidence"]
+    shocks = [Shock.for_valuation(way, confidence, unit.valuation) for way in DIRECTIONS]
+    updates = next_year_shocks(estimate, shocks)
+    try:
+        previous = unit.fitting.fit(unit.data_year - 1)
+    except InputError as error:
+        updates.left_out.append(
+            f"realised is left out, as last year's table cannot be fitted: {error}"
+        )
+    else:
+        updates.add(realised_scenario(previous, estimate), first=True)
+    return updates
+
+
+@step(
+    serves=FittedBasisUnit,
+    tables=[MODEL_FITS, MODEL_PARAMETERS, FITTED_RATES],
+    deps=[MORTALITY_DATA, FUND_EXPERIENCE, YIELD_CURVES],
+    group="models",
+    version="2",
+    checks=[CONVERGED, PLAUSIBLE, CONTINUES, REFITS, AS_DEFINED, FEW_ZEROS],
+)
+def model_fits(unit: FittedBasisUnit) -> Outcome:
+    """Fits the basis's model to each sex on the window that ends in the data year, and stores it.
+
+    It also refits without the newest year, and with next year's trend shocked in the direction
+    that most moves an annuity at the valuation's interest.
+    """
+    estimate = unit.fitting.fit(unit.data_year)
+    with one_blas_thread():
+        state, updates = estimate_state(estimate), _refitted_updates(unit, estimate)
+    model = estimate.model
+    statistics = {sex: model.statistics(sex) for sex in model.data}
+    fits = pd.DataFrame(
+        {"sex": sex, "model": model.basis.model, "bic": fit.bic, **vars(fit)}
+        for sex, fit in statistics.items()
+    )
+    parameters = stack(
+        {"sex": sex, "parameter": name, "position": each.positions, "value": each.values}
+        for sex in model.data
+        for name, each in {**model.parameters(sex), **_experience(estimate, sex)}.items()
+    )
+    unconverged = [f"The {sex} fit did not converge." for sex in fits["sex"][~fits["converged"]]]
+    if estimate.younger and not estimate.younger.converged:
+        unconverged.append("The fit for the younger ages did not converge.")
+    odd = [f"{sex}: {why}." for sex in model.data for why in implausibilities(estimate, sex)]
+    breaks = [f"{sex}: {why}." for sex in model.data for why in trend_break(estimate, sex)]
+    notes = [f"{sex}: {note}" for sex, each in estimate.experience.items() for note in each.notes]
+    findings = [
+        CONVERGED.unless(unconverged and [*unconverged, REMEDY], "Every fit converged."),
+        PLAUSIBLE.unless(odd and [*odd, REMEDY], "Level and trend are plausible."),
+        CONTINUES.unless(breaks, "The projection continues the fitted trend."),
+        REFITS.unless(updates.failures, "Every refit converged."),
+        AS_DEFINED.unless([*model.notes, *notes], "The model was fitted as it is defined."),
+        _zero_deaths(model),
+    ]
+    tables = {MODEL_FITS: fits, MODEL_PARAMETERS: parameters, FITTED_RATES: stack(_cells(estimate))}
+    handed = {
+        "fit": arrays_frame(state),
+        "refits": scenarios_frame(updates.scenarios, estimate.tables),
+        "left_out": pd.DataFrame({"why": updates.left_out}, dtype="str"),
+    }
+    return Outcome(tables, findings, handed=handed)
+
+
+def _experience(estimate: BestEstimate, sex: Sex) -> Mapping[str, Parameter]:
+    if sex not in estimate.experience:
+        return {}
+    found, ages = estimate.experience[sex], estimate.ages
+    statistics = {f"experience_{name}": Parameter.scalar(v) for name, v in found.statistics.items()}
+    return {"experience_factor": Parameter(ages, found.at(ages)), **statistics}
+
+
+def _cells(estimate: BestEstimate) -> Iterator[pd.DataFrame]:
+    model = estimate.model
+    for sex, data in (estimate.observed or model.data).items():
+        with np.errstate(all="ignore"):
+            rates, residuals = model.fitted_rates(sex), model.deviance_residuals(sex, data)
+        cells = grid_rows(
+            data.ages,
+            data.years,
+            deaths=data.deaths,
+            exposure=data.exposure,
+            fitted_rate=rates,
+            residual=residuals,
+            weighted=model.weighted_cells(sex),
+        )
+        yield pd.DataFrame({"sex": sex, **cells}).replace([np.inf, -np.inf], np.nan)
+
+
+def _zero_deaths(model: FittedModel) -> Finding:
+    deaths = np.concatenate(
+        [data.deaths[model.weighted_cells(s)] for s, data in model.data.items()]
+    )
+    zeros = f"{np.sum(deaths == 0)} of {len(deaths)} cells have no deaths"
+    if model.residual_kind != "deviance":
+        few = np.mean(deaths == 0) < 0.05
+        remedy = "" if few else ' model = "poisson-lee-carter" takes them as they are.'
+        return FEW_ZEROS.result(few, f"{zeros} and were given 0.5.{remedy}")
+    jump_off = " The observed jump-off gives them 0.5." * (model.basis.jump_off == "observed")
+    return FEW_ZEROS.result(True, f"{zeros}.{jump_off}")

@@ -1,0 +1,82 @@
+"""What each update does to life expectancy, annuities and the forecast of survival."""
+
+from typing import Any
+
+import numpy as np
+
+from longevity.assets.bases.unit import UPDATES, RevaluedUnit
+from longevity.assets.framework.step import Outcome, step
+from longevity.updates.deviations import Deviations, deviations
+from longevity.updates.scenarios import revalue
+from longevity.updates.stresses import STANDARD_STRESSES
+from longevity.warehouse.frames import stack
+from longevity.warehouse.records import Headline
+from longevity.warehouse.tables.estimates import (
+    ANNUITY_REVALUATIONS,
+)
+from longevity.warehouse.tables.guarantees import DEVIATION_RATES_BY_AGE, DEVIATION_RATES_BY_HORIZON
+from longevity.warehouse.tables.inputs import (
+    YIELD_CURVES,
+)
+
+
+def scenario_label(name: str) -> str:
+    return f"{name} (trend only)" if name in ("mortality-down", "mortality-up") else name
+
+
+@step(
+    serves=RevaluedUnit,
+    tables=[ANNUITY_REVALUATIONS],
+    deps=UPDATES,
+    group="valuation",
+    version="1",
+)
+def annuity_revaluations(unit: RevaluedUnit) -> Outcome:
+    """Values both tables of each update on 1 January after it."""
+    parts, headlines = [], []
+    for scenario in unit.scenarios:
+        for sex in scenario.before:
+            values = revalue(scenario, sex, unit.valuation)
+            parts.append({"scenario": scenario.name, "sex": sex, **vars(values)})
+            row = int(np.abs(values.age - unit.valuation.retirement_age).argmin())
+            if values.annuity_before[row] > 0 and scenario.name not in STANDARD_STRESSES:
+                label = f"Annuity at {values.age[row]}, {scenario_label(scenario.name)}, {sex}"
+                change = values.annuity_after[row] / values.annuity_before[row] - 1
+                headlines.append(Headline(label, change, "+.2%"))
+    return Outcome({ANNUITY_REVALUATIONS: stack(parts)}, headlines=headlines)
+
+
+def by_age(found: Deviations) -> dict[str, Any]:
+    return {"age": found.ages, "deviation_rate": found.by_age()}
+
+
+def by_horizon(found: Deviations, retirement_age: int, cohort_age: int) -> dict[str, Any]:
+    cohort = found.of_cohort(cohort_age)
+    return {
+        "horizon": found.horizons,
+        "year": found.years,
+        "deviation_rate": found.by_horizon(retirement_age),
+        "cohort_deviation": cohort,
+        "cohort_deviation_rate": cohort / found.horizons,
+    }
+
+
+@step(
+    serves=RevaluedUnit,
+    tables=[DEVIATION_RATES_BY_AGE, DEVIATION_RATES_BY_HORIZON],
+    deps=[each for each in UPDATES if each is not YIELD_CURVES],
+    group="valuation",
+    version="1",
+)
+def deviation_rates(unit: RevaluedUnit) -> Outcome:
+    """Compares survival on both tables of each update, from 1 January after it."""
+    ages, horizons, age = [], [], unit.retirement_age
+    for scenario in unit.scenarios:
+        for sex, before in scenario.before.items():
+            found = deviations(before, scenario.after[sex], scenario.year + 1)
+            labels = {"scenario": scenario.name, "sex": sex}
+            ages.append(labels | by_age(found))
+            horizons.append(labels | by_horizon(found, age, age))
+    return Outcome(
+        {DEVIATION_RATES_BY_AGE: stack(ages), DEVIATION_RATES_BY_HORIZON: stack(horizons)}
+    )

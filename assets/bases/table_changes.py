@@ -1,0 +1,118 @@
+"""A named change from one basis's table to another's."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from longevity.assets.bases.fitting import carried, carry, todays_fit
+from longevity.assets.bases.unit import RevaluedUnit
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Outcome, step
+from longevity.assets.framework.unit import Ingredients
+from longevity.assets.inputs.curves import add_valuation, check_curve_reaches
+from longevity.assets.inputs.published import PublicationUnit, changes_due
+from longevity.errors import located
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json
+from longevity.updates.published import table_change
+from longevity.updates.scenarios import Scenario
+from longevity.warehouse.frames import frame_tables, stack, tables_frame
+from longevity.warehouse.tables.data import MORTALITY_DATA
+from longevity.warehouse.tables.estimates import (
+    CHANGED_TABLES,
+)
+from longevity.warehouse.tables.inputs import (
+    FUND_EXPERIENCE,
+    PUBLISHED_TABLES,
+    YIELD_CURVES,
+)
+
+_SIDES = ("before", "after")
+
+
+def _add_side(
+    parts: Ingredients, planner: Planner, side: str, basis: str, year: int, update_year: int
+) -> None:
+    """What makes the table that `basis` has in force on 1 January of `year`.
+
+    It is taken from today's settings and data, not from the basis's stored unit: that belongs to
+    a data year which this update may not restate, and would go stale unnoticed.
+    """
+    if table := planner.unit(PublicationUnit, basis, year):
+        table.add_to(parts, planner, side, year)
+        return
+    last = min(year - 1, planner.last_year(basis))
+    carry(parts, planner, side, basis, last, todays_fit(planner, basis, last, update_year))
+    parts.notes.append(f"{basis} is fitted on data up to {last}.")
+
+
+class TableChangeUnit(RevaluedUnit):
+    """Its annuities are listed under the basis that it starts from, as those of a stress are."""
+
+    kind = variant = "table-change"
+    name_column = "scenario"
+    section, supports_others = "table_changes", True
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        return [settings.table_changes[name].before, settings.table_changes[name].after]
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "TableChangeUnit | None":
+        section, bases = planner.settings.table_changes[name], cls.bases(planner.settings, name)
+        if year not in (changes_due(planner, basis)[name] for basis in bases):
+            return None
+        parts = Ingredients(settings={"change": as_json(section)})
+        parts.notes.append(
+            f"From {section.before} to {section.after} during {section.year}, valued on "
+            f"1 January {section.year + 1}."
+        )
+        add_valuation(parts, planner, year)
+        with located(f"table change {name} in {section.year}"):
+            _add_side(parts, planner, "before", section.before, section.year, year)
+            _add_side(parts, planner, "after", section.after, section.year + 1, year)
+        return cls(planner, name, year, parts)
+
+    def preflight(self) -> None:
+        check_curve_reaches(self.valuation, *self.age_range)
+
+    @property
+    def labels(self) -> Mapping[str, Any]:
+        return {**super().labels, "basis": self.settings["change"]["before"]}
+
+    @property
+    def year(self) -> int:
+        return int(self.settings["change"]["year"])
+
+    @remembered
+    def age_range(self) -> tuple[int, int]:
+        ranges = [
+            carried(self, side).age_range
+            if side in self.settings
+            else (self.inputs[side]["age"].min(), self.inputs[side]["age"].max())
+            for side in _SIDES
+        ]
+        return int(max(low for low, _ in ranges)), int(max(high for _, high in ranges))
+
+    @remembered
+    def scenarios(self) -> Sequence[Scenario]:
+        sides = dict(list(self.table(CHANGED_TABLES).groupby("side")))
+        return [table_change(self.name, self.year, *(frame_tables(sides[s]) for s in _SIDES))]
+
+
+@step(
+    serves=TableChangeUnit,
+    tables=[CHANGED_TABLES],
+    deps=[MORTALITY_DATA, FUND_EXPERIENCE, PUBLISHED_TABLES, YIELD_CURVES],
+    group="tables",
+    version="1",
+)
+def changed_tables(unit: TableChangeUnit) -> Outcome:
+    """Gives the table before and after each named change: a published one, or a fit."""
+    frames = [
+        tables_frame(carried(unit, side).fit(unit.settings[side]["data_year"]).tables, side=side)
+        if side in unit.settings
+        else unit.inputs[side].assign(side=side)
+        for side in _SIDES
+    ]
+    return Outcome({CHANGED_TABLES: stack(frames)})

@@ -1,0 +1,1 @@
+"""What every asset shares: steps, units and the planner. There is no actuarial work here."""

@@ -1,0 +1,64 @@
+"""Telling whether newer code has given a stored revision again, which then needs no successor."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from longevity.resources.settings.section import Stated
+from longevity.warehouse.records import Manifest, Revision
+from longevity.warehouse.schema import all_tables
+from longevity.warehouse.store import Store
+from longevity.warehouse.tables.provenance import CHECKS
+
+TOLERANCE = 1e-9
+
+
+def same_settings(today: Any, stored: Any) -> bool:
+    """Equal, but for settings that the stored release lacked and that are at their defaults."""
+    if isinstance(today, list) and isinstance(stored, list):
+        return len(today) == len(stored) and all(map(same_settings, today, stored))
+    if not (isinstance(today, Mapping) and isinstance(stored, Mapping)):
+        return bool(today == stored)
+    if "method_version" in today and "method_version" in stored:
+        # A fit that another unit carries: its method alone counts, and its numbers are compared.
+        own = today["settings"]
+        return same_settings(own, {k: v for k, v in stored["settings"].items() if k in own})
+    unset = today.defaults if isinstance(today, Stated) else ()
+    return stored.keys() <= today.keys() and all(
+        same_settings(value, stored[key])
+        if key in stored
+        else key in unset or (isinstance(value, Stated) and value.keys() <= value.defaults)
+        for key, value in today.items()
+    )
+
+
+def same_inputs(today: Manifest, stored: Manifest) -> bool:
+    # A carried fit of format 1 has a curve, which it never used.
+    used = {name: each for name, each in stored.checksums.items() if not name.endswith(".curve")}
+    return (
+        (today.variant, today.upstream) == (stored.variant, stored.upstream)
+        and today.id.data_year == stored.id.data_year
+        and today.checksums in (used, stored.checksums)
+        and same_settings(today.settings, stored.settings)
+    )
+
+
+def _same_column(new: pd.Series, old: pd.Series) -> bool:
+    if not pd.api.types.is_float_dtype(old):
+        return bool(new.equals(old))
+    # A small difference of large amounts is as uncertain as they are.
+    noise = TOLERANCE / 1000 * np.nanmax(old.abs().to_numpy(), initial=1.0)
+    return bool(np.allclose(new, old, rtol=TOLERANCE, atol=noise, equal_nan=True))
+
+
+def differing_tables(store: Store, computed: Revision, stored: Manifest) -> list[str]:
+    """The stored revision's tables that are not the ones just computed, in its own columns."""
+    found = []
+    for name, table in all_tables().items():
+        if table is not CHECKS and store.table_path(stored.id, name).exists():
+            new, old = (store.read_table(each, table) for each in (computed, stored.id))
+            if len(new) != len(old) or not all(_same_column(new[c], old[c]) for c in old):
+                found.append(name)
+    return found

@@ -1,0 +1,133 @@
+"""A fund's members on its basis: expected payments, liability and standard-formula capital."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from longevity.annuities import Valuation
+from longevity.assets.bases.table_changes import TableChangeUnit
+from longevity.assets.bases.unit import BasisUnit, RevaluedUnit
+from longevity.assets.framework.keeper import NotMaterialisedError
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Outcome, step
+from longevity.assets.framework.unit import Ingredients
+from longevity.assets.inputs.members import MembersUnit
+from longevity.assets.inputs.published import changes_due
+from longevity.assets.sharing import SharedUnit
+from longevity.funding.capital import RISKS, RiskMarginRules, standard_capital
+from longevity.funding.cash_flows import expected_cash_flows
+from longevity.members import Members
+from longevity.resources.settings.funds import SharingSettings
+from longevity.resources.settings.section import as_json, from_json
+from longevity.simulation.cohorts import WHOLE_FUND
+from longevity.updates.scenarios import Scenario
+from longevity.warehouse.frames import frame_members
+from longevity.warehouse.records import Headline
+from longevity.warehouse.tables.estimates import (
+    BEST_ESTIMATES,
+)
+from longevity.warehouse.tables.inputs import (
+    FUND_MEMBERS,
+    YIELD_CURVES,
+)
+from longevity.warehouse.tables.solvency import FUND_CASH_FLOWS, FUND_LIABILITIES, SOLVENCY_CAPITAL
+
+TABLES = (FUND_LIABILITIES, FUND_CASH_FLOWS, SOLVENCY_CAPITAL)
+
+
+class FundUnit(SharedUnit):
+    """Holds grouped members for 1 January of the data year, the next and each table change's."""
+
+    kind = variant = "fund"
+    supports_others = True
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "FundUnit | None":
+        section = planner.settings.funds[name]
+        basis = planner.unit(BasisUnit, section.basis, year)
+        members = planner.unit(MembersUnit, name, year) if basis else None
+        if basis is None or members is None:
+            return None
+        if members.settings["retirement_age"] != basis.retirement_age:
+            raise NotMaterialisedError(FUND_MEMBERS.name, members)
+        parts = Ingredients(
+            settings={
+                "fund": as_json(section, SharingSettings),
+                "solvency": planner.settings.solvency.risk_margin,
+            },
+            inputs={"members": members.hand_over("members")},
+            upstream=[basis],
+        )
+        for change, due in changes_due(planner, section.basis).items():
+            if due == year and (unit := planner.unit(TableChangeUnit, change, year)):
+                parts.upstream.append(unit)
+            elif due < year:
+                parts.notes.append(
+                    f"The table change {change} is in the update of data year {due}."
+                )
+        parts.credit(members)
+        parts.notes += members.notes
+        return cls(planner, name, year, parts)
+
+    @property
+    def basis(self) -> BasisUnit:
+        return self.upstream_of(BasisUnit)[0]
+
+    @remembered
+    def options(self) -> SharingSettings:
+        return from_json(SharingSettings, self.settings["fund"])
+
+    @property
+    def valuation(self) -> Valuation:
+        return self.basis.valuation
+
+    @property
+    def scenarios(self) -> Sequence[Scenario]:
+        return [each for unit in self.upstream_of(RevaluedUnit) for each in unit.scenarios]
+
+    def members(self, year: int) -> Members:
+        cells = self.inputs["members"]
+        return frame_members(cells[cells["year"] == year])
+
+
+@step(
+    serves=FundUnit,
+    tables=TABLES,
+    deps=[FUND_MEMBERS, BEST_ESTIMATES, YIELD_CURVES],
+    group="valuation",
+    version="1",
+)
+def fund_liabilities(unit: FundUnit) -> Outcome:
+    """Values the fund on 1 January after the data year, with its Solvency II capital."""
+    year = unit.data_year + 1
+    fund = unit.members(year), unit.basis.tables, unit.valuation
+    flows = expected_cash_flows(*fund)
+    if not flows:
+        return Outcome(dict.fromkeys(TABLES, pd.DataFrame()))
+    whole, capital = flows[WHOLE_FUND], standard_capital(*fund)
+    before, after = capital.risk_margins(RiskMarginRules(**unit.settings["solvency"]))
+    liabilities = pd.DataFrame(
+        {"portfolio": name, "liability": each.liability, "duration": each.duration}
+        for name, each in flows.items()
+    )
+    by_year = {
+        "year": year + np.arange(len(whole.payments)),
+        "payments": whole.payments,
+        "partner_payments": sum(f.payments for name, f in flows.items() if "partner" in name),
+        "present_value": whole.present_values,
+        "projected_capital": capital.capital,
+    }
+    summary = dict(zip(RISKS, capital.losses[:, 0], strict=True)) | {
+        "liability": whole.liability,
+        "capital": capital.capital[0],
+        "risk_margin_before_2027": before,
+        "risk_margin_from_2027": after,
+    }
+    headlines = [
+        Headline(f"Liability on 1 January {year}", whole.liability, ",.0f"),
+        Headline("Solvency II capital over liability", capital.capital[0] / whole.liability, ".2%"),
+    ]
+    frames = liabilities, pd.DataFrame(by_year), pd.DataFrame([summary])
+    return Outcome(dict(zip(TABLES, frames, strict=True)), headlines=headlines)

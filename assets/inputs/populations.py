@@ -1,0 +1,162 @@
+"""Bringing in deaths and exposures."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Check, Outcome, step
+from longevity.assets.framework.unit import Ingredients, InputUnit
+from longevity.data import Population
+from longevity.errors import spans
+from longevity.resources.settings.bases import BasisSettings
+from longevity.resources.settings.root import Settings
+from longevity.warehouse.frames import frame_population
+from longevity.warehouse.records import Headline, checksum
+from longevity.warehouse.tables.data import (
+    MORTALITY_DATA,
+    PROVISIONAL_YEARS,
+    REVISED_CELLS,
+    SOURCE_FILES,
+)
+
+RECENT_YEARS = 50
+MAX_YEARLY_CHANGE = 0.25
+
+COMPLETE = Check("recent_years_complete", "No cell of the last 50 years is missing.", "warning")
+STEADY = Check(
+    "totals_steady",
+    "In the last 50 years, total deaths and exposure never move by over 25% in a year.",
+    "warning",
+)
+UNREVISED = Check("old_years_unchanged", "The release revises no cell stored before.", "warning")
+FINAL = Check("years_final", "The publisher calls no year provisional.", "warning")
+
+
+class PopulationUnit(InputUnit):
+    """A population's newest release. Its data year is the release's last."""
+
+    kind = variant = name_column = "population"
+    section = "populations"
+    asset, supplies = MORTALITY_DATA, ("cells", "reference")
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        users = [fund.basis for fund in settings.funds.values() if fund.benchmark == name]
+        for basis, section in settings.bases.items():
+            fitted = isinstance(section, BasisSettings) and section.with_younger(settings.bases)
+            users += [basis for each in fitted or () if name in each.populations]
+        return users
+
+    @classmethod
+    def request(cls, settings: Settings, name: str) -> object:
+        section = settings.populations[name]
+        return [section, *(cls.request(settings, part) for part in section.built_on)]
+
+    @classmethod
+    def still_needed(cls, planner: Planner, name: str, year: int) -> bool:
+        """The analysis of change refits last year's method, which may have used this one."""
+        stored = (planner.stored("basis", basis, year - 1) for basis in planner.bases)
+        used = (each.settings["basis"] for each in stored if each)
+        return any(name in (s.get("population"), s.get("reference_population")) for s in used)
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "PopulationUnit":
+        release = planner.sources.release(name)
+        revised = planner.sources.once(
+            ("revised", name), lambda: _revised(planner, name, release.cells)
+        )
+        parts = Ingredients(
+            settings={
+                "source": planner.settings.populations[name].source,
+                "provisional_years": sorted(map(int, release.provisional)),
+            },
+            inputs={"cells": release.cells} | ({"revised": revised} if len(revised) else {}),
+            sources=list(release.files),
+            notes=list(release.notes),
+            synthetic=release.synthetic,
+        )
+        return cls(planner, name, release.last_year, parts)
+
+    @remembered
+    def population(self) -> Population:
+        return frame_population(self.hand_over("cells"))
+
+
+def _revised(planner: Planner, name: str, cells: pd.DataFrame) -> pd.DataFrame:
+    """The cells that the stored release has with other figures."""
+    stored = planner.stored(PopulationUnit.kind, name, 0)
+    if stored is None:
+        return pd.DataFrame()
+    if stored.checksums["cells"] == checksum(cells):
+        # This release is the stored one, and what it revised stays on record.
+        return stored.inputs.get("revised", pd.DataFrame())
+    before, after = (each.drop(columns="open_age") for each in (stored.inputs["cells"], cells))
+    both = before.merge(after, on=["sex", "year", "age"], suffixes=("_before", "_after"))
+    old, new = (both[[f"deaths_{when}", f"exposure_{when}"]] for when in ("before", "after"))
+    same = np.isclose(old, new, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
+    return both[~same].reset_index(drop=True)
+
+
+@step(serves=PopulationUnit, tables=[SOURCE_FILES], deps=[], group="data", version="2")
+def source_files(unit: PopulationUnit) -> Outcome:
+    """Downloads or reads each population, and records the files' checksums and citations."""
+    files = pd.DataFrame([vars(source) for source in unit.sources])
+    files = files.drop_duplicates(["release", "name"])
+    return Outcome({SOURCE_FILES: files.rename(columns={"name": "file"})})
+
+
+def _revisions(revised: pd.DataFrame) -> list[str]:
+    if revised.empty:
+        return []
+    before, after = (
+        revised[[f"deaths_{when}", f"exposure_{when}"]].sum() for when in ("before", "after")
+    )
+    deaths, exposure = after.to_numpy() - before.to_numpy()
+    return [
+        f"{len(revised):,} cell(s) were revised, in {spans(revised['year'])}: in all "
+        f"{deaths:+,.0f} deaths and {exposure:+,.0f} person-years; see revised_cells. A stored "
+        "data year is restated only when it is run or backfilled."
+    ]
+
+
+@step(
+    serves=PopulationUnit,
+    tables=[MORTALITY_DATA, REVISED_CELLS, PROVISIONAL_YEARS],
+    deps=[SOURCE_FILES],
+    group="data",
+    version="2",
+    checks=[COMPLETE, STEADY, UNREVISED, FINAL],
+)
+def mortality_data(unit: PopulationUnit) -> Outcome:
+    """Validates deaths and exposures with pandera, and records revisions and provisional years."""
+    cells, provisional = unit.inputs["cells"], unit.settings["provisional_years"]
+    revised = unit.inputs.get("revised", REVISED_CELLS.empty())
+    recent = cells[cells["year"] > unit.data_year - RECENT_YEARS]
+    missing = recent.loc[recent[["deaths", "exposure"]].isna().any(axis=1), "year"]
+    jumps = []
+    for sex, data in frame_population(recent).items():
+        for name, values in (("deaths", data.deaths), ("exposure", data.exposure)):
+            totals = np.nansum(values, axis=0)
+            moved = np.abs(np.diff(totals)) > MAX_YEARLY_CHANGE * totals[:-1]
+            if moved.any():
+                jumps.append(f"Total {sex} {name} jump in {spans(data.years[1:][moved])}.")
+    findings = [
+        COMPLETE.unless(
+            [f"{len(missing)} cells are missing, in {spans(missing)}."] if len(missing) else [],
+            "No recent cell is missing.",
+        ),
+        STEADY.unless(jumps, "Totals move steadily."),
+        UNREVISED.unless(_revisions(revised), "No stored cell was revised."),
+        FINAL.unless(
+            [f"The figures for {spans(provisional)} are provisional."] if provisional else [],
+            "No year is marked as provisional.",
+        ),
+    ]
+    last = cells.loc[cells["year"] == unit.data_year, "deaths"].sum()
+    headlines = [Headline(f"Deaths in {unit.data_year}", last, ",.0f")]
+    years = pd.DataFrame({"year": provisional})
+    tables = {MORTALITY_DATA: cells, REVISED_CELLS: revised, PROVISIONAL_YEARS: years}
+    return Outcome(tables, findings, headlines)

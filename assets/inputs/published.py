@@ -1,0 +1,154 @@
+"""Published tables, and the data years in which they are used."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Check, Outcome, step
+from longevity.assets.framework.unit import Ingredients, InputUnit
+from longevity.errors import located, require, spans
+from longevity.resources.readers.published import read_benchmark, read_table_file, year_in_name
+from longevity.resources.settings.files import files_by_year
+from longevity.resources.settings.published import PublishedBasisSettings
+from longevity.resources.settings.root import Settings
+from longevity.tables import Tables
+from longevity.types import SEXES, Sex
+from longevity.updates.published import PublishedRates, from_year
+from longevity.warehouse.frames import frame_tables, tables_frame
+from longevity.warehouse.tables.inputs import (
+    PUBLISHED_TABLES,
+)
+
+RISES = Check("table_rises_with_age", "From 60 to 95, q rises over every five years.", "warning")
+
+
+def _read(planner: Planner, name: str) -> tuple[int, Ingredients]:
+    """The data year that the tables were made for, and the tables."""
+    section, locate = planner.settings.bases[name], planner.sources.path
+    assert isinstance(section, PublishedBasisSettings)
+    place = planner.place(f"bases.{name}")
+    files: Mapping[Sex | None, str] = (
+        {None: section.path}
+        if isinstance(section.path, str)
+        else {sex: section.path[sex] for sex in SEXES if sex in section.path}
+    )
+    paths = [locate(file) for file in files.values()]
+    rates: dict[Sex, PublishedRates] = {}
+    notes: list[str] = []
+    if section.improvements is None:
+        for sex, path in zip(files, paths, strict=True):
+            found, left_out = read_table_file(path, section, sex)
+            rates |= found
+            notes += left_out
+        own_year = max(int(each.years[0]) for each in rates.values()) - 1
+        covers = f"q for {' and '.join(rates)}, {spans(next(iter(rates.values())).years)}"
+    else:
+        paths.append(locate(section.improvements))
+        own_year = section.level_year or year_in_name(paths[0]) or 0
+        require(own_year, f"{place}: the year of {paths[0].name} is not known. Set level_year.")
+        rates |= read_benchmark(paths[0], paths[1], own_year, section)
+        covers = f"intensities of {own_year} with yearly improvements"
+        if (other := year_in_name(paths[1]) or own_year) != own_year:
+            notes.append(f"The improvements are those of {other}, not of {own_year}.")
+    with located(place):
+        tables = {sex: rates[sex].closed(section.max_age) for sex in SEXES if sex in rates}
+        ages = {spans(table.ages) for table in tables.values()}
+        require(len(ages) == 1, f"the sexes have ages {' and '.join(sorted(ages))}. Align them.")
+    sources = [planner.sources.file(path) for path in dict.fromkeys(paths)]
+    names = " and ".join(source.name for source in sources)
+    note = f"{name} is read from {names}: {covers}, used at ages {ages.pop()}."
+    inputs, notes = {"table": tables_frame(tables)}, [" ".join([note, *notes])]
+    return own_year, Ingredients(inputs=inputs, sources=sources, notes=notes)
+
+
+class PublicationUnit(InputUnit):
+    """A published basis's whole tables. Its data year is the one that they were made for."""
+
+    kind = variant = "published-table"
+    section, name_column = "bases", "basis"
+    asset, supplies = PUBLISHED_TABLES, ("table", "before", "after")
+
+    @classmethod
+    def names(cls, settings: Settings) -> Iterable[str]:
+        return [n for n, b in settings.bases.items() if isinstance(b, PublishedBasisSettings)]
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "PublicationUnit":
+        own_year, parts = planner.sources.once(("publication", name), lambda: _read(planner, name))
+        return cls(planner, name, own_year, parts)
+
+    @remembered
+    def tables(self) -> Tables:
+        return frame_tables(self.hand_over("table"))
+
+    @property
+    def first_year(self) -> int:
+        return max(int(table.years[0]) for table in self.tables.values())
+
+    def add_to(self, parts: Ingredients, planner: Planner, name: str, year: int) -> None:
+        """The tables from `year` on, as the input `name`."""
+        hold = published_section(planner, self.name).hold_last_year
+        with located(planner.place(f"bases.{self.name}")):
+            tables = {s: from_year(t, year, hold_last_year=hold) for s, t in self.tables.items()}
+        parts.inputs[name] = tables_frame(tables)
+        parts.credit(self)
+        last = min(int(table.years[-1]) for table in self.tables.values())
+        held = any(table.years[-3] > last for table in tables.values())
+        parts.notes.append(self.notes[0] + f" The rates of {last} hold for later years." * held)
+
+
+@step(
+    serves=PublicationUnit,
+    tables=[PUBLISHED_TABLES],
+    deps=[],
+    group="data",
+    version="1",
+    checks=[RISES],
+)
+def published_tables(unit: PublicationUnit) -> Outcome:
+    """Reads each published basis's file, and closes its tables at the highest age."""
+    problems = []
+    for sex, table in unit.tables.items():
+        ages = table.ages[np.isin(table.ages, np.arange(60, 96, 5))]
+        if (falls := (np.diff(table.q[table.positions(ages)], axis=0) < 0).any(axis=1)).any():
+            problems.append(
+                f"The {sex} q falls in the five years from age {spans(ages[:-1][falls])}."
+            )
+    finding = RISES.unless(problems, "q rises with age.")
+    return Outcome({PUBLISHED_TABLES: unit.inputs["table"]}, [finding])
+
+
+def published_section(planner: Planner, name: str) -> PublishedBasisSettings:
+    section = planner.settings.bases[name]
+    assert isinstance(section, PublishedBasisSettings)
+    return section
+
+
+def _years_called_for(settings: Settings, name: str) -> list[int]:
+    """The data years of the basis's table changes, and those that dated files are valued in."""
+    changes = settings.table_changes.values()
+    dated = [fund.dated for fund in settings.funds.values() if fund.basis == name]
+    dated.append(files_by_year("curve", settings.valuation.curve))
+    return [
+        *(change.year for change in changes if name in (change.before, change.after)),
+        *(year - 1 for files in dated for year in files),
+    ]
+
+
+def newest_year(planner: Planner, basis: str) -> int:
+    """The data year of `longevity run`, where none is asked for."""
+    if (table := planner.unit(PublicationUnit, basis, 0)) is None:
+        return planner.last_year(basis)
+    called_for = _years_called_for(planner.settings, basis)
+    return published_section(planner, basis).data_year or max([table.data_year, *called_for])
+
+
+def changes_due(planner: Planner, basis: str) -> dict[str, int]:
+    """The data year of each of the basis's table changes: its own, or the newest if earlier."""
+    return {
+        name: min(change.year, newest_year(planner, basis))
+        for name, change in planner.settings.table_changes.items()
+        if basis in (change.before, change.after)
+    }

@@ -1,1 +1,0 @@
-"""What is stored and revised whole, one module per kind."""

@@ -1,0 +1,201 @@
+"""The graph is the data flow: steps read what they declare, and do their own work only."""
+
+import shutil
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import DEMO, FUND, MEMBERS, compute, contents, make_workspace
+
+from longevity.assets import GRAPH, STEPS, planner_for
+from longevity.assets.bases.estimates import best_estimates
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import UndeclaredReadError
+from longevity.assets.framework.step import Earlier
+from longevity.assets.funds import fund_liabilities
+from longevity.assets.sharing import biometric_returns
+from longevity.errors import InputError
+from longevity.resources.workspace import Workspace, create_workspace
+from longevity.warehouse.publish import publish
+from longevity.warehouse.tables.inputs import FUND_MEMBERS
+
+SMALL = DEMO + "ages = [25, 100]\n"
+EVERYTHING = """
+[populations.demo]
+source = "demo"
+[bases.demo]
+population = "demo"
+ages = [20, 95]
+max_age = 100
+window = 12
+experience.factors = "factors.csv"
+[bases.book]
+model = "published"
+path = "table.csv"
+max_age = 100
+[valuation]
+curve = "curve.csv"
+[solvency]
+standard_stresses = false
+[table_changes.switch]
+before = "book"
+after = "demo"
+year = 2020
+[funds.main]
+basis = "demo"
+members = "members.csv"
+[funds.model]
+basis = "book"
+benchmark = "demo"
+[backtest]
+origins = 2
+horizons = [1]
+[simulations.risk]
+bases = ["demo"]
+replicates = 100
+[plan_designs.plan]
+simulation = "risk"
+ages = [60]
+[funding.main]
+paths = 1000
+horizons = [1]
+risks = ["micro-macro"]
+run_off = false
+[lifetimes.demo]
+paths = 1000
+horizons = [1]
+[products.retiree]
+basis = "demo"
+sex = "male"
+age = 67
+wealth = 1000
+guaranteed_rate = 0.01
+risky_share = 0.35
+paths = 100
+chain_from = 2019
+[products.single]
+basis = "demo"
+sex = "male"
+age = 67
+wealth = 1000
+guaranteed_rate = 0.01
+risky_share = 0.35
+paths = 0
+[switching.choices]
+file = "synthetic-choices.csv"
+year = 2020
+numbers = ["wealth"]
+"""
+
+
+def everything(folder):
+    create_workspace(folder, "demo")
+    grid = pd.MultiIndex.from_product(
+        [["male", "female"], range(20, 101), range(2015, 2110)], names=["sex", "age", "year"]
+    ).to_frame()
+    table = grid.assign(q=np.minimum(2e-5 * 1.1 ** grid["age"] * 0.99 ** (grid["year"] - 2015), 1))
+    files = {
+        "members.csv": "sex,age,count,pension\nmale,60,900,9000\nfemale,75,800,12000\n",
+        "factors.csv": "age,factor\n60,0.9\n90,1\n",
+        "curve.csv": "maturity,rate\n1,1.5%\n10,2%\n120,2.5%\n",
+        "table.csv": table.to_csv(index=False),
+    }
+    return make_workspace(folder, EVERYTHING, files)
+
+
+def apart(folder, year):
+    """A planner as a step has it in a process of its own."""
+    return planner_for(Workspace.open(folder), years=[year], look_ahead=False)
+
+
+def above(deps):
+    """The steps of this data year that `deps` rest on."""
+    makers = {GRAPH.maker(dep) for dep in deps if not isinstance(dep, Earlier)}
+    return makers.union(*(above(maker.deps) for maker in makers))
+
+
+@pytest.fixture(scope="module")
+def traced(tmp_path_factory):
+    """Two years of every analysis, with what each step read and which inputs its plan needed."""
+    folder = everything(tmp_path_factory.mktemp("everything"))
+    reads, planned_on, find = set(), defaultdict(set), Planner._input
+
+    def spy(planner, cls, name, year):
+        planned_on[running].add(GRAPH.steps_of(cls)[0])
+        return find(planner, cls, name, year)
+
+    for year in (2019, 2020):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Planner, "_input", spy)
+            # After an upgrade, the analysis of change also refits on last year's cells.
+            patch.setitem(vars(best_estimates), "version", str(year))
+            for running in STEPS:
+                planner = apart(folder, year)
+                planner.materialise(running, year)
+                reads |= planner.reads
+            running = "revisions"
+            planner = apart(folder, year)
+            planner.commit(year)
+    publish(planner.store, folder / "warehouse.duckdb")
+    return folder, reads, planned_on
+
+
+def test_every_step_and_kind_comes_after_what_it_rests_on():
+    for position, step in enumerate(STEPS):
+        assert above(step.deps) <= set(STEPS[:position])
+    assert all(GRAPH.steps_of(cls) for cls in GRAPH.kinds)
+
+
+@pytest.mark.parametrize("step", STEPS, ids=lambda step: step.name)
+def test_every_declared_dependency_is_read(traced, step):
+    _, reads, planned_on = traced
+    read = [dep for dep in step.deps if (step.name, dep) in reads]
+    # An input that the step's unit is made from counts, unless it arrives through another.
+    needed = planned_on[step] - above(read) - {step}
+    unread = [dep for dep in step.deps if dep not in read]
+    assert [d for d in unread if isinstance(d, Earlier) or GRAPH.maker(d) not in needed] == []
+    assert needed <= above(step.deps)
+
+
+def test_steps_in_processes_of_their_own_give_what_one_process_gives(traced, tmp_path, monkeypatch):
+    for year in (2019, 2020):
+        monkeypatch.setitem(vars(best_estimates), "version", str(year))
+        compute(everything(tmp_path) if year == 2019 else tmp_path, year)
+    assert contents(tmp_path) == contents(traced[0])
+
+
+def test_reading_an_undeclared_table_is_an_error(tmp_path, monkeypatch):
+    deps = tuple(dep for dep in fund_liabilities.deps if dep is not FUND_MEMBERS)
+    monkeypatch.setitem(vars(fund_liabilities), "deps", deps)
+    with pytest.raises(UndeclaredReadError, match="fund_liabilities reads fund_members"):
+        compute(make_workspace(tmp_path, SMALL + FUND), 2020)
+
+
+def test_what_an_earlier_step_has_read_is_no_way_round(tmp_path, monkeypatch):
+    deps = tuple(dep for dep in biometric_returns.deps if dep is not FUND_MEMBERS)
+    monkeypatch.setitem(vars(biometric_returns), "deps", deps)
+    with pytest.raises(UndeclaredReadError, match="biometric_returns reads fund_members"):
+        compute(make_workspace(tmp_path, SMALL + FUND), 2020)
+
+
+def test_only_the_inputs_assets_read_the_files(tmp_path):
+    make_workspace(tmp_path, SMALL + FUND)
+    expected = shutil.copytree(tmp_path, tmp_path / "expected")
+    compute(expected, 2020)
+    for step in STEPS:
+        apart(tmp_path, 2020).materialise(step, 2020)
+        if step.name == "fund_members":
+            (tmp_path / "members.csv").write_text(MEMBERS.replace("2000", "not a number"))
+    planner = apart(tmp_path, 2020)
+    planner.commit(2020)
+    publish(planner.store, tmp_path / "warehouse.duckdb")
+    assert contents(tmp_path) == contents(expected)
+
+
+def test_an_input_is_read_again_once_its_settings_change(tmp_path):
+    compute(make_workspace(tmp_path, SMALL + FUND), 2020)
+    for edit in (FUND.replace("members.csv", "other.csv"), FUND + "[valuation]\nretirement_age=65"):
+        make_workspace(tmp_path, SMALL + edit)
+        with pytest.raises(InputError, match="fund_members has not been materialised"):
+            apart(tmp_path, 2020).materialise(fund_liabilities, 2020)

@@ -1,0 +1,142 @@
+"""What newer code does to a stored year: nothing, unless a number or its soundness changes."""
+
+import shutil
+from dataclasses import dataclass, replace
+
+import pandas as pd
+import pytest
+from support import DEMO, FUND, compute, make_workspace, query
+
+from longevity import InputError, estimates
+from longevity.assets.bases.estimates import best_estimates
+from longevity.assets.framework.step import Check
+from longevity.assets.framework.twins import same_settings
+from longevity.assets.inputs.members import fund_members
+from longevity.resources.settings.section import as_json
+
+SMALL = DEMO + "ages = [25, 100]\n" + FUND
+LIFETIMES = "[lifetimes.demo]\npaths = 1000\nhorizons = [1]\n"
+HISTORY = ("revisions", "checks", "best_estimates", "adjustment_factors")
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    folder = make_workspace(tmp_path_factory.mktemp("original"), SMALL)
+    compute(folder, 2019, 2020)
+    return folder
+
+
+@pytest.fixture
+def stored(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "stored")
+
+
+def assert_same_history(folder, original):
+    for name in HISTORY:
+        sql = f"FROM history.{name} ORDER BY ALL"
+        pd.testing.assert_frame_equal(query(folder, sql), query(original, sql))
+
+
+def add_check(monkeypatch, step, severity, passed):
+    check, before = Check("new_check", "It is new.", severity), step.compute
+
+    def with_check(unit):
+        outcome = before(unit)
+        return replace(outcome, findings=[*outcome.findings, check.result(passed, "Found.")])
+
+    monkeypatch.setitem(vars(step), "compute", with_check)
+    monkeypatch.setitem(vars(step), "checks", (*step.checks, check))
+
+
+def change_the_closure(monkeypatch):
+    close = estimates.close
+    monkeypatch.setattr(estimates, "close", lambda rates, basis: 0.9 * close(rates, basis))
+
+
+@pytest.mark.parametrize(("severity", "passed"), [("error", True), ("warning", False)])
+def test_a_new_check_is_applied_without_a_new_revision(
+    stored, original, monkeypatch, severity, passed
+):
+    add_check(monkeypatch, best_estimates, severity, passed)
+    compute(stored, 2020)
+    assert_same_history(stored, original)
+    found = query(stored, "SELECT data_year, passed FROM checks WHERE check_name = 'new_check'")
+    assert found.to_numpy().tolist() == [[2020, passed]]
+    monkeypatch.setattr("longevity.warehouse.store.Store.write_table", None)
+    compute(stored, 2020)
+
+
+@pytest.mark.parametrize(
+    ("step", "unsound"),
+    [
+        (best_estimates, {"basis", "basis-change", "fund", "fund-change"}),
+        (fund_members, {"members", "fund", "fund-change"}),
+    ],
+    ids=["basis", "members"],
+)
+def test_a_new_check_that_makes_a_year_unsound_revises_what_rests_on_it(
+    stored, original, monkeypatch, step, unsound
+):
+    with monkeypatch.context() as patch:
+        add_check(patch, step, "error", passed=False)
+        for _ in range(2):
+            compute(stored, 2020)
+            new = query(stored, "FROM revisions WHERE NOT sound")
+            assert sorted(new["kind"]) == sorted(unsound)
+            assert new["is_current"].all()
+            assert len(query(stored, "FROM revisions")) == len(
+                query(original, "FROM revisions")
+            ) + len(new)
+    compute(stored, 2020)
+    assert query(stored, "FROM revisions WHERE is_current")["sound"].all()
+
+
+def test_a_raised_version_revises_only_where_a_number_changes(stored, original, monkeypatch):
+    monkeypatch.setitem(vars(best_estimates), "version", "same numbers")
+    compute(stored, 2019, 2020)
+    assert_same_history(stored, original)
+    change_the_closure(monkeypatch)
+    monkeypatch.setitem(vars(best_estimates), "version", "other numbers")
+    compute(stored, 2020)
+    superseded = query(stored, "FROM revisions WHERE NOT is_current")
+    assert sorted(superseded["kind"]) == ["basis", "basis-change", "fund", "fund-change"]
+
+
+def test_a_new_setting_counts_only_away_from_its_default():
+    @dataclass(frozen=True)
+    class Inner:
+        old: int = 1
+        new: bool = False
+
+    @dataclass(frozen=True)
+    class Outer:
+        inner: Inner | None = None
+        added: str = "a"
+
+    stored = {"section": {"inner": {"old": 1}}}
+    assert same_settings({"section": as_json(Outer(Inner())), "more": as_json(Inner())}, stored)
+    for today in (Outer(Inner(old=2)), Outer(Inner(new=True)), Outer(Inner(), "b"), Outer()):
+        assert not same_settings({"section": as_json(today)}, stored)
+    assert not same_settings({}, stored)
+
+
+def test_the_stored_fit_is_read_back_and_not_made_again(stored, monkeypatch):
+    monkeypatch.setattr(estimates, "fit_model", None)
+    compute(make_workspace(stored, SMALL + LIFETIMES), 2020, restate=False)
+    assert len(query(stored, "FROM expected_lifetimes"))
+
+
+@pytest.mark.parametrize("fit_is_stored", [True, False])
+def test_nothing_is_built_on_a_basis_that_newer_code_would_change(
+    stored, monkeypatch, fit_is_stored
+):
+    if not fit_is_stored:
+        for path in stored.glob("store/units/basis/**/handed.*"):
+            path.unlink()
+    make_workspace(stored, SMALL + LIFETIMES)
+    with monkeypatch.context() as patch:
+        change_the_closure(patch)
+        with pytest.raises(InputError, match="Restate it: longevity run --year 2020"):
+            compute(stored, 2020, restate=False)
+    compute(stored, 2020, restate=False)
+    assert len(query(stored, "FROM expected_lifetimes"))
