@@ -75,6 +75,9 @@ class MembersUnit(InputUnit):
         files = _MembersFiles(planner, name, year, (low, high), terms["retirement_age"])
         frames = [members_frame(files.on(each)).assign(year=each) for each in sorted(years)]
         files.parts.inputs["members"] = stack(frames)
+        # They are read for the dates and ages of their basis, so they share its label.
+        used = settings.bases[section.basis].populations
+        files.parts.synthetic |= any(settings.populations[each].source == "demo" for each in used)
         return cls(planner, name, year, files.parts)
 
 

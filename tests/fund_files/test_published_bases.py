@@ -127,7 +127,8 @@ def test_short_tables_are_carried_on_when_asked(tmp_path):
 def test_years_before_a_table_are_passed_over_only_in_a_longer_backfill(tmp_path):
     settings = basis("a", 'path = "t.csv"') + basis("b", 'path = "t.csv"')
     workspace = Workspace.open(make_workspace(tmp_path, settings, {"t.csv": both_sexes(SMALL)}))
-    assert planner_for(workspace, years=[2018, 2019]).plan(2018) == []
+    planned = planner_for(workspace, years=[2018, 2019]).plan(2018)
+    assert {unit.kind for unit in planned} == {"published-table"}
     with pytest.raises(InputError, match="rates for 2019 are needed"):
         planner_for(workspace, years=[2018]).plan(2018)
 
