@@ -46,6 +46,8 @@ def _settings(units: Sequence[Result]) -> PageTable:
 
 def _revisions(units: Sequence[Result]) -> PageTable:
     everything = {each.id: each for unit in units for each in unit.lineage()}
+    for unit in list(everything.values()):
+        everything |= {each: Result(unit.store, each) for each in unit.manifest.read_from}
     rows = [
         [
             str(unit),
