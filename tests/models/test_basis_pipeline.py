@@ -161,7 +161,9 @@ def test_a_fit_that_is_cut_short_is_not_sound(tmp_path, monkeypatch, years, chec
     settings = DEMO + 'model = "poisson-lee-carter"' + FUND
     compute(make_workspace(tmp_path, settings, {"members.csv": MEMBERS}))
     assert "did not converge" in failed(tmp_path)["demo", check]
-    assert not query(tmp_path, "select sound from revisions where kind in ('basis', 'fund')").sound.any()
+    assert not query(
+        tmp_path, "select sound from revisions where kind in ('basis', 'fund')"
+    ).sound.any()
     scenarios = set(query(tmp_path, "select scenario from scenario_survival").scenario)
     assert ("realised" in scenarios, "mortality-up" in scenarios) == (years == 31, years == 30)
 
