@@ -14,7 +14,7 @@ import sqlalchemy
 import yaml
 
 from longevity.resources.workspace import Workspace
-from longevity.warehouse.files import replacing
+from longevity.warehouse.files import rename, replacing
 
 PROCESS_TAG = "longevity/process"
 _NO_WELCOME = "# The welcome dialog.\nnux:\n  enabled: false\n\n"
@@ -45,7 +45,7 @@ def dagster_home(workspace: Workspace) -> Path:
             (scratch / "dagster.yaml").write_text(settings, encoding="utf-8")
             with _instance(scratch) as instance:
                 instance.get_runs(limit=1)
-            scratch.rename(home)
+            rename(scratch, home)
         # A copy from before the welcome dialog was switched off, unless it has been edited.
         path, older = home / "dagster.yaml", settings.replace(_NO_WELCOME, "")
         if path.is_file() and path.read_text("utf-8", "replace") == older:

@@ -2,9 +2,10 @@
 
 import json
 import os
+import time
 import uuid
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,33 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from longevity.errors import InputError
+
+# Seconds between tries. On Windows a virus scanner or sync client holds a new file for a moment.
+PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
+
+
+class FileInUseError(InputError, PermissionError):
+    """Another program holds a file, and has not let go."""
+
+
+def patiently(action: Callable[[], object], held: Path) -> None:
+    """Try `action` for three seconds while it is denied, then name the file to close."""
+    for pause in (*PAUSES, None):
+        try:
+            action()
+            return
+        except PermissionError:
+            if pause is not None:
+                time.sleep(pause)
+    raise FileInUseError(
+        f"{held} cannot be replaced. Close it in Excel or whichever program has it open, or "
+        "check that it is not read-only, and run again."
+    )
+
+
+def rename(source: Path, target: Path) -> None:
+    """Put a file or folder in the place of `target`. Every rename goes through here."""
+    patiently(lambda: source.replace(target), target)
 
 
 @contextmanager
@@ -21,10 +49,12 @@ def replacing(target: Path) -> Iterator[Path]:
     scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.tmp")
     try:
         yield scratch
-        flush(scratch)
-        scratch.replace(target)
+        patiently(lambda: flush(scratch), target)
+        rename(scratch, target)
     finally:
-        scratch.unlink(missing_ok=True)
+        # Failing to tidy up must not hide why the writing failed.
+        with suppress(OSError):
+            scratch.unlink(missing_ok=True)
 
 
 def flush(path: Path) -> None:

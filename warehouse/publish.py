@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from longevity.warehouse.files import flush, read_json, read_parquet, write_json
+from longevity.warehouse.files import flush, patiently, read_json, read_parquet, rename, write_json
 from longevity.warehouse.records import Manifest, Revision, fingerprint
 from longevity.warehouse.schema import Column, Table, all_tables
 from longevity.warehouse.store import Catalog, Store
@@ -48,13 +48,14 @@ def publish(store: Store, target: Path) -> Path:
         if published is not None:
             shutil.copyfile(target, scratch)
         _update(scratch, store, published, catalog)
-        flush(scratch)
+        patiently(lambda: flush(scratch), target)
         try:
             # An analyst's unsaved changes belong to the old file and would corrupt the new.
             _log(target).unlink(missing_ok=True)
-            scratch.replace(target)
+            rename(scratch, target)
         except PermissionError:
-            return scratch.replace(spare)
+            rename(scratch, spare)
+            return spare
         state = {"file": _stamp(target), "catalog": catalog.as_json()}
         write_json(store.folder / "published.json", state)
         with suppress(PermissionError):
