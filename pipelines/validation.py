@@ -3,18 +3,26 @@
 import csv
 import io
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from longevity.discovery import declared_in
 from longevity.errors import InputError, require, suggestion
 from longevity.papers.study import RealData, Study
 from longevity.resources.compute import usable_cores
+from longevity.resources.readers.published import read_benchmark, read_table_file, year_in_name
+from longevity.resources.settings.files import FileFormat
 from longevity.resources.sources.files import read_population
 from longevity.resources.sources.hmd_files import read_hmd
 from longevity.resources.text import read_text
 from longevity.simulation.chunks import Cores
+from longevity.tables import Tables
 
 MAX_BYTES = 10_000_000
 
@@ -51,6 +59,36 @@ def _read_published(path: Path) -> dict[str, tuple[float, float | None]]:
         ) from None
 
 
+def _tables(data: Path, *files: str) -> Tables:
+    found = (read_table_file(data / file, FileFormat(), None)[0] for file in files)
+    return {sex: rates.closed() for each in found for sex, rates in each.items()}
+
+
+def _benchmark(data: Path, levels: str, improvements: str) -> Tables:
+    year = year_in_name(data / levels) or 0
+    found = read_benchmark(data / levels, data / improvements, year, FileFormat())
+    return {sex: rates.closed() for sex, rates in found.items()}
+
+
+def _columns(data: Path, file: str) -> Mapping[str, NDArray[Any]]:
+    import pandas as pd
+
+    frame = pd.read_csv(io.StringIO(read_text(data / file, MAX_BYTES)))
+    return {name: np.array(frame[name].tolist()) for name in frame}
+
+
+def real_data(data: Path) -> RealData:
+    """Each file is read when a study first asks for it."""
+    return RealData(
+        cache(lambda country: read_hmd(data / "hmd" / country)),
+        cache(partial(read_population, data / "europe" / "europe14_1970-2018.csv")),
+        Cores(usable_cores()),
+        tables=cache(partial(_tables, data)),
+        benchmark=partial(_benchmark, data),
+        columns=partial(_columns, data),
+    )
+
+
 def compare(data: Path, only: str = "", published: Path | None = None) -> list[Comparison]:
     require(data.is_dir(), f"{data}: there is no such folder. Check --data.")
     if (data / "data" / "hmd").is_dir():
@@ -64,11 +102,7 @@ def compare(data: Path, only: str = "", published: Path | None = None) -> list[C
     if not wanted:
         prefixes = {name.split("/")[0] for name in figures}
         raise InputError(f"{published}: no id starts with '{only}'. {suggestion(only, prefixes)}")
-    real = RealData(
-        cache(lambda country: read_hmd(data / "hmd" / country)),
-        partial(read_population, data / "europe" / "europe14_1970-2018.csv"),
-        Cores(usable_cores()),
-    )
+    real = real_data(data)
     computed: dict[str, float] = {}
     for each in declared_in("longevity.papers", Study):
         if any(name.startswith(each.prefixes) for name in wanted):

@@ -2,18 +2,29 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
 
 from longevity.data import Population
 from longevity.simulation.chunks import Runner
+from longevity.tables import Tables
 
 
 @dataclass(frozen=True)
 class RealData:
-    """What a study works with: HMD data by country, the AG's 14 countries, and cores."""
+    """What a study works with: HMD data by country, the AG's 14 countries, and cores.
+
+    The others read files, named from the data folder: `tables(*files)` a published table,
+    `benchmark(levels, improvements)` the Danish one, and `columns(file)` any plain table.
+    """
 
     hmd: Callable[[str], Population]
     europe: Callable[[], Population]
     runner: Runner
+    tables: Callable[..., Tables]
+    benchmark: Callable[[str, str], Tables]
+    columns: Callable[[str], Mapping[str, NDArray[Any]]]
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def validate(
         width = max(len(row.id) for row in rows)
         out.print(f"{'id':{width}} {'published':>10} {'computed':>10} {'tolerance':>10}")
         for row in rows:
-            computed = "none" if row.computed is None else f"{row.computed:.5g}"
+            computed = "none" if row.computed is None else f"{row.computed:.6g}"
             tolerance = "" if row.tolerance is None else f"{row.tolerance:g}"
             figures = f"{row.published:>10g} {computed:>10} {tolerance:>10}"
             out.print(f"{row.id:{width}} {figures}  {row.verdict}")
