@@ -50,7 +50,8 @@ class FundUnit(SharedUnit):
         members = planner.unit(MembersUnit, name, year) if basis else None
         if basis is None or members is None:
             return None
-        if members.settings["retirement_age"] != basis.retirement_age:
+        made_for = members.settings["retirement_age"], members.settings["max_age"]
+        if made_for != (basis.retirement_age, basis.age_range[1]):
             raise NotMaterialisedError(FUND_MEMBERS.name, members)
         parts = Ingredients(
             settings={

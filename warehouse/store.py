@@ -20,7 +20,7 @@ from pydantic import TypeAdapter
 
 from longevity.errors import InputError
 from longevity.warehouse.files import read_json, read_parquet, replacing, write_json
-from longevity.warehouse.records import Manifest, Revision, StepRecord
+from longevity.warehouse.records import Manifest, Revision, StepRecord, fingerprint
 from longevity.warehouse.schema import Table
 
 FORMAT_VERSION = 1
@@ -204,12 +204,17 @@ class Store:
         if not self.has_manifest(unit):
             shutil.rmtree(self._path(unit, ""), ignore_errors=True)
 
-    def stage(self, request: str, unit: Manifest | None) -> None:
-        """Leave word, for steps in other processes, of what an input's asset has last read."""
-        write_json(self.folder / "staged" / f"{request}.json", unit and asdict(unit))
+    def _staged_path(self, unit: Revision) -> Path:
+        return self.folder / "staged" / f"{fingerprint(_slot(unit))}.json"
 
-    def staged(self, request: str) -> tuple[bool, Manifest | None]:
-        """Whether the asset has been materialised, and the unit if there was one to read."""
-        path = self.folder / "staged" / f"{request}.json"
-        content = read_json(path) if path.exists() else None
-        return path.exists(), content and _adapter(Manifest).validate_python(content)
+    def stage(self, unit: Manifest, request: str) -> None:
+        """Leave word, for steps in other processes, of what an input's asset has last read."""
+        write_json(self._staged_path(unit.id), {"request": request, "unit": asdict(unit)})
+
+    def staged(self, unit: Revision, request: str) -> Manifest | None:
+        """What was last read for this unit, in any revision, if that was on the same request."""
+        path = self._staged_path(unit)
+        if not path.exists() or (last := read_json(path))["request"] != request:
+            return None
+        manifest: Manifest = _adapter(Manifest).validate_python(last["unit"])
+        return manifest

@@ -178,8 +178,9 @@ class Keeper:
         """
         computed, final = unit.id, self.identify(unit)
         if not self.store.has_manifest(final):
-            for step in set(unit.steps) - self._records(unit).keys():
-                raise NotMaterialisedError(step.name, unit)
+            done = self._records(unit)
+            if missing := [step for step in unit.steps if step not in done]:
+                raise NotMaterialisedError(missing[0].name, unit)
             manifest = replace(self.describe(unit), id=final)
             if twin := self._twin(manifest, computed):
                 self.store.add_missing_files(computed, twin)

@@ -14,7 +14,7 @@ from longevity.resources.compute import Compute
 from longevity.resources.outside import Sources
 from longevity.resources.settings.section import check_reference
 from longevity.resources.workspace import Workspace
-from longevity.warehouse.records import StepRecord, fingerprint
+from longevity.warehouse.records import Revision, StepRecord, fingerprint
 from longevity.warehouse.store import UNDATED_KINDS
 
 _U = TypeVar("_U", bound=Unit)
@@ -52,6 +52,7 @@ class Planner(Keeper):
         self.years, self.bases = set(years), list(bases or self.settings.bases)
         self.restate, self.look_ahead = restate, look_ahead
         self._reading: type | None = None
+        self._serving: type | None = None
         self._units: dict[tuple[str, str, int | None], Unit | None] = {}
         self._plan: tuple[int, list[Unit]] | None = None
 
@@ -127,18 +128,23 @@ class Planner(Keeper):
             unit.id = self.identify(unit)
         return unit
 
-    def _request(self, cls: type[InputUnit], name: str, year: int) -> str:
-        when = None if cls.kind in UNDATED_KINDS else year
-        return fingerprint([cls.kind, name, when, repr(cls.request(self.settings, name))])
+    def _request(self, cls: type[InputUnit], name: str) -> str:
+        return fingerprint(repr(cls.request(self.settings, name)))
 
     def _input(self, cls: type[InputUnit], name: str, year: int) -> Unit | None:
+        if cls.is_passed_over(self, name, year):
+            return None
         if self.look_ahead or cls is self._reading:
             return self._planned(cls, name, year)
-        found, manifest = self.store.staged(self._request(cls, name, year))
-        if not found:
-            asset = self.graph.steps_of(cls)[0].name
-            raise NotMaterialisedError(asset, f"{cls.kind} {name}")
-        return self.load(manifest.id, manifest) if manifest else None
+        slot, subject = Revision(cls.kind, name, year, ""), f"{cls.kind} {name}"
+        manifest = self.store.staged(slot, self._request(cls, name))
+        if manifest is None:
+            raise NotMaterialisedError(self.graph.steps_of(cls)[0].name, subject)
+        # Until its asset has validated them, the cells serve only the input's own steps.
+        validated = self.store.read_step(manifest.id, self.graph.maker(cls.asset).name)
+        if not validated and cls is not self._serving:
+            raise NotMaterialisedError(cls.asset.name, subject)
+        return self.load(manifest.id, manifest)
 
     def _start(self, year: int) -> None:
         """Forget the year before, but not what belongs to no year."""
@@ -221,28 +227,31 @@ class Planner(Keeper):
                     yield unit
 
     def _read_in(self, step: Step, cls: type[InputUnit], name: str, year: int) -> None:
+        # A step beside this one may have planned on what was read the time before.
+        self._units = {key: u for key, u in self._units.items() if key[:2] != (cls.kind, name)}
         self._reading = cls
         try:
             with watched_by(self.watcher(step, year)):
                 unit = self.unit(cls, name, year)
         finally:
             self._reading = None
-        self._stage(cls, name, year, unit)
-
-    def _stage(self, cls: type[InputUnit], name: str, year: int, unit: Unit | None) -> None:
         if unit:
-            self.write_inputs(unit)
-        self.store.stage(self._request(cls, name, year), self.describe(unit) if unit else None)
+            self._stage(unit)
+
+    def _stage(self, unit: InputUnit) -> None:
+        self.write_inputs(unit)
+        self.store.stage(self.describe(unit), self._request(type(unit), unit.name))
 
     def materialise(self, step: Step, year: int) -> dict[Unit, StepRecord]:
         """Do one step's work for one data year, and no other."""
         if not self.look_ahead:
+            self._serving = step.serves
             return {unit: self.run(step, unit) for unit in list(self._served(step, year))}
         records = {}
         for unit in (unit for unit in self.plan(year) if isinstance(unit, step.serves)):
             records[unit] = self.run(step, unit)
             if isinstance(unit, InputUnit):
-                self._stage(type(unit), unit.name, year, unit)
+                self._stage(unit)
                 if not records[unit].sound:
                     # The plan took it to be sound, and named what rests on it accordingly.
                     for each in self.plan(year):

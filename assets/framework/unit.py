@@ -156,6 +156,8 @@ class InputUnit(Unit):
     private_inputs: ClassVar[tuple[str, ...]] = ()
     # (planner, name, year): whether it is needed although no basis in the settings names it.
     still_needed: ClassVar[Callable[..., bool]] = staticmethod(lambda *_: False)
+    # (planner, name, year): whether this update has no use for it, so that it is not read.
+    is_passed_over: ClassVar[Callable[..., bool]] = staticmethod(lambda *_: False)
     supports_others = True
 
     @classmethod

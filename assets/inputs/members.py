@@ -14,7 +14,6 @@ from longevity.funds.liabilities import check_age_range
 from longevity.members import Members, benchmark_fund
 from longevity.resources.readers.members import read_members, without_deaths
 from longevity.resources.settings.bases import BasisSettings
-from longevity.resources.settings.funds import FundSettings
 from longevity.resources.settings.root import Settings
 from longevity.warehouse.frames import members_frame, stack
 from longevity.warehouse.tables.data import MORTALITY_DATA
@@ -29,15 +28,6 @@ def _table_ages(planner: Planner, basis: str) -> tuple[int, int]:
         return section.with_younger(planner.settings.bases)[-1].ages[0], section.max_age
     table = next(iter(planner.required(PublicationUnit, basis).tables.values()))
     return int(table.ages[0]), table.max_age
-
-
-def _is_passed_over(planner: Planner, section: FundSettings, year: int) -> bool:
-    """A backfill passes over the years before a fund's first file, and after its basis's data."""
-    try:
-        last = planner.last_year(section.basis)
-    except NotMaterialisedError:
-        return False
-    return year > last or bool(section.dated and year + 1 < min(section.dated) <= last + 1)
 
 
 class MembersUnit(InputUnit):
@@ -56,13 +46,21 @@ class MembersUnit(InputUnit):
         return settings.funds[name], settings.table_changes
 
     @classmethod
-    def plan(cls, planner: Planner, name: str, year: int) -> "MembersUnit | None":
+    def is_passed_over(cls, planner: Planner, name: str, year: int) -> bool:
+        """Where the stored fund stands, before its first file, and after its basis's data."""
+        section = planner.settings.funds[name]
+        if not planner.restates([section.basis], year) and planner.catalog.find("fund", name, year):
+            return True
+        try:
+            last = planner.last_year(section.basis)
+        except NotMaterialisedError:
+            return False
+        return year > last or bool(section.dated and year + 1 < min(section.dated) <= last + 1)
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "MembersUnit":
         section, settings = planner.settings.funds[name], planner.settings
         stands = not planner.restates([section.basis], year)
-        if (stands and planner.catalog.find("fund", name, year)) or _is_passed_over(
-            planner, section, year
-        ):
-            return None
         basis: Any = stands and planner.stored("basis", section.basis, year)
         low, high = basis.age_range if basis else _table_ages(planner, section.basis)
         terms = basis.settings["valuation"] if basis else vars(settings.valuation)
@@ -90,7 +88,7 @@ class _MembersFiles:
         self.planner, self.name, self.year = planner, name, year
         self.ages, self.retirement_age = ages, retirement_age
         self.section, self.place = planner.settings.funds[name], planner.place(f"funds.{name}")
-        self.parts = Ingredients(settings={"retirement_age": retirement_age})
+        self.parts = Ingredients(settings={"retirement_age": retirement_age, "max_age": ages[1]})
 
     def on(self, year: int) -> Members:
         if self.section.benchmark is not None:

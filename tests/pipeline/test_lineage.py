@@ -199,3 +199,59 @@ def test_an_input_is_read_again_once_its_settings_change(tmp_path):
         make_workspace(tmp_path, SMALL + edit)
         with pytest.raises(InputError, match="fund_members has not been materialised"):
             apart(tmp_path, 2020).materialise(fund_liabilities, 2020)
+
+
+def materialise_apart(folder, *, without=(), **options):
+    """The steps and the commit of 2020, each as in a process of its own."""
+
+    def planner():
+        return planner_for(Workspace.open(folder), years=[2020], look_ahead=False, **options)
+
+    for step in STEPS:
+        if step.name not in without:
+            planner().materialise(step, 2020)
+    return planner().commit(2020)
+
+
+def test_a_run_that_leaves_a_fund_standing_does_not_hide_it_from_the_next(tmp_path):
+    compute(make_workspace(tmp_path, SMALL + FUND), 2020)
+    assert materialise_apart(tmp_path, restate=False) == []
+    make_workspace(tmp_path, SMALL + FUND + "[valuation]\ninterest = 0.03\n")
+    changed = materialise_apart(tmp_path, without=["fund_members"])
+    assert [unit.kind for unit in changed] == ["basis", "fund"]
+
+
+def test_settings_that_are_put_back_do_not_bring_back_an_older_file(tmp_path):
+    compute(make_workspace(tmp_path, SMALL + FUND), 2020)
+    newer = {"members.csv": MEMBERS.replace("2000", "3000")}
+    compute(make_workspace(tmp_path, SMALL + FUND + "spread_years = 3\n", newer), 2020)
+    make_workspace(tmp_path, SMALL + FUND, newer)
+    with pytest.raises(InputError, match="fund_members has not been materialised"):
+        apart(tmp_path, 2020).materialise(fund_liabilities, 2020)
+
+
+def test_members_are_read_again_once_the_table_ends_at_another_age(tmp_path):
+    fund = '[funds.main]\nbasis = "demo"\nbenchmark = "demo"\n'
+    settings = DEMO + "ages = [20, 90]\nmax_age = {}\n" + fund
+    compute(make_workspace(tmp_path, settings.format(95)), 2020)
+    make_workspace(tmp_path, settings.format(110))
+    with pytest.raises(InputError, match="fund_members has not been materialised"):
+        materialise_apart(tmp_path, without=["fund_members"])
+
+
+def test_nothing_is_fitted_on_cells_that_have_not_been_validated(tmp_path):
+    make_workspace(tmp_path, SMALL)
+    with pytest.raises(InputError, match="mortality_data has not been materialised"):
+        materialise_apart(tmp_path, without=["mortality_data"])
+    assert not list(tmp_path.glob("store/units/basis"))
+
+
+def test_an_input_is_read_although_a_step_beside_it_ran_first(traced, tmp_path):
+    folder = shutil.copytree(traced[0], tmp_path / "copy")
+    table = pd.read_csv(folder / "table.csv")
+    table.assign(q=0.9 * table["q"]).to_csv(folder / "table.csv", index=False)
+    steps, planner = {step.name: step for step in STEPS}, apart(folder, 2020)
+    planner.materialise(steps["model_fits"], 2020)
+    planner.last_year("book")
+    [unit] = planner.materialise(steps["published_tables"], 2020)
+    assert unit.id not in planner.catalog.stored
