@@ -10,8 +10,10 @@ from longevity.assets import planner_for
 from longevity.assets.framework.planner import Planner
 from longevity.errors import InputError
 from longevity.resources.workspace import Workspace
+from longevity.warehouse.tables.provenance import REVISIONS
 
 RESOURCE_KEYS = ("longevity_store", "longevity_sources", "longevity_compute")
+BACKFILL_TAG, PARTITION_TAG = "dagster/backfill", "dagster/partition"
 
 
 @contextmanager
@@ -32,6 +34,27 @@ def open_planner(resources: Any, folder: str | None, **options: Any) -> Planner:
     )
 
 
+def _unfinished_years(context: dg.InitResourceContext) -> set[int]:
+    """The earlier years of the run's backfill that are still to be made current.
+
+    Dagster cuts a backfill of assets into several runs a year, and starts what rests on last year
+    without waiting for last year's `revisions`.
+    """
+    tags = context.run.tags if context.run else {}
+    if not (context.instance and BACKFILL_TAG in tags and PARTITION_TAG in tags):
+        return set()
+    begun, ended = set(), set()
+    same = dg.RunsFilter(tags={BACKFILL_TAG: tags[BACKFILL_TAG]})
+    for run in (record.dagster_run for record in context.instance.get_run_records(same)):
+        year, keys = run.tags.get(PARTITION_TAG, ""), run.asset_selection
+        commits = keys is None or any(key.path[-1] == REVISIONS.name for key in keys)
+        begun.add(year)
+        if run.is_finished and (commits or not run.is_success):
+            ended.add(year)
+    years = {int(year) for year in begun - ended if year.isdecimal()}
+    return {year for year in years if year < int(tags[PARTITION_TAG])}
+
+
 def planner_resource(folder: str | None) -> dg.ResourceDefinition:
     @dg.resource(
         config_schema={
@@ -45,7 +68,7 @@ def planner_resource(folder: str | None) -> dg.ResourceDefinition:
     )
     def planner(context: dg.InitResourceContext) -> Planner:
         """Which workspace and bases a run updates."""
-        options = dict(context.resource_config)
+        options = {**context.resource_config, "years": _unfinished_years(context)}
         with plain_failures():
             return open_planner(
                 context.resources, options.pop("workspace"), look_ahead=False, **options

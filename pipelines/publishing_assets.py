@@ -58,6 +58,12 @@ def publishing_assets(placement: Placement) -> list[dg.AssetsDefinition]:
         """Makes the year's units current, all together and only when all are whole."""
         year = int(context.partition_key)
         with plain_failures():
+            if not planner.look_ahead:
+                # This year may rest on earlier ones of its backfill. It is planned first, under
+                # the names that its steps gave it.
+                planner.plan(year)
+                for earlier in sorted(each for each in planner.years if each < year):
+                    planner.commit(earlier)
             changed = planner.commit(year)
         units = planner.plan(year)
         manifests = [planner.store.manifest(unit.id) for unit in units]

@@ -86,6 +86,23 @@ def test_a_failed_check_stays_with_its_year(workspace):
     }
 
 
+@pytest.mark.parametrize("restated", [False, True])
+def test_a_backfill_of_assets_waits_for_no_commit_and_misses_no_change(
+    workspace, tmp_path, restated
+):
+    if restated:
+        compute(make_workspace(workspace.folder, SMALL + "[valuation]\ninterest=0", FILES), 2019)
+        make_workspace(workspace.folder, SMALL, FILES)
+    definitions, last = build_definitions(workspace), ["revisions", "checks", "warehouse"]
+    steps = [name for name in all_tables() if name not in last]
+    options = {"instance": dg.DagsterInstance.ephemeral(), "tags": {"dagster/backfill": "one"}}
+    # An order in which Dagster's daemon launches them.
+    for year, names in ((2019, steps), (2020, steps + last), (2019, last)):
+        materialise(definitions, names, year, **options)
+    compute(make_workspace(tmp_path / "expected", SMALL, FILES), 2019, 2020)
+    assert contents(workspace.folder) == contents(tmp_path / "expected")
+
+
 def test_a_table_that_pandera_refuses_fails_its_check(workspace, monkeypatch):
     before = best_estimates.compute
 
