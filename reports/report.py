@@ -22,7 +22,9 @@ def report_path(workspace: Path, label: str) -> Path:
 def _stamp(update: Update) -> str:
     superseded = [revision for _, revision in update.superseded_inputs()]
     revisions = [unit.id for unit in update.units] + superseded
-    return fingerprint([release(), [vars(revision) for revision in revisions]])
+    # A revision that is kept through an upgrade can gain checks.
+    failed = [finding.check for unit in update.units for finding in unit.failed_checks]
+    return fingerprint([release(), [vars(revision) for revision in revisions], failed])
 
 
 def is_up_to_date(workspace: Path, update: Update) -> bool:

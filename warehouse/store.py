@@ -152,6 +152,10 @@ class Store:
     def read_input(self, unit: Revision, name: str) -> pd.DataFrame:
         return self.read_rows(unit, f"input.{name}")
 
+    def handed(self, unit: Revision) -> set[str]:
+        """The names, for `read_rows`, of what the unit's steps handed on."""
+        return {path.stem for path in self._path(unit, "").glob("handed.*.parquet")}
+
     def write_step(self, unit: Revision, step: str, record: StepRecord) -> None:
         write_json(self._path(unit, f"step.{step}.json"), asdict(record))
 

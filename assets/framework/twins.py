@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from longevity.resources.settings.section import Stated
+from longevity.warehouse.frames import ARRAY_COLUMNS, frame_arrays
 from longevity.warehouse.records import Manifest, Revision
 from longevity.warehouse.schema import all_tables
 from longevity.warehouse.store import Store
@@ -49,8 +50,22 @@ def _same_column(new: pd.Series, old: pd.Series) -> bool:
     if not pd.api.types.is_float_dtype(old):
         return bool(new.equals(old))
     # A small difference of large amounts is as uncertain as they are.
-    noise = TOLERANCE / 1000 * np.nanmax(old.abs().to_numpy(), initial=1.0)
+    sizes = old.abs().to_numpy()
+    noise = TOLERANCE / 1000 * sizes.max(initial=1.0, where=np.isfinite(sizes))
     return bool(np.allclose(new, old, rtol=TOLERANCE, atol=noise, equal_nan=True))
+
+
+def _same_arrays(new: pd.DataFrame, old: pd.DataFrame) -> bool:
+    """A stored fit has numbers that no table shows, and later analyses are built on them."""
+    if not list(new) == list(old) == ARRAY_COLUMNS:
+        return True
+    today, stored = frame_arrays(new), frame_arrays(old)
+    return all(
+        array.shape == today[name].shape
+        and _same_column(pd.Series(today[name].ravel()), pd.Series(array.ravel()))
+        for name, array in stored.items()
+        if name in today and array.dtype.kind == "f"
+    )
 
 
 def differing_tables(store: Store, computed: Revision, stored: Manifest) -> list[str]:
@@ -61,4 +76,7 @@ def differing_tables(store: Store, computed: Revision, stored: Manifest) -> list
             new, old = (store.read_table(each, table) for each in (computed, stored.id))
             if len(new) != len(old) or not all(_same_column(new[c], old[c]) for c in old):
                 found.append(name)
+    for name in sorted(store.handed(computed) & store.handed(stored.id)):
+        if not _same_arrays(*(store.read_rows(each, name) for each in (computed, stored.id))):
+            found.append(name)
     return found

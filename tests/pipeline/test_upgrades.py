@@ -7,12 +7,16 @@ import pandas as pd
 import pytest
 from support import DEMO, FUND, compute, make_workspace, query
 
-from longevity import InputError, estimates
+from longevity import InputError, estimates, fit_state
+from longevity.assets.bases import fits
 from longevity.assets.bases.estimates import best_estimates
 from longevity.assets.framework.step import Check
 from longevity.assets.framework.twins import same_settings
 from longevity.assets.inputs.members import fund_members
+from longevity.pipelines.stored import stored_update
+from longevity.reports.report import is_up_to_date, write_report
 from longevity.resources.settings.section import as_json
+from longevity.resources.workspace import Workspace
 
 SMALL = DEMO + "ages = [25, 100]\n" + FUND
 LIFETIMES = "[lifetimes.demo]\npaths = 1000\nhorizons = [1]\n"
@@ -100,6 +104,26 @@ def test_a_raised_version_revises_only_where_a_number_changes(stored, original, 
     compute(stored, 2020)
     superseded = query(stored, "FROM revisions WHERE NOT is_current")
     assert sorted(superseded["kind"]) == ["basis", "basis-change", "fund", "fund-change"]
+
+
+def test_a_fit_that_differs_where_no_table_shows_it_is_a_new_revision(stored, monkeypatch):
+    def with_other_numbers(estimate):
+        state = fit_state.estimate_state(estimate)
+        [name, *_] = (name for name in state if ".series." in name and "covariance" in name)
+        state[name] = 1.1 * state[name]
+        return state | {"checksum": fit_state._checksum(state)}
+
+    monkeypatch.setattr(fits, "estimate_state", with_other_numbers)
+    monkeypatch.setitem(vars(fits.model_fits), "version", "other covariance")
+    compute(stored, 2020)
+    assert "basis" in set(query(stored, "FROM revisions WHERE NOT is_current")["kind"])
+
+
+def test_a_report_is_outdated_by_a_new_check_that_fails(stored, monkeypatch):
+    write_report(stored, stored_update(Workspace.open(stored), 2020))
+    add_check(monkeypatch, best_estimates, "warning", passed=False)
+    compute(stored, 2020)
+    assert not is_up_to_date(stored, stored_update(Workspace.open(stored), 2020))
 
 
 def test_a_new_setting_counts_only_away_from_its_default():
