@@ -1,7 +1,8 @@
 """Running updates in this process, as Dagster runs that the UI shows too."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -10,7 +11,8 @@ from typing import TYPE_CHECKING
 
 from longevity.assets import planner_for
 from longevity.assets.framework.planner import Planner
-from longevity.errors import InputError
+from longevity.assets.framework.unit import Unit
+from longevity.errors import InputError, require
 from longevity.pipelines.stored import stored_update
 from longevity.reports.report import is_up_to_date, report_path, write_report
 from longevity.resources.workspace import Workspace
@@ -96,6 +98,20 @@ def _newest_years(planner: Planner) -> Mapping[int, Planner]:
     return {year: planner.narrowed([year], bases[year]) for year in sorted(bases)}
 
 
+@contextmanager
+def _turn(planner: Planner, year: int, *, afresh: bool) -> Iterator[list[Unit]]:
+    """The year's plan. Commands that restate it take turns.
+
+    Work that proves to be a stored revision is thrown away, while another might be reading it.
+    """
+    units, catalog = planner.plan(year, afresh=afresh), planner.catalog
+    if not any(unit.id not in catalog.stored and catalog.siblings(unit.id) for unit in units):
+        yield units
+        return
+    with planner.store.lock(f"restate-{year}"):
+        yield planner.plan(year, afresh=planner.store.catalog() != catalog)
+
+
 def _finish_reports(
     workspace: Workspace, years: Collection[int], reported: Collection[int]
 ) -> tuple[tuple[Path, ...], tuple[int, ...]]:
@@ -123,6 +139,8 @@ def run_update(
     runner, results = _Runner(workspace, list(years or ())), []
     if any(each.downloads for each in workspace.settings.populations.values()):
         # Only the download tells which years there are, so its asset runs before any planning.
+        for year in years or ():
+            require(1000 <= year < 9000, f"there are no data for {year}. Write a year as in 2023.")
         ingest = planner_for(workspace, bases=bases, sources=planner.sources, look_ahead=False)
         known = [r.data_year for r in planner.catalog.current if r.kind == "population"]
         runner.run(ingest, max(years or known or [date.today().year - 1]), [SOURCE_FILES.name])
@@ -137,13 +155,13 @@ def run_update(
     # A backfill publishes at its end, and reports on each basis's last year.
     reported = {min(last, max(planners)) for last in newest.values()}
     for year, each in planners.items():
-        units = each.plan(year, afresh=len(planners) > 1)
-        before = each.catalog.current
-        if any(unit.id not in before for unit in units):
-            assets = {table.name for unit in units for step in unit.steps for table in step.tables}
-            assets |= {"revisions", "checks"}
-            assets.update(["warehouse"] * (year >= max(stale, default=year)))
-            runner.run(each, year, assets | ({"report"} if year in reported else set()))
+        with _turn(each, year, afresh=len(planners) > 1) as units:
+            before = each.catalog.current
+            if any(unit.id not in before for unit in units):
+                assets = {t.name for unit in units for step in unit.steps for t in step.tables}
+                assets |= {"revisions", "checks"}
+                assets.update(["warehouse"] * (year >= max(stale, default=year)))
+                runner.run(each, year, assets | ({"report"} if year in reported else set()))
         ids = tuple(unit.id for unit in units)
         results.append(YearResult(year, ids, tuple(each for each in ids if each not in before)))
         on_year(results[-1])

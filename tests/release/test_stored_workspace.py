@@ -4,6 +4,7 @@ It holds data years 2022 and 2023, and 2023 was restated with a shorter window.
 """
 
 import json
+import subprocess
 import tarfile
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import pandas as pd
 import pytest
 from outputs import command
 from release.stored_rows import history_checksums
-from support import compute, query
+from support import COMMAND, compute, query
 
 HERE = Path(__file__).parent
 PUBLISHED = json.loads((HERE / "workspace.json").read_text(encoding="utf-8"))
@@ -92,6 +93,15 @@ def test_running_a_stored_year_again_revises_neither_its_bases_nor_its_funds(fol
     assert set(listed.revision) <= REVISIONS
     assert before.items() <= stored_files(folder).items()
     assert released_history(folder) == HISTORY
+
+
+def test_two_commands_at_once_run_a_stored_year_again(folder):
+    arguments = [*COMMAND, "run", "--year", "2023", "--basis", "demo", "--workspace", folder]
+    processes = [subprocess.Popen(arguments, stdout=subprocess.DEVNULL) for _ in range(2)]
+
+    assert [process.wait() for process in processes] == [0, 0]
+    assert current(folder)["basis demo 2023"] == CURRENT["basis demo 2023"]
+    assert all((each / "manifest.json").exists() for each in folder.glob("store/units/basis/*/*/*"))
 
 
 def test_a_new_year_builds_on_the_stored_one(folder):

@@ -7,8 +7,10 @@ from stand_ins import Reply, made_up
 from support import compute, longevity, make_workspace, query
 
 from longevity.assets import planner_for
+from longevity.errors import InputError
 from longevity.pipelines.factory import JOB, build_definitions
 from longevity.pipelines.triggers import due_updates
+from longevity.pipelines.update import run_update
 from longevity.resources.workspace import Workspace, create_workspace
 
 BASIS = '[bases.{0}]\npopulation = "{0}"\nwindow = {1}\nages = [50, 95]\n'
@@ -151,3 +153,18 @@ def test_a_population_that_is_also_a_part_is_downloaded_once(serve, tmp_path):
     assert service.asked("/v1/data") == 2
     files = {file.name for unit in units if unit.name == "both" for file in unit.sources}
     assert {"DOD.csv", "37168_TypedDataSet_001.json"} <= files
+
+
+@pytest.mark.parametrize("year", [23, 20233])
+def test_a_mistyped_year_is_refused_before_any_download(serve, tmp_path, year):
+    service = serve("statbank")
+    with pytest.raises(InputError, match=f"no data for {year}"):
+        run_update(Workspace.open(make_workspace(tmp_path, DANISH)), [year])
+    assert not service.asked("/v1/data")
+
+
+def test_a_backfill_downloads_once(serve, tmp_path):
+    service = serve("statbank")
+    run_update(Workspace.open(make_workspace(tmp_path, DANISH)), [2019, 2020])
+    # Deaths and population.
+    assert service.asked("/v1/data") == 2
