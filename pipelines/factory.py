@@ -57,7 +57,6 @@ def build_definitions(
         JOB,
         selection=dg.AssetSelection.tag(TAG, ""),
         description="One data year, from the sources to the published warehouse.",
-        executor_def=dg.in_process_executor if os.environ.get(IN_PROCESS_VARIABLE) else None,
     )
     # The demo is made by its first run.
     folder = str(workspace.folder) if workspace.settings_path.exists() else None
@@ -67,5 +66,7 @@ def build_definitions(
         jobs=[job],
         schedules=schedules,
         sensors=sensors,
+        # Here and not on the job, so that it holds for runs launched from the lineage too.
+        executor=dg.in_process_executor if os.environ.get(IN_PROCESS_VARIABLE) else None,
         resources={"planner": planner or planner_resource(folder), **resources},
     )

@@ -11,7 +11,7 @@ from support import DEMO, FUND, compute, contents, make_workspace, query
 
 from longevity.assets.bases.estimates import best_estimates
 from longevity.assets.framework.step import Outcome
-from longevity.pipelines.factory import JOB, build_definitions
+from longevity.pipelines.factory import IN_PROCESS_VARIABLE, JOB, build_definitions
 from longevity.pipelines.instance import dagster_home
 from longevity.pipelines.update import run_update
 from longevity.resources.deployment import SourcesResource, StoreResource
@@ -165,6 +165,12 @@ def test_merged_with_their_assets_on_their_instance_and_executor(workspace, tmp_
     assert list(workspace.folder.glob("store/units/basis/**/model_fits.parquet"))
     assert list((tmp_path / "events").glob("**/index.db"))
     assert not (workspace.folder / ".dagster").exists()
+
+
+def test_the_ui_runs_in_one_process_from_the_lineage_too(workspace, monkeypatch):
+    monkeypatch.setenv(IN_PROCESS_VARIABLE, "1")
+    jobs = build_definitions(workspace).resolve_all_job_defs()
+    assert [job.executor_def.name for job in jobs] == ["in_process"] * 2
 
 
 def test_importing_the_definitions_writes_no_file(tmp_path):
