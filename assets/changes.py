@@ -98,10 +98,7 @@ def _is_fit_of(fit: Ingredients, basis: BasisUnit) -> bool:
 
 def _keeping_oldest_year(fitting: Fitting, data_year: int) -> Fitting:
     """The same basis with last year's first year, which its cells already hold."""
-    own, *younger = (
-        as_json(replace(section, window=None, first_year=section.window_start(data_year - 1)))
-        for section in fitting.sections
-    )
+    own, *younger = (as_json(section.with_start_of(data_year - 1)) for section in fitting.sections)
     return replace(fitting, settings={**fitting.settings, "basis": own, "younger": younger})
 
 

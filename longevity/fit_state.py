@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 from longevity.basis import Basis, ExcessMortality
+from longevity.basis.blend_parts import BlendPart
 from longevity.basis.two_factor_parameters import SexParameters, TwoFactorParameters
 from longevity.data import MortalityData
 from longevity.errors import InputError, require
 from longevity.estimates import BestEstimate
 from longevity.models.arima import Arima
 from longevity.models.autoregression import Autoregression
+from longevity.models.blend import Blend
 from longevity.models.catalogue import MODELS
 from longevity.models.cohorts import CohortEffects
 from longevity.models.distributions import Binomial, NegativeBinomial, Poisson
@@ -48,6 +50,8 @@ KINDS: Mapping[str, tuple[type[Any], *tuple[str, ...]]] = {
     "li-lee": (LiLee, *INDEXED),
     "p-spline": (PSpline, *INDEXED),
     "with-excess": (WithExcess, "_estimates"),
+    "blend": (Blend, "mixing"),
+    "blend-part": (BlendPart,),
     "terms": (Terms,),
     "cohort-effects": (CohortEffects, "series", "_coefficients"),
     "surface": (Surface,),

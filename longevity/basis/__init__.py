@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
-from typing import Literal, get_args, get_origin, get_type_hints
+from typing import Literal, Self, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from longevity.basis.blend_parts import MAX_PARTS, RECIPE, BlendPart
+from longevity.basis.blend_parts import CohortSeries as CohortSeries
 from longevity.basis.model_options import MODEL_OPTIONS
 from longevity.basis.two_factor_parameters import TwoFactorParameters
 from longevity.data import Population
-from longevity.errors import InputError, require, spans, suggestion
+from longevity.errors import InputError, located, require, spans, suggestion
 from longevity.types import Ints
-
-CohortSeries = Literal["arima", "ar1", "detrended"]
 
 DEFAULT_WINDOW = 30
 MIN_YEARS = 3
@@ -22,6 +22,8 @@ REFERENCE_START = 1970
 OLDEST_AGE = 130
 # Stands for `ages` left out, until the model is known.
 MODELS_OWN_AGES = (-1, -1)
+# The keys of a blend that its parts take over, unless they set their own.
+BLEND_WIDE = ("excess_mortality", "time_series", "smooth_beta", "jump_off")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,13 +72,16 @@ class Basis:
     parameters: Literal["netherlands-2003"] | TwoFactorParameters | None = None
     drift_change: float | None = None
     realised_survival: Literal["observed", "fitted"] = "observed"
+    parts: tuple[BlendPart, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.model not in MODEL_OPTIONS:
             hint = suggestion(self.model, MODEL_OPTIONS)
             raise InputError(f"there is no model '{self.model}'. {hint}")
         if self.ages == MODELS_OWN_AGES:
-            object.__setattr__(self, "ages", MODEL_OPTIONS[self.model].ages)
+            usual = [part.usual_ages for part in self.parts or ()]
+            lows, highs = zip(*usual or [MODEL_OPTIONS[self.model].ages], strict=True)
+            object.__setattr__(self, "ages", (min(lows), max(highs)))
         for name, choices in _choices().items():
             value = getattr(self, name)
             if isinstance(value, str) and value not in choices:
@@ -95,6 +100,8 @@ class Basis:
         self._check_window()
         self._check_options()
         self._check_closure()
+        if self.model == "blend":
+            self._check_parts()
 
     def _check_model(self) -> None:
         """Refuse what the model would ignore, or cannot describe."""
@@ -174,6 +181,55 @@ class Basis:
             f"closure_from must be from {low} to {high + 1}, the age after the top fitted one.",
         )
 
+    def _check_parts(self) -> None:
+        require(1 <= len(self.recipe) <= MAX_PARTS, f"parts must list 1 to {MAX_PARTS} models.")
+        covered = {age for own in self.part_bases for age in range(own.ages[0], own.ages[1] + 1)}
+        if bare := set(range(self.ages[0], self.ages[1] + 1)) - covered:
+            raise InputError(
+                f"no part of the blend covers ages {spans(bare)}. Narrow `ages`, give a part "
+                'wider `ages`, or add { model = "poisson-lee-carter" }.'
+            )
+
+    @property
+    def recipe(self) -> tuple[BlendPart, ...]:
+        """A blend's parts. The recommended ones give way to the basis's own window and ages."""
+        if self.parts is not None or self.model != "blend":
+            return self.parts or ()
+        own_window = self.window is not None or self.first_year is not None
+        return tuple(
+            replace(
+                part,
+                window=None if own_window else part.window,
+                ages=part.ages and (max(part.ages[0], self.ages[0]), self.ages[1]),
+            )
+            for part in RECIPE
+            if part.usual_ages[0] < self.ages[1]
+        )
+
+    @property
+    def part_bases(self) -> tuple["Basis", ...]:
+        """Each part of a blend as a basis of its own. The blend closes the table, so they don't."""
+        bases = []
+        for number, part in enumerate(self.recipe, start=1):
+            with located(f"part {number} of the blend"):
+                bases.append(self._part_basis(part))
+        return tuple(bases)
+
+    def _part_basis(self, part: BlendPart) -> "Basis":
+        (low, high), suits = self.ages, MODEL_OPTIONS[part.model]
+        keys = {key: getattr(self, key) for key in BLEND_WIDE if key in suits.keys}
+        if part.window is None and part.first_year is None:
+            keys |= {"window": self.window, "first_year": self.first_year}
+        keys |= {key: value for key, value in vars(part).items() if value is not None}
+        del keys["weight"]
+        keys["ages"] = ages = part.ages or (max(low, suits.ages[0]), high)
+        require(
+            low <= ages[0] < ages[1] <= high,
+            f"its ages, {list(ages)}, must lie within the blend's, {[low, high]}. Change either.",
+        )
+        open_age = self.has_open_age and ages[1] == high
+        return Basis(**keys, open_age=open_age, closure="flat", max_age=self.max_age)
+
     @property
     def has_open_age(self) -> bool:
         """Unless set, a top age from 95 up includes everyone older."""
@@ -201,6 +257,8 @@ class Basis:
 
     def window_start(self, data_year: int) -> int:
         """With Booth's window, the earliest start that is considered."""
+        if self.model == "blend":
+            return min(part.window_start(data_year) for part in self.part_bases)
         if self.first_year is not None:
             return self.first_year
         if self.window == "booth":
@@ -208,6 +266,15 @@ class Basis:
         if self.excess_mortality:
             data_year = min(data_year, self.excess_mortality.trend_end)
         return data_year - (self.window or DEFAULT_WINDOW) + 1
+
+    def with_start_of(self, data_year: int) -> Self:
+        """With a window that starts where that of `data_year` does; so do a blend's parts."""
+        parts = tuple(
+            replace(part, window=None, first_year=own.window_start(data_year))
+            for part, own in zip(self.recipe, self.part_bases, strict=True)
+        )
+        start = self.window_start(data_year)
+        return replace(self, window=None, first_year=start, parts=parts or None)
 
     def cells(self, population: Population, first: int, last: int) -> Population:
         return {

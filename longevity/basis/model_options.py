@@ -42,4 +42,5 @@ MODEL_OPTIONS: Mapping[str, ModelOptions] = {
     "makeham": ModelOptions(_ONE_INDEX, PENSION_AGES, 20),
     "kannisto": ModelOptions(_ONE_INDEX, PENSION_AGES, ADULT),
     "heligman-pollard": ModelOptions(_ONE_INDEX),
+    "blend": ModelOptions(("parts", "excess_mortality", "time_series", "smooth_beta", "jump_off")),
 }

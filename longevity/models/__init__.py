@@ -8,6 +8,7 @@ from longevity.basis import Basis
 from longevity.data import Population
 from longevity.errors import InputError, require
 from longevity.models.base import FittedModel
+from longevity.models.blend import Blend
 from longevity.models.booth import booth_window
 from longevity.models.catalogue import MODELS
 from longevity.models.excess import WithExcess
@@ -37,5 +38,5 @@ def fit_model(
         ) from None
     if basis.excess_mortality is None or data_year <= basis.excess_mortality.trend_end:
         return model
-    assert isinstance(model, IndexModel)
+    assert isinstance(model, IndexModel | Blend)
     return WithExcess(basis, model.data, model, basis.excess_mortality)

@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from longevity.basis import CohortSeries
+from longevity.basis import Basis, CohortSeries
+from longevity.data import Population
 from longevity.models.base import FittedModel
+from longevity.models.blend import Blend
 from longevity.models.indexed import Estimator, IndexModel
 from longevity.models.laws import LAWS, fit_law_terms
 from longevity.models.least_squares import GirosiKing, fit_girosi_king, fit_svd
@@ -45,6 +47,10 @@ def young(u: Floats) -> Floats:
     return np.maximum(-u, 0)
 
 
+def fit_blend(basis: Basis, data: Population) -> Blend:
+    return Blend.fit(basis, data, MODELS)
+
+
 MODELS: Mapping[str, Fit] = {
     "lee-carter": index_model(Estimator(fit_svd, "log")),
     "poisson-lee-carter": likelihood_model(POISSON_LEE_CARTER),
@@ -64,4 +70,5 @@ MODELS: Mapping[str, Fit] = {
     "li-lee": fit_li_lee,
     "two-factor": TwoFactor.fit,
     **dict.fromkeys(LAWS, index_model(Estimator(fit_law_terms))),
+    "blend": fit_blend,
 }

@@ -9,6 +9,7 @@ import numpy as np
 from longevity.basis import ExcessMortality
 from longevity.data import ZERO_DEATHS, Population
 from longevity.models.base import FitStatistics, FittedModel, Parameter, Residuals, Shock
+from longevity.models.blend import Blend
 from longevity.models.distributions import Distribution
 from longevity.models.indexed import IndexModel
 from longevity.models.regression import poisson_regression
@@ -25,7 +26,7 @@ class WithExcess(FittedModel):
     `trend` is on the same window, with the years after the trend's end excluded.
     """
 
-    trend: IndexModel
+    trend: IndexModel | Blend
     excess: ExcessMortality
 
     @cached_property
@@ -97,7 +98,7 @@ class WithExcess(FittedModel):
         return self.trend.projected_rates(sex, horizon) * factors
 
     def statistics(self, sex: Sex) -> FitStatistics:
-        trend, extra = self.trend.terms[sex], len(self._estimates[sex]) * self._design.shape[1]
+        trend, extra = self.trend.statistics(sex), len(self._estimates[sex]) * self._design.shape[1]
         return self.measure(sex, trend.n_parameters + extra, trend.converged)
 
     def parameters(self, sex: Sex) -> Mapping[str, Parameter]:
@@ -105,10 +106,10 @@ class WithExcess(FittedModel):
         excess = {f"excess_{year}": Parameter(self.ages, by_age) for year, by_age in by_year}
         return {**self.trend.parameters(sex), **excess}
 
-    def _around(self, trend: IndexModel) -> "WithExcess":
+    def _around(self, trend: IndexModel | Blend) -> "WithExcess":
         return replace(self, data=trend.data, trend=trend)
 
-    def _frozen(self, data: Population) -> IndexModel:
+    def _frozen(self, data: Population) -> IndexModel | Blend:
         last = int(next(iter(data.values())).years[-1])
         return replace(self.trend, basis=self.basis.trend_basis(last))
 
