@@ -40,7 +40,11 @@ from longevity.warehouse.tables.guarantees import (
     PRODUCT_RISKS,
 )
 
-FUNDED = Check("buckets_sum_to_wealth", "Each pension's buckets use the whole wealth, and no more.")
+FUNDED = Check(
+    "buckets_sum_to_wealth",
+    "Each pension's buckets use the whole wealth, and no more.",
+    identity=True,
+)
 
 # Arrays of paths by horizon that are held at once while the quantiles are found.
 _COPIES = 8

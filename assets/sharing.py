@@ -37,9 +37,11 @@ from longevity.warehouse.tables.sharing import (
 TOLERANCE = 1e-10
 QUANTILES = {"q025": 0.025, "median": 0.5, "q975": 0.975}
 
-CONSERVED = Check("value_conserved", "Under every rule, the fund's value is unchanged.")
+CONSERVED = Check(
+    "value_conserved", "Under every rule, the fund's value is unchanged.", identity=True
+)
 APPLICABLE = Check("all_rules_apply", "The fund has rights, and no rule was left out.", "warning")
-BALANCED = Check("transfers_sum_to_zero", "What some members gain, others lose.")
+BALANCED = Check("transfers_sum_to_zero", "What some members gain, others lose.", identity=True)
 
 
 class SharedUnit(Unit):

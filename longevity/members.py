@@ -1,6 +1,6 @@
 """A fund's members, grouped into cells."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,8 @@ from longevity.types import SEXES, Bools, Floats, Ints, Strings
 
 NO_PARTNER = -1
 USUAL_RETIREMENT_AGE = 67
+# The `end_age` of a pension for life.
+NO_END = 255
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,8 @@ class Members:
     where unknown. Partners get `partner_pension` (a Σ too) for life after a death in retirement,
     and `temporary_partner_pension` for life after a death before it: what is temporary is the
     cover. Without a partner, `partner_sex` is empty and `partner_age` is NO_PARTNER.
+    `pension` stops at `end_age`. `capital` is the sum of personal capitals, and
+    `surviving_capital` that of those alive at the year's end, NaN where unknown.
 
     Where `own_retirement_age` is false, the cell retires at the age of whichever valuation it
     meets; where `own_status` is false too, that age also settles `retired`. Until then it shows 67.
@@ -42,17 +46,21 @@ class Members:
     survivors: Floats = field(default_factory=lambda: np.array(np.nan))
     own_retirement_age: Bools = field(default_factory=lambda: np.array(True))
     own_status: Bools = field(default_factory=lambda: np.array(True))
+    end_age: Ints = field(default_factory=lambda: np.array(NO_END))
+    capital: Floats = field(default_factory=lambda: np.array(0.0))
+    surviving_capital: Floats = field(default_factory=lambda: np.array(np.nan))
 
     def __post_init__(self) -> None:
-        for name in ("survivors", "own_retirement_age", "own_status"):
-            if (value := getattr(self, name)).ndim == 0:
-                object.__setattr__(self, name, np.full(self.age.shape, value))
+        for each in fields(self):
+            if each.default_factory is not MISSING and not np.ndim(getattr(self, each.name)):
+                filled = np.full(self.age.shape, getattr(self, each.name))
+                object.__setattr__(self, each.name, filled)
         require(
             len({getattr(self, each.name).shape for each in fields(self)}) == 1,
             "every column of the members needs one entry per cell.",
         )
         require(np.isin(self.sex, SEXES).all(), "sex must be male or female.")
-        for name in ("count", "pension", "partner_pension", "temporary_partner_pension"):
+        for name in ("count", "pension", "partner_pension", "temporary_partner_pension", "capital"):
             values = getattr(self, name)
             require(np.all(np.isfinite(values) & (values >= 0)), f"{name} must be 0 or more.")
         covered = self.has_partner_cover
@@ -180,6 +188,11 @@ class Members:
         """Years until each cell's pension starts; none for one already in payment."""
         wait = np.maximum(self.retirement_age - self.age - years_later, 0)
         return np.where(self.retired, 0, wait)
+
+    @property
+    def term(self) -> Ints:
+        """Years until each cell's pension stops; beyond any table for a pension for life."""
+        return np.maximum(self.end_age - self.age, 0)
 
 
 def benchmark_fund(men: MortalityData, retirement_age: int | None = None) -> Members:

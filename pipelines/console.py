@@ -39,7 +39,9 @@ def show_unit(manifest: Manifest, *, changed: bool) -> None:
 def show_failed_checks(manifests: Iterable[Manifest]) -> None:
     for manifest in manifests:
         for finding in manifest.findings:
-            if not finding.passed:
+            if finding.accepted:
+                out.print(f"Accepted: {finding.check} ({_title(manifest)}): {finding.message}")
+            elif not finding.passed:
                 grave = finding.severity == "error"
                 out.print(
                     f"{'FAILED CHECK' if grave else 'Warning: failed check'} {finding.check} "

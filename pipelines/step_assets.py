@@ -125,13 +125,18 @@ def _check_result(
         for finding in record.findings
         if finding.check == check.name
     }
-    failed = [f"{name}: {finding.message}" for name, finding in found.items() if not finding.passed]
+    failed = [
+        f"{name}{' (accepted)' * finding.accepted}: {finding.message}"
+        for name, finding in found.items()
+        if not finding.passed
+    ]
+    all_accepted = bool(failed) and not any(finding.stands for finding in found.values())
     severities = {"error": dg.AssetCheckSeverity.ERROR, "warning": dg.AssetCheckSeverity.WARN}
     return dg.AssetCheckResult(
         asset_key=key,
         check_name=check.name,
         passed=not failed,
-        severity=severities[check.severity],
+        severity=severities["warning" if all_accepted else check.severity],
         description=" ".join(failed) or (None if found else "The settings give nothing to check."),
         metadata={name: finding.message for name, finding in found.items()},
     )

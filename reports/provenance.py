@@ -82,4 +82,5 @@ def provenance(units: Sequence[Result]) -> Iterator[PageTable | str]:
         header = ["Result", "Check", "Severity", "Finding"]
         yield PageTable("Failed checks", header, failed, 4, marked=errors)
     else:
-        yield "Failed checks: none."
+        accepted = any(unit.manifest.accepted for unit in units)
+        yield f"Failed checks: none{' but the accepted ones, listed at the top' * accepted}."

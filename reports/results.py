@@ -73,7 +73,7 @@ class Result:
 
     @property
     def failed_checks(self) -> list[Finding]:
-        return [finding for finding in self.manifest.findings if not finding.passed]
+        return [finding for finding in self.manifest.findings if finding.stands]
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -115,6 +115,11 @@ class Update:
         joined = [unit.with_change(each.id for each in self.units) for unit in self.units]
         parts = {unit.change.id for unit in joined if unit.change}
         return [unit for unit in joined if unit.id not in parts]
+
+    @property
+    def checked(self) -> list[Result]:
+        """The units, and those of other years that they were built on."""
+        return list({each.id: each for unit in self.units for each in unit.lineage()}.values())
 
     def of_kind(self, kind: str) -> list[Result]:
         return [unit for unit in self.subjects if unit.kind == kind]

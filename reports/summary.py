@@ -44,6 +44,12 @@ def notices(update: Update) -> Iterator[Notice]:
             if finding.severity == "error"
         ]
         yield Notice(f"Not sound: do not rely on {listed(unsound)}.", reasons, grave=True)
+    if accepted := [
+        f"{unit}, {finding.check}: {finding.message}"
+        for unit in update.checked
+        for finding in unit.manifest.accepted
+    ]:
+        yield Notice("Accepted: these checks failed, and are named in `accept`.", accepted)
     if superseded := update.superseded_inputs():
         lines = [
             f"{unit} rests on an earlier revision of {old.kind} {old.name}, data year "
@@ -172,6 +178,9 @@ def _funds_table(funds: list[Result]) -> PageTable:
 def _checks_words(update: Update) -> str:
     total = sum(len(unit.manifest.findings) for unit in update.units)
     failed = [finding for unit in update.units for finding in unit.failed_checks]
+    accepted = sum(len(unit.manifest.accepted) for unit in update.units)
+    if not failed and accepted:
+        return f"Of the {total} checks, {accepted} failed and stand accepted; the others passed."
     if not failed:
         return f"All {counted(total, 'check')} on the data and the results passed."
     errors = sum(finding.severity == "error" for finding in failed)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from longevity.data import NO_OPEN_AGE, MortalityData, Population
 from longevity.errors import InputError
-from longevity.members import Members
+from longevity.members import NO_END, Members
 from longevity.tables import MortalityTable, Tables
 from longevity.types import SEXES, Floats, Ints, Sex
 from longevity.updates.scenarios import Scenario
@@ -123,11 +123,18 @@ _MEMBER_COLUMNS = [field.name for field in fields(Members) if not field.name.sta
 
 
 def members_frame(members: Members) -> pd.DataFrame:
-    return pd.DataFrame({name: getattr(members, name) for name in _MEMBER_COLUMNS})
+    """Without the columns that say nothing, so that a fund's checksum does not depend on them."""
+    unused = [] if members.capital.any() else ["capital", "surviving_capital"]
+    unused += ["end_age"] * bool((members.end_age == NO_END).all())
+    return pd.DataFrame({n: getattr(members, n) for n in _MEMBER_COLUMNS if n not in unused})
 
 
 def frame_members(frame: pd.DataFrame) -> Members:
-    columns = {name: frame[name].to_numpy() for name in _MEMBER_COLUMNS}
+    # Among the stacked cells of several dates, a column that one date lacks is blank there.
+    frame = frame.fillna({"end_age": NO_END, "capital": 0.0})
+    columns = {name: frame[name].to_numpy() for name in _MEMBER_COLUMNS if name in frame}
+    if "end_age" in columns:
+        columns["end_age"] = columns["end_age"].astype(np.int64)
     return Members(
         **{
             name: values.astype(str) if values.dtype == object else values

@@ -150,6 +150,8 @@ class _Loader:
     def _rows(self, table: Table, revision: Revision) -> pa.Table:
         labels = [column.name for column in table.key if column.type == "VARCHAR"]
         rows = read_parquet(self.store.table_path(revision, table.name), labels)
+        if table is CHECKS and "accepted" not in rows.column_names:
+            rows = rows.append_column("accepted", pa.array(np.zeros(len(rows), bool)))
         if table is CHECKS and not self.as_stored and self.store.confirmed_as(revision):
             rows = table.checked(self.manifests[revision].check_rows()).cast(rows.schema)
         marks = pa.DictionaryArray.from_arrays(np.zeros(len(rows), np.int8), [revision.revision])

@@ -40,6 +40,13 @@ class Finding:
     passed: bool
     severity: Severity
     message: str
+    # It failed, and the settings say that an actuary has looked into it.
+    accepted: bool = False
+
+    @property
+    def stands(self) -> bool:
+        """Whether it failed and has not been accepted."""
+        return not (self.passed or self.accepted)
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class StepRecord:
 
     @property
     def sound(self) -> bool:
-        return all(finding.passed or finding.severity != "error" for finding in self.findings)
+        return not any(finding.stands and finding.severity == "error" for finding in self.findings)
 
 
 @dataclass(frozen=True)
@@ -89,6 +96,10 @@ class Manifest:
     headlines: tuple[Headline, ...]
     # The input units whose cells it holds a copy of.
     read_from: tuple[Revision, ...] = ()
+
+    @property
+    def accepted(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.accepted]
 
     def check_rows(self) -> pd.DataFrame:
         rows = pd.DataFrame([vars(finding) for finding in self.findings])

@@ -10,6 +10,7 @@ from importlib.metadata import version
 
 import pandas as pd
 
+from longevity.assets.framework.accepting import judged
 from longevity.assets.framework.reading import Watcher, watched_by
 from longevity.assets.framework.step import Earlier, Step
 from longevity.assets.framework.twins import differing_tables, same_inputs
@@ -59,10 +60,15 @@ class Keeper:
             unit.stored_version = manifest.method_version
         return unit
 
+    def accepted(self, cls: type[Unit], name: str) -> list[str]:
+        """The unit's checks that the settings accept."""
+        return []
+
     def _fingerprint(self, unit: Unit) -> str:
         method = [[s.name, s.version, [c.name for c in s.checks]] for s in unit.steps]
         upstream = [each.id.revision for each in unit.upstream]
         used = [unit.variant, unit.data_year, unit.settings, unit.checksums, upstream]
+        used += self.accepted(type(unit), unit.name)
         return fingerprint([*used, method, [each.kind for each in self._doubted(unit)]])
 
     def _doubted(self, unit: Unit) -> list[Unit]:
@@ -131,9 +137,10 @@ class Keeper:
             self.store.write_table(unit.id, table, outcome.tables[table].assign(**labels))
         for name, frame in outcome.handed.items():
             self.store.write_rows(unit.id, f"handed.{name}", frame)
+        accept = self.accepted(type(unit), unit.name)
         record = StepRecord(
             {table.name: len(outcome.tables[table]) for table in step.tables},
-            tuple(outcome.findings),
+            tuple(judged(finding, self.graph, unit, accept) for finding in outcome.findings),
             tuple(Headline(h.label, float(h.value), h.format) for h in outcome.headlines),
         )
         self.store.write_step(unit.id, step.name, record)
@@ -199,6 +206,7 @@ class Keeper:
         """A stored revision with the same inputs and numbers, and just as sound."""
         for stored in map(self.store.manifest, self.catalog.siblings(manifest.id)):
             alike = stored.sound == manifest.sound and same_inputs(manifest, stored)
+            alike &= [f.check for f in stored.accepted] == [f.check for f in manifest.accepted]
             if alike and not differing_tables(self.store, computed, stored):
                 return stored.id
         return None

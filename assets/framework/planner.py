@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import cached_property
 from typing import TypeVar
 
+from longevity.assets.framework.accepting import accepted, check_accept
 from longevity.assets.framework.keeper import Keeper, NotMaterialisedError
 from longevity.assets.framework.reading import watched_by
 from longevity.assets.framework.step import Step
@@ -49,6 +50,7 @@ class Planner(Keeper):
         with located(str(workspace.settings_path)):
             for name in bases:
                 check_reference("basis", name, self.settings.bases)
+            check_accept(graph, self.settings)
         self.years, self.bases = set(years), list(bases or self.settings.bases)
         self.restate, self.look_ahead = restate, look_ahead
         self._reading: type | None = None
@@ -67,6 +69,9 @@ class Planner(Keeper):
             sources=self.sources,
             compute=self.compute,
         )
+
+    def accepted(self, cls: type[Unit], name: str) -> list[str]:
+        return accepted(self.graph, self.settings, cls, name)
 
     def place(self, section: str, year: int | None = None) -> str:
         when = f", data year {year}" if year else ""
@@ -129,7 +134,7 @@ class Planner(Keeper):
         return unit
 
     def _request(self, cls: type[InputUnit], name: str) -> str:
-        return fingerprint(repr(cls.request(self.settings, name)))
+        return fingerprint([repr(cls.request(self.settings, name)), *self.accepted(cls, name)])
 
     def _input(self, cls: type[InputUnit], name: str, year: int) -> Unit | None:
         if cls.is_passed_over(self, name, year):

@@ -16,11 +16,17 @@ _U = TypeVar("_U")
 
 @dataclass(frozen=True)
 class Check:
-    """A failed `error` marks the unit, and all built on it, as not sound."""
+    """A failed `error` marks the unit, and all built on it, as not sound until it is accepted.
+
+    It is accepted in its unit's section of the settings, or in `section` if that is "valuation".
+    An `identity` holds unless the code is at fault, so it cannot be accepted.
+    """
 
     name: str
     description: str
     severity: Severity = "error"
+    section: str = ""
+    identity: bool = False
 
     def result(self, passed: object, message: str) -> Finding:
         return Finding(self.name, bool(passed), self.severity, message)

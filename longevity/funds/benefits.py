@@ -65,7 +65,7 @@ class Benefit:
 def benefits(members: Members) -> list[Benefit]:
     """Everything that the fund pays. A new benefit is one more line here."""
     return [
-        Benefit(State.ALIVE, members.pension, start=members.deferral()),
+        Benefit(State.ALIVE, members.pension, start=members.deferral(), end=members.term),
         Benefit(State.DIED_IN_RETIREMENT, members.partner_pension),
         Benefit(State.DIED_BEFORE_RETIREMENT, members.temporary_partner_pension),
     ]

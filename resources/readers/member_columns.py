@@ -20,6 +20,10 @@ _PENSION = (
     *("jaarpensioen", "pensioen per jaar", "pensioenbedrag", "opgebouwd pensioen", "aanspraak"),
     *("pensioenaanspraak", "årlig pension", "alderspension", "årlig ydelse", "pensionsydelse"),
 )
+_CAPITAL = (
+    *("pension capital", "personal capital", "kapitaal", "pensioenkapitaal", "pensioenvermogen"),
+    *("persoonlijk pensioenvermogen", "kapital", "depot", "opsparing", "pensionsopsparing"),
+)
 _STATUS = {
     "active": (
         *("deferred", "actief", "aktiv", "employed", "dormant", "paid-up", "disabled", "actieve"),
@@ -96,4 +100,5 @@ def member_columns(
         *map(_partners, (sex, age, born)),
         _optional(_amount("partner_pension", *partner_pension, "ægtefællepension")),
         _optional(_amount("temporary_partner_pension")),
+        _optional(_amount("capital", *_CAPITAL)),
     ]

@@ -33,7 +33,7 @@ class MembersFile:
 
 def without_deaths(members: Members) -> Members:
     unknown = np.full(len(members), np.nan)
-    return replace(members, surviving_pension=unknown, survivors=unknown)
+    return replace(members, surviving_pension=unknown, survivors=unknown, surviving_capital=unknown)
 
 
 def exact_age(born: NDArray[np.datetime64], year: int) -> Floats:
@@ -148,6 +148,10 @@ class _MembersReading:
         )
         waiting = (status != "retired") & (age < retirement_age)
         self.cover_starts_later |= bool((covered & waiting).any())
+        capitals = {}
+        if "capital" in rows:
+            capital = _given(rows, "capital", 0.0)
+            capitals = {"capital": count * capital, "surviving_capital": survivors * capital}
         return MemberRows(
             sex=(rows["sex"] == "female").astype(np.int64),
             age=age,
@@ -164,6 +168,7 @@ class _MembersReading:
                 "surviving_pension": survivors * pension,
                 "partner_pension": count * partner_pension,
                 "temporary_partner_pension": count * temporary,
+                **capitals,
             },
         )
 

@@ -7,7 +7,7 @@ from longevity.basis import Basis
 from longevity.errors import require
 from longevity.models.experience import AgeTerms
 from longevity.resources.settings.files import FileFormat
-from longevity.resources.settings.section import Section, check_reference
+from longevity.resources.settings.section import Accepting, Section, check_reference
 
 SIGNIFICANCE = 0.05
 
@@ -36,7 +36,7 @@ class ExperienceSettings(FileFormat):
 
 
 @dataclass(frozen=True, kw_only=True)
-class BasisSettings(Basis, Section):
+class BasisSettings(Basis, Accepting):
     population: str
     reference_population: str | None = None
     younger_ages_from: str | None = None

@@ -5,7 +5,7 @@ from typing import Literal
 
 from longevity.errors import require, require_range
 from longevity.resources.settings.files import FileFormat, Files, files_by_year
-from longevity.resources.settings.section import Section
+from longevity.resources.settings.section import Accepting, Section
 from longevity.types import Sex
 
 
@@ -33,7 +33,7 @@ class MembersFormat(FileFormat):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FundSettings(SharingSettings, MembersFormat):
+class FundSettings(SharingSettings, MembersFormat, Accepting):
     members: Files | None = None
     benchmark: str | None = None
 

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from longevity.errors import InputError, require, require_range, suggestion
 from longevity.resources.settings.files import FileFormat
+from longevity.resources.settings.section import Accepting
 from longevity.synthetic import LAST_YEAR, LEVEL_YEAR, Profile
 
 Source = Literal["hmd", "cbs", "statbank", "eurostat", "file", "sum", "demo"]
@@ -43,7 +44,7 @@ def check_base_url(url: str) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PopulationSettings(FileFormat):
+class PopulationSettings(FileFormat, Accepting):
     source: Source
     first_year: int | None = None
     last_year: int | None = None

@@ -10,14 +10,14 @@ from longevity.basis import OLDEST_AGE
 from longevity.errors import require, require_range
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.files import FileFormat
-from longevity.resources.settings.section import Section
+from longevity.resources.settings.section import Accepting, Section
 from longevity.types import SEXES
 
 _YEARS = (1900, 2200)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PublishedBasisSettings(FileFormat):
+class PublishedBasisSettings(FileFormat, Accepting):
     model: Literal["published"]
     path: str | dict[str, str]
     improvements: str | None = None

@@ -3,11 +3,11 @@
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any, TypeVar, get_args, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_type_hints
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from longevity.errors import InputError, require, suggestion
 
@@ -23,6 +23,16 @@ class Section:
     """Base of the frozen dataclasses that hold settings. `__post_init__` checks one by itself."""
 
     __pydantic_config__ = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Accepting(Section):
+    """Base of the sections that can name failed checks which an actuary has looked into.
+
+    No number depends on `accept`, so it is not among a unit's stored settings.
+    """
+
+    accept: Annotated[tuple[str, ...], Field(exclude=True)] = ()
 
 
 def check_name(name: str) -> None:

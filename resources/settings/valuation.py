@@ -7,7 +7,7 @@ from longevity.annuities import Frequency, Timing, Valuation
 from longevity.errors import require
 from longevity.interest import YieldCurve
 from longevity.resources.settings.files import FileFormat, Files, files_by_year
-from longevity.resources.settings.section import Section
+from longevity.resources.settings.section import Accepting, Section
 
 DEFAULT_INTEREST = 0.02
 
@@ -34,7 +34,7 @@ class ValuationTerms(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ValuationSettings(ValuationTerms, FileFormat):
+class ValuationSettings(ValuationTerms, FileFormat, Accepting):
     curve: Files | None = None
     currency: str | None = None
     curve_unit: Literal["percent", "fraction"] | None = None

@@ -23,7 +23,9 @@ REVISIONS = Table(
         Column("sources", "VARCHAR", "Source files with checksums and citations, as JSON."),
         Column("method_version", "VARCHAR", "The code version of each step, as JSON."),
         Column("synthetic", "BOOLEAN", "Whether it rests on simulated data."),
-        Column("sound", "BOOLEAN", "False if it, or a unit upstream, failed an error check."),
+        Column(
+            "sound", "BOOLEAN", "False if it, or a unit upstream, failed an unaccepted error check."
+        ),
         Column("notes", "VARCHAR", "Assumptions that a reader should know, one a line."),
     ),
 )
@@ -36,5 +38,6 @@ CHECKS = Table(
         Column("passed", "BOOLEAN", "Whether it passed."),
         Column("severity", "VARCHAR", "warning or error.", choices=("warning", "error")),
         Column("message", "VARCHAR", "What was found."),
+        Column("accepted", "BOOLEAN", "Whether it failed and is named in `accept`."),
     ),
 )
