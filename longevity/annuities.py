@@ -1,7 +1,7 @@
 """Life annuities."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -10,13 +10,18 @@ from longevity.interest import YieldCurve, discount
 from longevity.tables import MortalityTable
 from longevity.types import Floats, Ints
 
-Timing = Literal["advance", "arrears"]
+Timing = Literal["advance", "arrears", "continuous"]
 Frequency = Literal["yearly", "monthly"]
+# The part of a deferred annuity's first payment that is made.
+FIRST_PAYMENT = {"advance": 1.0, "arrears": 0.0, "continuous": 0.5}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Valuation:
-    """How a pension of 1 a year is paid and discounted."""
+    """How a pension of 1 a year is paid and discounted.
+
+    A continuous annuity is the mean of those in advance and in arrears.
+    """
 
     interest: float | YieldCurve = 0.02
     retirement_age: int = 67
@@ -25,7 +30,7 @@ class Valuation:
     indexation: float = 0.0
 
     def __post_init__(self) -> None:
-        require(self.timing in ("advance", "arrears"), "timing must be advance or arrears.")
+        require(self.timing in get_args(Timing), "timing must be advance, arrears or continuous.")
         require(self.frequency in ("yearly", "monthly"), "frequency must be yearly or monthly.")
         require(0 <= self.retirement_age <= 100, "retirement_age must be from 0 to 100.")
         if not isinstance(self.interest, YieldCurve):
@@ -42,20 +47,37 @@ class Valuation:
         payment = np.arange(size * per_year)
         times = payment / per_year
         value = discount(self.interest, times) * (1 + self.indexation) ** times / per_year
-        first = np.arange(size + 1)[:, None] * per_year + (self.timing == "arrears")
-        paid = np.where(payment >= first, value, 0.0).reshape(size + 1, size, per_year)
+        since_first = payment - np.arange(size + 1)[:, None] * per_year
+        paid = np.heaviside(since_first, FIRST_PAYMENT[self.timing]) * value
+        paid = paid.reshape(size + 1, size, per_year)
         elapsed = np.arange(per_year) / per_year
         weights: Floats = paid @ (1 - elapsed)
         weights[:, 1:] += (paid @ elapsed)[:, :-1]
         return weights
 
+    def mid_year_weights(self, size: int, *, early: bool) -> Floats:
+        """As `weights`, if continuous payments go by S at the start of each year or at its end.
+
+        They are then made in the middle of that year. Other payments keep their own dates.
+        """
+        if self.timing != "continuous" or self.frequency != "yearly":
+            return self.weights(size)
+        times = np.arange(size) + (0.5 if early else -0.5)
+        value = discount(self.interest, times.clip(0)) * (1 + self.indexation) ** times
+        return np.where(times > np.arange(size + 1)[:, None], value, 0.0)
+
     def year_weights(self, size: int) -> tuple[Floats, Floats]:
         """Year k's payments are worth first[k] S(k) + second[k] S(k + 1) today."""
-        by_year = -np.diff(self.weights(size), axis=0)
-        return np.diag(by_year), np.append(np.diag(by_year, 1), 0.0)
+        return by_year_of_payment(self.weights(size))
 
     def deferral(self, ages: Ints) -> Ints:
         return np.maximum(self.retirement_age - ages, 0)
+
+
+def by_year_of_payment(weights: Floats) -> tuple[Floats, Floats]:
+    """From W[d, τ]: the weights of S(k) and of S(k + 1) in the payments of year k."""
+    by_year = -np.diff(weights, axis=0)
+    return np.diag(by_year), np.append(np.diag(by_year, 1), 0.0)
 
 
 def annuity(

@@ -3,10 +3,11 @@
 from dataclasses import MISSING, dataclass, field, fields, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from longevity.data import MortalityData
 from longevity.errors import require
+from longevity.partners import AssumedPartners, PartnerFrequency
 from longevity.types import SEXES, Bools, Floats, Ints, Strings
 
 NO_PARTNER = -1
@@ -26,6 +27,7 @@ class Members:
     cover. Without a partner, `partner_sex` is empty and `partner_age` is NO_PARTNER.
     `pension` stops at `end_age`. `capital` is the sum of personal capitals, and
     `surviving_capital` that of those alive at the year's end, NaN where unknown.
+    Where the partner is only assumed, `partner_frequency` holds a PartnerFrequency, else None.
 
     Where `own_retirement_age` is false, the cell retires at the age of whichever valuation it
     meets; where `own_status` is false too, that age also settles `retired`. Until then it shows 67.
@@ -49,6 +51,7 @@ class Members:
     end_age: Ints = field(default_factory=lambda: np.array(NO_END))
     capital: Floats = field(default_factory=lambda: np.array(0.0))
     surviving_capital: Floats = field(default_factory=lambda: np.array(np.nan))
+    partner_frequency: NDArray[np.object_] = field(default_factory=lambda: np.array(None))
 
     def __post_init__(self) -> None:
         for each in fields(self):
@@ -122,7 +125,28 @@ class Members:
             partner_age=np.broadcast_to(age, self.age.shape).astype(np.int64),
             partner_pension=self.count * np.asarray(pension),
             temporary_partner_pension=self.count * np.asarray(temporary_pension),
+            partner_frequency=np.array(None),
         )
+
+    def with_assumed_partners(
+        self,
+        partners: AssumedPartners,
+        pension: ArrayLike,
+        temporary_pension: ArrayLike | None = None,
+    ) -> "Members":
+        """The same cells, in which a member's partner, if there is one, gets these pensions.
+
+        By default `pension` covers a death before retirement too, if `partners` says so.
+        """
+        if temporary_pension is None:
+            temporary_pension = pension if partners.before_retirement else 0
+        unnamed = {
+            "partner_pension": self.count * np.asarray(pension),
+            "temporary_partner_pension": self.count * np.asarray(temporary_pension),
+            "partner_sex": np.full(len(self), ""),
+            "partner_age": np.full(len(self), NO_PARTNER),
+        }
+        return Members(**partners.fill(vars(self) | unnamed))
 
     def __len__(self) -> int:
         return len(self.age)
@@ -150,6 +174,30 @@ class Members:
         """Whether a death, now or later, would start a partner's pension."""
         temporary = (self.temporary_partner_pension > 0) & (self.deferral() > 0)
         return (self.partner_pension > 0) | temporary
+
+    @property
+    def has_assumed_partner(self) -> Bools:
+        return self.partner_frequency.astype(bool)
+
+    @property
+    def frequency_groups(self) -> tuple[list[PartnerFrequency], Ints]:
+        """The different partner frequencies, and each cell's place among them; -1 for none."""
+        assumed, places = self.has_assumed_partner, np.full(len(self), -1)
+        found: dict[PartnerFrequency, int] = {}
+        places[assumed] = [found.setdefault(f, len(found)) for f in self.partner_frequency[assumed]]
+        return list(found), places
+
+    def partner_chances(self, size: int) -> Floats:
+        """[cell, k]: the partner frequency that goes with a death in year k; 1 if none does."""
+        frequencies, places = self.frequency_groups
+        if not frequencies:
+            return np.broadcast_to(1.0, (len(self), size))
+        chances = np.ones((len(self), size))
+        for place, frequency in enumerate(frequencies):
+            own = places == place
+            cells = self.age[own], self.deferral()[own], self.retired[own]
+            chances[own] = frequency.by_year_of_death(*cells, size)
+        return chances
 
     @property
     def partner_sex_if_covered(self) -> Strings:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from longevity.annuities import Valuation
+from longevity.annuities import FIRST_PAYMENT, Valuation
 from longevity.interest import YieldCurve, discount
 from longevity.reports.measures import nearest
 from longevity.reports.sheets import HEADER, Book
@@ -106,7 +106,7 @@ def write_reconciliation(
     age = nearest(table.ages, valuation.retirement_age)
     per_year, rate = 12 if valuation.frequency == "monthly" else 1, _between("decimal", -0.1, 0.25)
     curve = valuation.interest if isinstance(valuation.interest, YieldCurve) else None
-    timings = {"validate": "list", "source": ["advance", "arrears"]}
+    timings = {"validate": "list", "source": list(FIRST_PAYMENT)}
     book.write(sheet, 0, 0, [title], bold=True, font_size=14)
     book.write(sheet, 1, 0, ["A pension of 1 a year, from the q sheets. Change any shaded cell."])
     inputs = [
@@ -134,8 +134,9 @@ def write_reconciliation(
 
     number = np.arange(len(table.ages) * per_year)
     times = number / per_year
-    first = max(valuation.retirement_age - age, 0) * per_year + (valuation.timing == "arrears")
-    paid = (number >= first) * (1 + valuation.indexation) ** times / per_year
+    first = max(valuation.retirement_age - age, 0) * per_year
+    part = np.heaviside(number - first, FIRST_PAYMENT[valuation.timing])
+    paid = part * (1 + valuation.indexation) ** times / per_year
     factors = discount(
         valuation.interest, np.minimum(times, curve.maturities[-1]) if curve else times
     )
@@ -145,8 +146,9 @@ def write_reconciliation(
         "payment number": ("", number, "0"),
         "time": ("=G{r}/per_year", times, "0.000"),
         "amount": (
-            '=IF(G{r}>=MAX(retirement_age-age,0)*per_year+IF(timing="arrears",1,0),'
-            "(1+indexation)^H{r}/per_year,0)",
+            "=IF(G{r}=MAX(retirement_age-age,0)*per_year,"
+            'IF(timing="advance",1,IF(timing="continuous",0.5,0)),'
+            "IF(G{r}>MAX(retirement_age-age,0)*per_year,1,0))*(1+indexation)^H{r}/per_year",
             paid,
             FINE,
         ),

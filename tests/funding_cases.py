@@ -38,10 +38,11 @@ def mixed_fund(scale=1):
 def payment_times(valuation, first_year, last_year):
     """(time, amount) for a pension of 1 a year over those years."""
     per_year = 12 if valuation.frequency == "monthly" else 1
-    shift = valuation.timing == "arrears"
+    shifts = {"advance": [0], "arrears": [1], "continuous": [0, 1]}[valuation.timing]
     for count in range(first_year * per_year, last_year * per_year):
-        time = (count + shift) / per_year
-        yield time, (1 + valuation.indexation) ** time / per_year
+        for shift in shifts:
+            time = (count + shift) / per_year
+            yield time, (1 + valuation.indexation) ** time / per_year / len(shifts)
 
 
 def value_of(paid, valuation, first_year=0):

@@ -1,5 +1,6 @@
 """The library's values as rows, and back."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from longevity.data import NO_OPEN_AGE, MortalityData, Population
 from longevity.errors import InputError
 from longevity.members import NO_END, Members
+from longevity.partners import PartnerFrequency
 from longevity.tables import MortalityTable, Tables
 from longevity.types import SEXES, Floats, Ints, Sex
 from longevity.updates.scenarios import Scenario
@@ -120,13 +122,34 @@ def frame_arrays(frame: pd.DataFrame) -> dict[str, np.ndarray]:
 
 # Stored members have their retirement ages and statuses settled.
 _MEMBER_COLUMNS = [field.name for field in fields(Members) if not field.name.startswith("own_")]
+_MEMBER_COLUMNS.remove("partner_frequency")
+
+
+def _with_frequencies(frame: pd.DataFrame, members: Members) -> pd.DataFrame:
+    """With a column of each cell's partner frequencies as JSON, if any partner is assumed."""
+    frequencies, places = members.frequency_groups
+    texts = np.array([*(json.dumps(vars(each)) for each in frequencies), ""], object)
+    return frame.assign(partner_frequency=texts[places]) if frequencies else frame
+
+
+def _frame_frequencies(frame: pd.DataFrame) -> np.ndarray[Any, np.dtype[np.object_]]:
+    found = np.full(len(frame), None)
+    for text in (
+        frame["partner_frequency"].dropna().unique() if "partner_frequency" in frame else ()
+    ):
+        if text:
+            ages, shares, exchangeable = json.loads(text).values()
+            own = (frame["partner_frequency"] == text).to_numpy(bool, na_value=False)
+            found[own] = PartnerFrequency(tuple(ages), tuple(shares), exchangeable)
+    return found
 
 
 def members_frame(members: Members) -> pd.DataFrame:
     """Without the columns that say nothing, so that a fund's checksum does not depend on them."""
     unused = [] if members.capital.any() else ["capital", "surviving_capital"]
     unused += ["end_age"] * bool((members.end_age == NO_END).all())
-    return pd.DataFrame({n: getattr(members, n) for n in _MEMBER_COLUMNS if n not in unused})
+    frame = pd.DataFrame({n: getattr(members, n) for n in _MEMBER_COLUMNS if n not in unused})
+    return _with_frequencies(frame, members)
 
 
 def frame_members(frame: pd.DataFrame) -> Members:
@@ -136,10 +159,11 @@ def frame_members(frame: pd.DataFrame) -> Members:
     if "end_age" in columns:
         columns["end_age"] = columns["end_age"].astype(np.int64)
     return Members(
+        partner_frequency=_frame_frequencies(frame),
         **{
             name: values.astype(str) if values.dtype == object else values
             for name, values in columns.items()
-        }
+        },
     )
 
 

@@ -109,7 +109,7 @@ def check_curve_reaches(valuation: Valuation, low: int, high: int) -> None:
     """Annuities are given for every age of a table, so the curve must last the youngest's life."""
     if isinstance(valuation.interest, YieldCurve):
         end, needed = valuation.interest.maturities[-1], high - low
-        needed += valuation.frequency == "monthly"
+        needed += valuation.frequency == "monthly" or valuation.timing == "continuous"
         require(
             end >= needed,
             f"the curve ends at {end:g} years, but payments to ages {low}-{high} run for {needed}. "

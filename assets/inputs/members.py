@@ -12,7 +12,13 @@ from longevity.assets.inputs.published import PublicationUnit, changes_due
 from longevity.errors import located, require, spans
 from longevity.funds.liabilities import check_age_range
 from longevity.members import Members, benchmark_fund
+from longevity.partners import AssumedPartners
 from longevity.resources.readers.members import read_members, without_deaths
+from longevity.resources.readers.partners import (
+    assumed_partners,
+    check_frequencies_reach,
+    partners_note,
+)
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.root import Settings
 from longevity.warehouse.frames import members_frame, stack
@@ -118,15 +124,40 @@ class _MembersFiles:
 
     def _read(self, file: str, year: int | None) -> Members:
         path = self.planner.sources.path(file)
+        partners = self._partners()
         read = self.planner.sources.once(
             ("members", self.name, path, year, self.ages, self.retirement_age),
             lambda: read_members(
-                path, self.section, year=year, retirement_age=self.retirement_age, ages=self.ages
+                path,
+                self.section,
+                year=year,
+                retirement_age=self.retirement_age,
+                ages=self.ages,
+                partners=partners,
             ),
         )
         self.parts.sources.append(self.planner.sources.file(path))
         self.parts.notes += read.notes + (read.notes_on_deaths if year == self.year else ())
+        if partners:
+            self._check_partners(read.members, partners)
         return read.members
+
+    def _partners(self) -> AssumedPartners | None:
+        if (section := self.section.partners) is None:
+            return None
+        file = self.planner.sources.path(section.file) if section.file else None
+        partners = assumed_partners(section, file, self.ages[1])
+        if file:
+            self.parts.sources.append(self.planner.sources.file(file))
+        return partners
+
+    def _check_partners(self, members: Members, partners: AssumedPartners) -> None:
+        assert self.section.partners is not None
+        if file := self.section.partners.file:
+            check_frequencies_reach(members, partners, self.planner.sources.path(file))
+        with located(self.planner.place(f"funds.{self.name}.partners")):
+            check_age_range(members, *self.ages)
+        self.parts.notes.append(partners_note(members, self.section.partners))
 
     def _benchmark(self, population: str) -> Members:
         release = self.planner.required(PopulationUnit, population)

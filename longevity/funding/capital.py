@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from longevity.annuities import Valuation
+from longevity.annuities import Valuation, by_year_of_payment
 from longevity.errors import require_range
-from longevity.funds.benefits import WIDOWED, State, with_rights, yearly_amounts
-from longevity.interest import discount
+from longevity.funds.benefits import State, benefits, with_rights, yearly_amounts
+from longevity.interest import YieldCurve, discount
 from longevity.members import Members
 from longevity.simulation.cohorts import Lives, table_rates
 from longevity.tables import Tables
@@ -50,10 +50,17 @@ class StandardCapital:
         capital: Floats = np.sqrt((self.losses * (CORRELATIONS @ self.losses)).sum(axis=0))
         return capital
 
-    def risk_margins(self, rules: RiskMarginRules) -> tuple[float, float]:
-        """The cost times Σ SCR(t) P(t + 1), before 30 January 2027 and from then."""
+    def risk_margins(
+        self, rules: RiskMarginRules, risk_free: YieldCurve | None = None
+    ) -> tuple[float, float]:
+        """The cost times Σ SCR(t) P(t + 1), before 30 January 2027 and from then.
+
+        P is that of the `risk_free` curve, by default the valuation's.
+        """
+        years = np.arange(len(self.prices), dtype=float)
+        prices = self.prices if risk_free is None else risk_free.discount(years)
         # In the last year everyone dies under every stress, so there is no capital.
-        held = self.capital[:-1] * self.prices[1:]
+        held = self.capital[:-1] * prices[1:]
         scale = np.maximum(rules.decay ** np.arange(len(held)), rules.decay_floor)
         return rules.cost_of_capital * held.sum(), rules.cost_of_capital_2027 * float(held @ scale)
 
@@ -74,28 +81,43 @@ def standard_capital(members: Members, tables: Tables, valuation: Valuation) -> 
     p_partner = by_life[..., lives.index(cells.partner_sex_if_covered, cells.partner_age)] * covered
     # As [year, cell] for the member, and [year, state, 1, cell] for the partner.
     years, deferral = np.arange(lives.size)[:, None], cells.deferral()
+    paid = {each.state for each in benefits(cells) if each.amount.any()} - {State.ALIVE}
+    states, frequency = (
+        sorted(paid) or [State.DIED_IN_RETIREMENT],
+        cells.partner_chances(lives.size),
+    )
     own = yearly_amounts(cells, State.ALIVE, lives.size).T.copy()
-    due = np.stack([yearly_amounts(cells, s, lives.size).T for s in WIDOWED], 1)[:, :, None].copy()
-    starts = np.stack([s.follows_death(years, deferral) for s in WIDOWED], axis=1)[:, :, None]
+    due = np.stack([yearly_amounts(cells, s, lives.size).T for s in states], 1)[:, :, None].copy()
+    starts = np.stack([s.after_death(frequency, deferral).T for s in states], axis=1)[:, :, None]
+    # An assumed partner cannot die before being met: at the member's death, or at retirement.
+    met_late = np.equal(states, State.ASSUMED_AT_YEAR_END)[:, None, None]
+    stays = np.where((cells.has_assumed_partner & (years < deferral))[:, None], 1.0, p_partner)
+
+    def newly_widowed(t: int) -> Floats:
+        """[state, table, cell]: the chance that a couple leaves a partner at the end of year t."""
+        chance: Floats = (1 - p[t]) * starts[t] * np.where(met_late, 1.0, p_partner[t])
+        return chance
 
     # The shares of each cell that are expected to be alone, married, and widowed in each state.
-    holders = np.zeros((lives.size, 2 + len(WIDOWED), len(cells)))
+    holders = np.zeros((lives.size, 2 + len(states), len(cells)))
     holders[0, 1] = 1.0
     for t in range(lives.size - 1):
-        (alone, married), member, partner = holders[t, :2], p[t, 0], p_partner[t, 0]
+        (alone, married), member, partner = holders[t, :2], p[t, 0], stays[t, 0]
         holders[t + 1, :2] = member * (alone + married * (1 - partner)), member * married * partner
-        holders[t + 1, 2:] = partner * (holders[t, 2:] + married * (1 - member) * starts[t, :, 0])
+        holders[t + 1, 2:] = p_partner[t, 0] * holders[t, 2:] + married * newly_widowed(t)[:, 0]
 
     # Today's value of what is paid from year t on, backwards from the last year.
     first, second = valuation.year_weights(lives.size)
+    by_state = [by_year_of_payment(state.weights(valuation, lives.size)) for state in states]
+    at_start, at_end = np.transpose(by_state, (1, 2, 0))[..., None, None]
     values = np.zeros((holders.shape[1], len(variants), len(cells)))
     losses = np.zeros((len(RISKS), lives.size))
     for t in reversed(range(lives.size)):
         later = values[:, _AFTER_A_YEAR]
-        widowed = p_partner[t] * (second[t] * due[t] + later[2:])
+        widowed = at_end[t] * due[t] + later[2:]
         values[0] = own[t] * (first[t] + second[t] * p[t]) + p[t] * later[0]
-        values[1] = (1 - p[t]) * (starts[t] * widowed).sum(axis=0) + p[t] * p_partner[t] * later[1]
-        values[2:] = first[t] * due[t] + widowed
+        values[1] = (newly_widowed(t) * widowed).sum(axis=0) + p[t] * stays[t] * later[1]
+        values[2:] = at_start[t] * due[t] + p_partner[t] * widowed
         rise = values[:, 1:] - values[:, :1]
         rise[1] += rise[0]
         losses[:, t] = np.einsum("src,sc->r", np.maximum(rise, 0), holders[t])

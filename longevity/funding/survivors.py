@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from longevity.funds.benefits import until_retirement
+from longevity.funds.benefits import ASSUMED, until_retirement, widowed_share
 from longevity.simulation.cohorts import Cohorts
 from longevity.types import Floats, Ints
 
@@ -47,6 +47,30 @@ def _couples(
     return np.array(states)
 
 
+def _widowed_by_chance(
+    rng: np.random.Generator, cohorts: Cohorts, survival: Floats, alive: Ints, *, retired: bool
+) -> Floats:
+    """[path, cohort, τ]: the assumed partners being paid, less those expected, over their S′.
+
+    `alive` is [τ, path, cohort]. Those expected are in proportion to the members who are alive.
+    """
+    first, size = cohorts.first_assumed, survival.shape[-1]
+    member, deferral = survival[:, cohorts.life[first:]], cohorts.deferral[first:]
+    partner = cohorts.partner_mix[-len(deferral) :] @ survival
+    states = [state for state in ASSUMED if state.in_retirement == retired]
+    entry = np.sum([s.entry(cohorts.frequency[:, :size], deferral, partner) for s in states], 0)
+    leaves = np.moveaxis(entry[..., :-1] * partner[..., 1:], -1, 0).clip(0, 1)
+    widowed = np.zeros_like(alive)
+    for year, risk in enumerate(_dying(partner)):
+        new = rng.binomial(alive[year] - alive[year + 1], leaves[year])
+        widowed[year + 1] = rng.binomial(widowed[year], 1 - risk) + new
+    members = np.moveaxis(alive, 0, -1) / np.maximum(member, 1e-100)
+    actual = np.moveaxis(widowed, 0, -1) / np.maximum(partner, 1e-100)
+    # Each of the states has a stream, which takes an equal part.
+    excess: Floats = (actual - members * widowed_share(entry, member)) / len(states)
+    return excess
+
+
 def draw_luck(
     cohorts: Cohorts, survival: Floats, paths: int, scale: float, rng: np.random.Generator
 ) -> Floats:
@@ -59,20 +83,33 @@ def draw_luck(
     lives = cohorts.effective_count * scale
     count = (lives + rng.random((paths, len(lives)))).astype(np.int64)
     member, couples = survival[:, cohorts.life], cohorts.couples
-    q, singles = _dying(member), slice(couples.start)
-    actual, expected = _singles(rng, count[:, singles], q[..., singles]), member
-    if len(cohorts.partner_mix):
-        partner = cohorts.partner_mix @ survival
-        married, deferral = member[:, couples], cohorts.deferral[couples]
-        states = _couples(rng, count[:, couples], q[..., couples], _dying(partner), deferral)
-        actual = np.concatenate([actual, states], axis=-1)
-        reached = until_retirement(married, deferral)
-        expected = np.concatenate([member, married * partner, reached * partner, partner], axis=1)
-        count = np.hstack([count, np.tile(count[:, couples], 3)])
-        lives = np.append(lives, np.tile(lives[couples], 3))
-    # 1 + (actual / expected - count) / lives, in place: over a run-off these arrays are large.
-    luck: Floats = np.divide(np.moveaxis(actual, 0, -1), np.maximum(expected, 1e-100), order="C")
-    luck -= count[..., None]
-    luck /= lives[:, None]
-    luck += 1
-    return luck.take(cohorts.counts, axis=1)
+    q, singles, deferral = _dying(member), slice(couples.start), cohorts.deferral
+    named, assumed = slice(couples.start, cohorts.first_assumed), slice(cohorts.first_assumed, None)
+
+    def luck_of(actual: Ints, expected: Floats, cohort: slice) -> Floats:
+        # 1 + (actual / expected - count) / lives, in place: over a run-off these arrays are large.
+        luck: Floats = np.divide(
+            np.moveaxis(actual, 0, -1), np.maximum(expected, 1e-100), order="C"
+        )
+        luck -= count[:, cohort, None]
+        luck /= lives[cohort, None]
+        luck += 1
+        return luck
+
+    alive = _singles(rng, count[:, singles], q[..., singles])
+    levels: list[list[Floats]] = [[luck_of(alive, member[:, singles], singles)], [], [], []]
+    if size := named.stop - named.start:
+        partner, married = cohorts.partner_mix[:size] @ survival, member[:, named]
+        states = _couples(rng, count[:, named], q[..., named], _dying(partner), deferral[named])
+        reached = until_retirement(married, deferral[named])
+        expected = married, married * partner, reached * partner, partner
+        for level, actual, mean in zip(levels, np.split(states, 4, axis=-1), expected, strict=True):
+            level.append(luck_of(actual, mean, named))
+    if len(cohorts.frequency):
+        alive = _singles(rng, count[:, assumed], q[..., assumed])
+        own = luck_of(alive, member[:, assumed], assumed)
+        levels[0].append(own)
+        for level, retired in ((levels[1], True), (levels[2], False)):
+            excess = _widowed_by_chance(rng, cohorts, survival, alive, retired=retired)
+            level.append(own + excess / lives[assumed, None])
+    return np.hstack([each for level in levels for each in level]).take(cohorts.counts, axis=1)

@@ -2,6 +2,9 @@
 
 A benefit is a yearly amount, paid in one state of the member's household and within a span of
 years. Member and partner die independently, given the table.
+
+A named partner is known to be alive today. An assumed one is there, with the chance that the
+partner frequency gives, when the member dies or retires, and is followed from then on.
 """
 
 from dataclasses import dataclass
@@ -9,6 +12,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from longevity.annuities import Valuation
 from longevity.members import Members
 from longevity.types import Bools, Floats, Ints
 
@@ -16,17 +20,35 @@ FOR_LIFE = 1000
 
 
 class State(IntEnum):
-    """What has become of the member. After a death, only a partner who is alive is paid."""
+    """What has become of the member. After a death, only a partner who is alive is paid.
+
+    The last three are those of an assumed partner. Half of the deaths before retirement count as
+    at the start of their year, and half as at its end.
+    """
 
     ALIVE = 0
     DIED_IN_RETIREMENT = 1
     DIED_BEFORE_RETIREMENT = 2
+    ASSUMED_AT_RETIREMENT = 3
+    ASSUMED_AT_YEAR_START = 4
+    ASSUMED_AT_YEAR_END = 5
+
+    @property
+    def in_retirement(self) -> bool:
+        return self in (State.DIED_IN_RETIREMENT, State.ASSUMED_AT_RETIREMENT)
+
+    def weights(self, valuation: Valuation, size: int) -> Floats:
+        """W[d, τ] of a pension of 1 in this state, as `Valuation.weights`."""
+        if self in (State.ASSUMED_AT_YEAR_START, State.ASSUMED_AT_YEAR_END):
+            return valuation.mid_year_weights(size, early=self is State.ASSUMED_AT_YEAR_START)
+        return valuation.weights(size)
 
     def bounds(self, alive: Floats, deferral: Ints) -> tuple[Floats | float, Floats | float]:
         """The chances [..., cell, τ] of an earlier state, and of that or this one.
 
         They are neighbours among 0, S(τ), S(min(τ, deferral)) and 1, where `alive` is S.
         """
+        assert self not in ASSUMED, "an assumed partner's chance comes from `widowed_share`"
         if self is State.ALIVE:
             return 0.0, alive
         reached = until_retirement(alive, deferral)
@@ -38,12 +60,44 @@ class State(IntEnum):
         return np.subtract(high, low)
 
     def follows_death(self, year: Ints | int, deferral: Ints) -> Bools:
-        """Whether a member who dies in that year from now comes into this state."""
-        states = np.where(year < deferral, State.DIED_BEFORE_RETIREMENT, State.DIED_IN_RETIREMENT)
-        return np.equal(states, self)
+        """Whether a member who dies in that year from now can come into this state."""
+        return np.equal(year >= deferral, self.in_retirement) & (self is not State.ALIVE)
+
+    def after_death(self, frequency: Floats, deferral: Ints) -> Floats:
+        """The chance [cell, k] that a death in year k leads here, if no partner ever died.
+
+        `frequency` is as `Members.partner_chances` gives it.
+        """
+        share = 0.5 if self in ASSUMED and not self.in_retirement else 1.0
+        years = np.arange(frequency.shape[-1])
+        return share * frequency * self.follows_death(years, deferral[:, None])
+
+    def entry(self, frequency: Floats, deferral: Ints, partner: Floats) -> Floats:
+        """`after_death` over the partner's S′[..., cell, τ] at the time that they were known alive.
+
+        Times S′(τ), it is the chance that a death in year k leaves someone to be paid at τ > k.
+        """
+        chance, last = self.after_death(frequency, deferral), partner.shape[-1] - 1
+        if self is State.ASSUMED_AT_RETIREMENT:
+            known = partner[..., np.arange(len(deferral)), np.minimum(deferral, last), None]
+        elif self is State.ASSUMED_AT_YEAR_END:
+            known = partner[..., np.minimum(np.arange(last + 1) + 1, last)]
+        elif self is State.ASSUMED_AT_YEAR_START:
+            known = partner
+        else:
+            return chance
+        return chance / np.where(known > 1e-200, known, np.inf)
 
 
 WIDOWED = (State.DIED_IN_RETIREMENT, State.DIED_BEFORE_RETIREMENT)
+ASSUMED = (State.ASSUMED_AT_RETIREMENT, State.ASSUMED_AT_YEAR_START, State.ASSUMED_AT_YEAR_END)
+
+
+def widowed_share(entry: Floats, alive: Floats) -> Floats:
+    """Σ (S(k) - S(k+1)) entry(k) over k < τ. Times S′(τ), it is the chance of being paid at τ."""
+    share = np.zeros(alive.shape)
+    np.cumsum((alive[..., :-1] - alive[..., 1:]) * entry[..., :-1], axis=-1, out=share[..., 1:])
+    return share
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +118,15 @@ class Benefit:
 
 def benefits(members: Members) -> list[Benefit]:
     """Everything that the fund pays. A new benefit is one more line here."""
+    assumed = members.has_assumed_partner
+    after, before = members.partner_pension, members.temporary_partner_pension
     return [
         Benefit(State.ALIVE, members.pension, start=members.deferral(), end=members.term),
-        Benefit(State.DIED_IN_RETIREMENT, members.partner_pension),
-        Benefit(State.DIED_BEFORE_RETIREMENT, members.temporary_partner_pension),
+        Benefit(State.DIED_IN_RETIREMENT, after * ~assumed),
+        Benefit(State.DIED_BEFORE_RETIREMENT, before * ~assumed),
+        Benefit(State.ASSUMED_AT_RETIREMENT, after * assumed),
+        Benefit(State.ASSUMED_AT_YEAR_START, before * assumed),
+        Benefit(State.ASSUMED_AT_YEAR_END, before * assumed),
     ]
 
 

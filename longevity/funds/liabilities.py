@@ -7,10 +7,10 @@ import numpy as np
 
 from longevity.annuities import Valuation
 from longevity.errors import require, spans
-from longevity.funds.benefits import WIDOWED, State, benefits
+from longevity.funds.benefits import ASSUMED, State, benefits, widowed_share
 from longevity.members import Members
 from longevity.tables import Tables
-from longevity.types import SEXES, Floats, Ints, Sex, Strings
+from longevity.types import SEXES, Bools, Floats, Ints, Sex, Strings
 from longevity.updates.scenarios import Scenario
 
 
@@ -47,12 +47,16 @@ class Prospects:
     """The survival S[cell, τ] of members and partners, and what they are paid in each state.
 
     weights[state][cell, τ] is the present value that goes with being in that state at τ.
+    `frequency` is `Members.partner_chances`, and `unmet` marks the cells whose partner is assumed
+    only at a later death or retirement.
     """
 
     member: Floats
     partner: Floats
     deferral: Ints
     weights: Mapping[State, Floats]
+    frequency: Floats
+    unmet: Bools
 
     @classmethod
     def of(
@@ -70,28 +74,47 @@ class Prospects:
             ):
                 cells &= ages + later <= table.max_age
                 curves[cells, : survival.shape[1]] = survival[table.positions(ages[cells] + later)]
-        annuities = valuation.weights(size)
         weights = {State.ALIVE: np.zeros_like(member)}
         for benefit in benefits(members):
             if benefit.amount.any():
                 start, end = benefit.span(size, later)
+                annuities = benefit.state.weights(valuation, size)
                 values = annuities[start]
                 values[end < size] -= annuities[end[end < size]]
                 values *= benefit.amount[:, None]
                 weights[benefit.state] = np.add(values, weights.get(benefit.state, 0), out=values)
-        return cls(member, partner, members.deferral(later), weights)
+        frequency = members.partner_chances(size + later)[:, later:]
+        unmet = members.has_assumed_partner & (members.deferral() > 0)
+        return cls(member, partner, members.deferral(later), weights, frequency, unmet)
 
     @property
     def widowed(self) -> Mapping[State, Floats]:
         """The weights of the states in which a partner is paid."""
-        return {state: each for state, each in self.weights.items() if state in WIDOWED}
+        return {state: each for state, each in self.weights.items() if state is not State.ALIVE}
 
     def value(self, partner_alive: Floats | float = 1.0) -> Floats:
         """Each cell's rights, if its partners are still there with the chance `partner_alive`."""
         values: Floats = np.vecdot(self.member, self.weights[State.ALIVE])
+        partner_alive = np.where(self.unmet, 1.0, partner_alive)
         for state, weights in self.widowed.items():
-            paid = state.chance(self.member, self.deferral) * self.partner
-            values += partner_alive * np.vecdot(paid, weights)
+            if state in ASSUMED:
+                entry = state.entry(self.frequency, self.deferral, self.partner)
+                chance = widowed_share(entry, self.member)
+            else:
+                chance = state.chance(self.member, self.deferral)
+            values += partner_alive * np.vecdot(chance * self.partner, weights)
+        return values
+
+    def value_if_dead(self, members: Members, partner_alive: Floats | float = 1.0) -> Floats:
+        """With `later=1`: each cell's rights if all its `members` died in the year before.
+
+        `partner_alive` is the chance that a partner survived that year.
+        """
+        values, frequency = np.zeros(len(members)), members.partner_chances(1)
+        for state, weights in self.widowed.items():
+            starts = state.after_death(frequency, members.deferral())[:, 0]
+            alive = 1.0 if state is State.ASSUMED_AT_YEAR_END else partner_alive
+            values += starts * alive * np.vecdot(self.partner, weights)
         return values
 
 
@@ -149,11 +172,7 @@ def value_update(members: Members, scenario: Scenario, valuation: Valuation) -> 
             survival, scenario.before, members.partner_sex_if_covered, members.partner_age
         )
         prospects = Prospects.of(members, tables, scenario.year + 1, valuation, later=1)
-        if_dead = np.zeros(len(members))
-        for state, weights in prospects.widowed.items():
-            starts = state.follows_death(0, members.deferral())
-            if_dead += starts * partner * np.vecdot(prospects.partner, weights)
-        return p, prospects.value(partner), if_dead
+        return p, prospects.value(partner), prospects.value_if_dead(members, partner)
 
     hoped = {sex: table.one_year_survival(scenario.year) for sex, table in scenario.before.items()}
     expected, alive_before, dead_before = outcomes(scenario.before, hoped)

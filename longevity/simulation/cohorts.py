@@ -7,8 +7,17 @@ from itertools import product
 
 import numpy as np
 
-from longevity.annuities import Valuation
-from longevity.funds.benefits import WIDOWED, Benefit, State, benefits, total_amount, with_rights
+from longevity.annuities import Valuation, by_year_of_payment
+from longevity.funds.benefits import (
+    ASSUMED,
+    WIDOWED,
+    Benefit,
+    State,
+    benefits,
+    total_amount,
+    widowed_share,
+    with_rights,
+)
 from longevity.funds.liabilities import check_ages
 from longevity.funds.sharing import Groups
 from longevity.members import Members
@@ -111,7 +120,7 @@ class _Block:
     ) -> "_Block":
         """`cohort` is each cell's cohort, and `partner` its partner's life."""
         start, end = benefit.span(size)[:, cells]
-        cohort, widowed = cohort[cells], benefit.state in WIDOWED
+        cohort, widowed = cohort[cells], benefit.state is not State.ALIVE
         rows = Groups.by(cohort, start, end)
         partners, column = np.unique(partner[cells] * widowed, return_inverse=True)
         amounts = np.zeros((len(rows.first), len(partners)))
@@ -123,6 +132,8 @@ class _Block:
     @property
     def levels(self) -> tuple[int, ...]:
         """Which of a cohort's four counts its streams follow; see `Cohorts`."""
+        if self.state in ASSUMED:
+            return (0, 1 if self.state.in_retirement else 2)
         return (0,) if self.state is State.ALIVE else (self.state, self.state + 1)
 
 
@@ -135,6 +146,11 @@ class Cohorts:
     the member did not die before retirement", and "partner alive". A partner's benefit is the
     difference of two streams. Partners keep their own ages: partner_mix[couple, life] has their
     shares in the cohort's cover.
+
+    The very last cohorts have assumed partners, with `frequency` as in `Members.partner_chances`.
+    A fund learns of such a partner only at the member's death. So the benefit follows the count
+    "member alive", but for a stream of the partner's life annuity, whose count (the second after a
+    death in retirement, else the third) carries the chance in the number of widowed partners.
     """
 
     lives: Lives
@@ -145,6 +161,7 @@ class Cohorts:
     effective_count: Floats
     partner_mix: Floats
     blocks: tuple[_Block, ...]
+    frequency: Floats
 
     @classmethod
     def of(cls, members: Members, tables: Tables, valuation: Valuation) -> "Cohorts":
@@ -153,17 +170,19 @@ class Cohorts:
         lives, covered = Lives.of(cells, tables), cells.has_partner_cover
         life, deferral = lives.index(cells.sex, cells.age), cells.deferral()
         partner = lives.index(cells.partner_sex_if_covered, cells.partner_age)
-        groups = Groups.by(covered, life, deferral)
+        assumed = cells.has_assumed_partner & covered
+        alike = (each * assumed for each in (partner, cells.retired, cells.frequency_groups[1] + 1))
+        groups = Groups.by(assumed, covered, life, deferral, *alike)
         blocks = []
         for benefit, sex in product(benefits(cells), SEXES):
             paid = (cells.sex == sex) & (benefit.amount > 0)
-            if (state := benefit.state) in WIDOWED:
+            if (state := benefit.state) is not State.ALIVE:
                 paid &= covered & (
                     state.follows_death(0, deferral) | state.follows_death(deferral, deferral)
                 )
             if paid.any():
                 blocks.append(_Block.of(benefit, paid, sex, groups.of, partner, lives.size))
-        own, cover = total_amount(cells, State.ALIVE), total_amount(cells, *WIDOWED)
+        own, cover = total_amount(cells, State.ALIVE), total_amount(cells, *WIDOWED, *ASSUMED)
         mix = np.zeros((len(groups.first), len(lives)))
         np.add.at(mix, (groups.of, partner), cover)
         mix, amount = mix[covered[groups.first]], np.where(own > 0, own, cover)
@@ -176,6 +195,7 @@ class Cohorts:
             effective_count=groups.sum(amount) ** 2 / groups.sum(amount**2 / cells.effective_count),
             partner_mix=mix / mix.sum(axis=1, keepdims=True),
             blocks=tuple(blocks),
+            frequency=cells.partner_chances(lives.size)[groups.first[assumed[groups.first]]],
         )
 
     @property
@@ -185,6 +205,11 @@ class Cohorts:
     @property
     def couples(self) -> slice:
         return slice(len(self.life) - len(self.partner_mix), None)
+
+    @property
+    def first_assumed(self) -> int:
+        """The first cohort with assumed partners."""
+        return len(self.life) - len(self.frequency)
 
     @cached_property
     def counts(self) -> Ints:
@@ -198,6 +223,11 @@ class Cohorts:
         return np.hstack([[b.start, b.end] for b in self.blocks for _ in b.levels])
 
     @cached_property
+    def _states(self) -> Ints:
+        """The state in which each stream pays."""
+        return np.hstack([np.full(len(b.cohort), b.state) for b in self.blocks for _ in b.levels])
+
+    @cached_property
     def _membership(self) -> Floats:
         """[portfolio, stream]."""
         rows = [np.full(len(b.cohort), b.portfolio) for b in self.blocks for _ in b.levels]
@@ -205,21 +235,37 @@ class Cohorts:
 
     @cached_property
     def _annuities(self) -> Floats:
-        return self.valuation.weights(self.size)
+        """W[state, d, τ]."""
+        return np.array([state.weights(self.valuation, self.size) for state in State])
 
-    def _weights(self, spans: Ints | tuple[Ints, Ints]) -> Floats:
-        """[row, τ], of an annuity over each span of years."""
-        return self._annuities[spans[0]] - self._annuities[spans[1]]
+    def _weights(self, spans: Ints | tuple[Ints, Ints], state: State | None = None) -> Floats:
+        """[row, τ], of an annuity over each span of years; without a `state`, of the streams."""
+        states = self._states if state is None else int(state)
+        weights: Floats = self._annuities[states, spans[0]] - self._annuities[states, spans[1]]
+        return weights
+
+    def _widowed(self, block: _Block, member: Floats, due: Floats) -> Floats:
+        """The block's chance of a partner, but for S′. `due` is amount × S′[..., row, τ]."""
+        deferral = self.deferral[block.cohort]
+        if block.state in WIDOWED:
+            return block.state.chance(member, deferral)
+        frequency = self.frequency[block.cohort - self.first_assumed, : member.shape[-1]]
+        return widowed_share(block.state.entry(frequency, deferral, due / due[..., :1]), member)
 
     def streams(self, survival: Floats) -> Floats:
         """The expected yearly amounts [..., stream, τ], from S[..., life, τ]."""
         streams, row = np.empty((*survival.shape[:-2], len(self.counts), survival.shape[-1])), 0
         for block in self.blocks:
             member, due = survival.take(self.life[block.cohort], axis=-2), block.amounts
-            if block.state in WIDOWED:
+            chances: tuple[Floats | float, ...] = (member,)
+            if block.state is not State.ALIVE:
                 due = due @ survival.take(block.partners, axis=-2)
-            low, high = block.state.bounds(member, self.deferral[block.cohort])
-            for chance in (high,) if block.state is State.ALIVE else (-low, high):
+            if block.state in WIDOWED:
+                low, high = block.state.bounds(member, self.deferral[block.cohort])
+                chances = -low, high
+            elif block.state in ASSUMED:
+                chances = self._widowed(block, member, due) - 1, 1.0
+            for chance in chances:
                 np.multiply(chance, due, out=streams[..., row : row + len(block.cohort), :])
                 row += len(block.cohort)
         return streams
@@ -237,7 +283,7 @@ class Cohorts:
         weights = np.zeros((len(self.lives), self.size))
         for block in self.blocks:
             if block.state is State.ALIVE:
-                values = block.amounts * self._weights((block.start, block.end))
+                values = block.amounts * self._weights((block.start, block.end), block.state)
                 np.add.at(weights, self.life[block.cohort], values)
         by_sex = {}
         for sex, rows in self.lives.rows.items():
@@ -251,11 +297,11 @@ class Cohorts:
         for sex, weights in self._own_weights.items():
             total += np.einsum("pxt,xt->p", survival[sex][:, : len(weights), : self.size], weights)
         for block in self.blocks:
-            if block.state in WIDOWED:
+            if block.state is not State.ALIVE:
                 member = self.lives.pick(survival, self.life[block.cohort])
-                paid = block.state.chance(member, self.deferral[block.cohort])
-                paid *= block.amounts @ self.lives.pick(survival, block.partners)
-                total += np.tensordot(paid, self._weights((block.start, block.end)))
+                paid = block.amounts @ self.lives.pick(survival, block.partners)
+                paid *= self._widowed(block, member, paid)
+                total += np.tensordot(paid, self._weights((block.start, block.end), block.state))
         return total
 
     def liability(self, q: Rates) -> float:
@@ -277,9 +323,10 @@ class Cohorts:
 
     def by_year(self, streams: Floats, valuation: Valuation) -> Floats:
         """Today's value, under `valuation`, of each calendar year's payments [portfolio, year]."""
-        first, second = valuation.year_weights(self.size)
+        by_state = [by_year_of_payment(state.weights(valuation, self.size)) for state in State]
+        first, second = np.array(by_state)[self._states].transpose(1, 0, 2)
         values, years = streams * first, np.arange(self.size)
-        values[:, :-1] += streams[:, 1:] * second[:-1]
+        values[:, :-1] += streams[:, 1:] * second[:, :-1]
         start, end = self._spans[..., None]
         values *= (years >= start) & (years < end)
         return self._membership @ values

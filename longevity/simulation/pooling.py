@@ -57,7 +57,7 @@ def individual_variance(members: Members, tables: Tables, year: int, valuation: 
     """
     members = members.retiring_at(valuation.retirement_age)
     prospects = Prospects.of(members, tables, year, valuation)
-    years, partner = np.arange(prospects.member.shape[1]), prospects.partner
+    partner = prospects.partner
 
     def later(values: Floats) -> Floats:
         rest: Floats = values.sum(axis=1, keepdims=True) - values.cumsum(axis=1)
@@ -67,7 +67,8 @@ def individual_variance(members: Members, tables: Tables, year: int, valuation: 
     own = prospects.weights[State.ALIVE].cumsum(axis=1)
     first, second = own.copy(), own**2
     for state, weights in prospects.widowed.items():
-        starts, paid = state.follows_death(years, prospects.deferral[:, None]), weights.cumsum(1)
+        starts = state.entry(prospects.frequency, prospects.deferral, partner)
+        paid = weights.cumsum(axis=1)
         mean = later(partner * weights)
         first += starts * mean
         second += starts * (later(partner * np.diff(paid**2, prepend=0)) + 2 * (own - paid) * mean)

@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from longevity.members import NO_PARTNER, Members
+from longevity.partners import AssumedPartners
 from longevity.types import SEXES, Bools, Floats, Ints
 
 # A cell's key packs sex, age, retired, retirement age, partner's sex and partner's age.
@@ -66,11 +68,11 @@ class CellSums:
             parts.append(pd.DataFrame(sums, keys)[np.bincount(cell, weight) > 0])
         self._sums = pd.concat(parts).groupby(level=0).sum()
 
-    def members(self) -> Members:
+    def members(self, partners: AssumedPartners | None = None) -> Members:
         assert self._sums is not None
         key = np.unravel_index(self._sums.index.to_numpy(), _KEY_SHAPE)
         sex, age, retired, retirement_age, partner_sex, partner_age = key
-        return Members(
+        cells: dict[str, Any] = dict(
             sex=np.array(SEXES)[sex],
             age=age.astype(np.int64),
             retired=retired.astype(bool),
@@ -81,3 +83,4 @@ class CellSums:
             partner_age=partner_age.astype(np.int64) + NO_PARTNER,
             **{name: _rounded(column.to_numpy()) for name, column in self._sums.items()},
         )
+        return Members(**(partners.fill(cells) if partners else cells))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from longevity.basis import OLDEST_AGE
 from longevity.errors import require
 from longevity.members import NO_PARTNER, Members
+from longevity.partners import AssumedPartners
 from longevity.resources.readers.member_cells import CellSums, MemberRows
 from longevity.resources.readers.member_columns import member_columns
 from longevity.resources.readers.rows import FileTable, Rows
@@ -65,6 +66,7 @@ class _MembersReading:
         self.table, self.year, self.retirement_age, self.ages = table, year, retirement_age, ages
         self.died_before = self.deaths = self.late_deaths = 0
         self.cover_starts_later = False
+        self.partners: AssumedPartners | None = None
 
     def _age(self, rows: Rows, prefix: str, needed: Bools) -> Floats:
         name, born = f"{prefix}age", f"{prefix}birth_date"
@@ -140,11 +142,19 @@ class _MembersReading:
         temporary = _given(rows, "temporary_partner_pension", 0.0)
         covered = (partner_pension > 0) | (temporary > 0)
         partner_sex = _given(rows, "partner_sex", "")
+        if self.partners:
+            born = _given(rows, "partner_birth_date", np.datetime64("NaT", "D"))
+            unnamed = (partner_sex == "") & np.isnat(born)
+            unnamed &= np.isnan(_given(rows, "partner_age", np.nan))
+            covered &= ~unnamed
+            if self.partners.before_retirement and "temporary_partner_pension" not in rows:
+                temporary = partner_pension * unnamed
         rows.require(
             ~covered | (partner_sex != ""),
             "partner_sex",
             "a partner pension needs partner_sex, and partner_age or partner_birth_date. Add them, "
-            "or make it 0 where there is no partner.",
+            "or make it 0 where there is no partner. For rows that give none of these, assume a "
+            "partner with [funds.NAME.partners] and, for example, frequency = 0.8.",
         )
         waiting = (status != "retired") & (age < retirement_age)
         self.cover_starts_later |= bool((covered & waiting).any())
@@ -186,8 +196,8 @@ class _MembersReading:
             yield f"rows left out for a death before 1 January {self.year}: {self.died_before}."
         if self.cover_starts_later and "temporary_partner_pension" not in self.table:
             yield (
-                "partner_pension covers deaths after retirement only, and there is no column "
-                "temporary_partner_pension for deaths before it."
+                "a named partner's partner_pension covers deaths after retirement only, and there "
+                "is no column temporary_partner_pension for deaths before it."
             )
 
     def notes_on_deaths(self) -> Iterator[str]:
@@ -225,15 +235,17 @@ def read_members(
     year: int | None = None,
     retirement_age: int = 67,
     ages: tuple[int, int] = (0, OLDEST_AGE),
+    partners: AssumedPartners | None = None,
 ) -> MembersFile:
     """The members on 1 January of `year`, who must be within `ages`; no year gives a model fund."""
     form = form or MembersFormat()
     table = open_table(path, member_columns(form.sex_codes, form.status_codes), form)
     _check_header(table, year)
     reading, sums = _MembersReading(table, year, retirement_age, ages), CellSums(retirement_age)
+    reading.partners = partners
     for rows in table.batches():
         sums.add(reading.lives(rows))
-    members = sums.members()
+    members = sums.members(partners)
     require(len(members), f"{path}: all members died before 1 January {year}. Check the year.")
     return MembersFile(
         members if reading.knows_survivors else without_deaths(members),

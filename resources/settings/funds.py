@@ -5,6 +5,7 @@ from typing import Literal
 
 from longevity.errors import require, require_range
 from longevity.resources.settings.files import FileFormat, Files, files_by_year
+from longevity.resources.settings.partners import PartnerSettings
 from longevity.resources.settings.section import Accepting, Section
 from longevity.types import Sex
 
@@ -36,6 +37,7 @@ class MembersFormat(FileFormat):
 class FundSettings(SharingSettings, MembersFormat, Accepting):
     members: Files | None = None
     benchmark: str | None = None
+    partners: PartnerSettings | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,6 +47,10 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
             "'members' is missing. Add it, or name a population as `benchmark`.",
         )
         require(None in (self.members, self.benchmark), "give members or benchmark, not both.")
+        require(
+            None in (self.partners, self.benchmark),
+            "the benchmark fund has no partner pensions. Remove `partners`.",
+        )
         for key in self.format_keys_given("sex_codes", "status_codes"):
             require(self.benchmark is None, f"the benchmark fund reads no file. Remove {key}.")
 

@@ -1,0 +1,41 @@
+"""[funds.NAME.partners] and [factors.NAME.partners]"""
+
+from dataclasses import dataclass, field
+
+from longevity.errors import require, require_range
+from longevity.partners import USUAL_AGE_GAP
+from longevity.resources.settings.files import FileFormat
+from longevity.types import SEXES, Sex
+
+WIDEST_GAP = 15
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartnerSettings(FileFormat):
+    """`frequency` is a share, or a file of sex, age and frequency."""
+
+    frequency: float | str
+    age_gap: int | dict[str, int] = field(default=USUAL_AGE_GAP, hash=False)
+    exchangeable: bool = False
+    before_retirement: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.frequency, str):
+            require_range("frequency", self.frequency, 0, 1, "It is a share: write 80% as 0.8.")
+            for key in self.format_keys_given():
+                require(False, f"{key} needs a file as `frequency`. Remove it.")
+        require(
+            isinstance(self.age_gap, int) or set(self.age_gap) == set(SEXES),
+            "age_gap must be whole years, or one for each: age_gap = { male = 3, female = 2 }.",
+        )
+        for gap in self.age_gaps.values():
+            require_range("age_gap", gap, -WIDEST_GAP, WIDEST_GAP)
+
+    @property
+    def file(self) -> str | None:
+        return self.frequency if isinstance(self.frequency, str) else None
+
+    @property
+    def age_gaps(self) -> dict[Sex, int]:
+        gap = self.age_gap
+        return {sex: gap if isinstance(gap, int) else gap[sex] for sex in SEXES}
