@@ -195,15 +195,16 @@ class Basis:
         """A blend's parts. The recommended ones give way to the basis's own window and ages."""
         if self.parts is not None or self.model != "blend":
             return self.parts or ()
+        low, high = self.ages
         own_window = self.window is not None or self.first_year is not None
         return tuple(
             replace(
                 part,
                 window=None if own_window else part.window,
-                ages=part.ages and (max(part.ages[0], self.ages[0]), self.ages[1]),
+                ages=part.ages and (max(part.ages[0], low), min(part.ages[1], high)),
             )
             for part in RECIPE
-            if part.usual_ages[0] < self.ages[1]
+            if part.usual_ages[0] < high and low < part.usual_ages[1]
         )
 
     @property

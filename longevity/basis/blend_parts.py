@@ -44,7 +44,8 @@ class BlendPart:
         return self.ages or MODEL_OPTIONS[self.model].ages
 
 
+# Chosen on forecast error and steadiness in seven countries to 2019: benchmarks/bench_methods.py.
 RECIPE = (
-    BlendPart(model="poisson-lee-carter", window=20, time_series="arima", smooth_beta=True),
-    BlendPart(model="apc", ages=(45, 100), time_series="arima"),
+    BlendPart(model="poisson-lee-carter", time_series="arima", smooth_beta=True),
+    BlendPart(model="apc", ages=(50, 90), window=20, time_series="arima"),
 )

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from longevity.errors import InputError, located, require, spans
-from longevity.exposures import central_exposure
+from longevity.exposures import central_exposure, deaths_below_open_group
 from longevity.resources.settings.populations import PopulationSettings
-from longevity.resources.sources.counts import Counts
+from longevity.resources.sources.counts import EARLY_OPEN_AGE, GROUPED, Counts
 from longevity.resources.sources.quality import check_cells
 from longevity.resources.sources.release import Measure, Release
 
@@ -143,7 +143,21 @@ def assemble(found: Iterable[Counts], settings: PopulationSettings) -> Release:
     cells = in_order(cells)
     with located(place):
         check_cells(cells)
+    if GROUPED in notes:
+        cells = _joined_to_open_group(cells, deaths.finest_rows(years, []))
     return Release(cells, notes=tuple(dict.fromkeys(notes)), provisional=provisional & years)
+
+
+def _joined_to_open_group(cells: pd.DataFrame, given: pd.DataFrame) -> pd.DataFrame:
+    """With the deaths of a group just below an early open one split by what that one shows."""
+    groups = given[given["last_age"] > given["age"]].set_index(["sex", "year", "last_age"])["age"]
+    deaths, exposure = (cells[name].to_numpy(float, copy=True) for name in ("deaths", "exposure"))
+    early = cells[cells["open_age"] & (cells["age"] < EARLY_OPEN_AGE)]
+    for row, sex, year, age in early[KEY].itertuples():
+        if (start := groups.get((sex, year, age - 1))) is not None:
+            rows = slice(row - (age - start), row + 1)
+            deaths[rows][:-1] = deaths_below_open_group(deaths[rows], exposure[rows])
+    return cells.assign(deaths=deaths)
 
 
 def _with_exposure(

@@ -15,6 +15,9 @@ OPEN = 999
 WIDEST_GROUP = 5
 # From here on, a publisher's single ages may stop and leave the rest to its total.
 LOWEST_OPEN_AGE = 80
+# An open group below this age holds too many to leave out when the groups below it are split.
+EARLY_OPEN_AGE = 90
+GROUPED = "The source has age groups; single ages are interpolated within them."
 TOTAL_TOLERANCE = 0.005
 _AGAIN = "Get the data again with every age, or avoid the year with first_year or last_year."
 
@@ -58,14 +61,19 @@ class Counts:
         require(len(filled), f"{self.place}: there are no figures by age in it. {_AGAIN}")
         return set(rows["year"].unique().tolist()) & set(range(filled.min(), filled.max() + 1))
 
+    def finest_rows(self, years: Iterable[int], notes: list[str]) -> pd.DataFrame:
+        """The rows of those years, without the totals and groups that repeat others."""
+        rows = self.rows[self.rows["year"].isin(list(years))]
+        if self.is_regular:
+            return rows
+        with located(self.place):
+            return _without_overlap(rows, self.measure, notes)
+
     def single_ages(self, years: Iterable[int], notes: list[str]) -> pd.DataFrame:
         """Columns sex, year, age, open_age and value. Assumptions made are added to `notes`."""
-        rows = self.rows[self.rows["year"].isin(list(years))]
-        if not self.is_regular:
-            with located(self.place):
-                rows = _without_overlap(rows, self.measure, notes)
+        rows = self.finest_rows(years, notes)
         if ((rows["last_age"] > rows["age"]) & (rows["last_age"] != OPEN)).any():
-            notes.append("The source has age groups; single ages are interpolated within them.")
+            notes.append(GROUPED)
             rows = pd.concat(_split_groups(rows), ignore_index=True)
         return rows[["sex", "year", "age", "value"]].assign(open_age=rows["last_age"] == OPEN)
 
@@ -73,9 +81,11 @@ class Counts:
 def _split_groups(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
     is_open = rows["last_age"] == OPEN
     yield rows[is_open]
+    older = rows[is_open & (rows["age"] < EARLY_OPEN_AGE)].set_index(["sex", "year"])["value"]
     for (sex, year), groups in rows[~is_open].sort_values("age").groupby(["sex", "year"]):
         edges = np.append(groups["age"], groups["last_age"].iloc[-1] + 1)
-        ages, values = np.arange(edges[0], edges[-1]), ungroup(edges, groups["value"].to_numpy())
+        ages = np.arange(edges[0], edges[-1])
+        values = ungroup(edges, groups["value"].to_numpy(), older.get((sex, year), np.nan))
         yield pd.DataFrame(
             {"sex": sex, "year": year, "age": ages, "last_age": ages, "value": values}
         )
