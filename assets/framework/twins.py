@@ -69,12 +69,16 @@ def _same_arrays(new: pd.DataFrame, old: pd.DataFrame) -> bool:
 
 
 def differing_tables(store: Store, computed: Revision, stored: Manifest) -> list[str]:
-    """The stored revision's tables that are not the ones just computed, in its own columns."""
+    """The stored revision's tables that are not the ones just computed.
+
+    A column that it lacks counts once it is filled, as a stored table cannot gain one.
+    """
     found = []
     for name, table in all_tables().items():
         if table is not CHECKS and store.table_path(stored.id, name).exists():
             new, old = (store.read_table(each, table) for each in (computed, stored.id))
-            if len(new) != len(old) or not all(_same_column(new[c], old[c]) for c in old):
+            same = len(new) == len(old) and all(_same_column(new[c], old[c]) for c in old)
+            if not same or new.drop(columns=list(old)).notna().any(axis=None):
                 found.append(name)
     for name in sorted(store.handed(computed) & store.handed(stored.id)):
         if not _same_arrays(*(store.read_rows(each, name) for each in (computed, stored.id))):
