@@ -1,23 +1,61 @@
 """The workspace's own Dagster instance, which the UI and the command line share."""
 
+import hashlib
+import io
 import shutil
 import socket
 import sqlite3
+import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, suppress
 from importlib.resources import files
 from pathlib import Path
+from typing import TextIO, cast
 
 import dagster as dg
 import psutil
 import sqlalchemy
+import typer
 import yaml
 
+from longevity.errors import InputError
+from longevity.pipelines.failures import HistoryError, outside_cause
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.files import rename, replacing
 
 PROCESS_TAG = "longevity/process"
 _NO_WELCOME = "# The welcome dialog.\nnux:\n  enabled: false\n\n"
+
+
+def _suits_dagster(folder: Path) -> bool:
+    """Dagster puts the path in a database URL as it is, where ? and %20 have a meaning."""
+    return sqlalchemy.make_url(f"sqlite:///{folder.as_posix()}").database == folder.as_posix()
+
+
+def _links_folder() -> Path:
+    folder = Path(typer.get_app_dir("longevity-pipeline", roaming=False)) / "dagster"
+    if _suits_dagster(folder):
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            return folder
+    return Path(tempfile.mkdtemp(prefix="longevity-"))
+
+
+def _plainly_named(home: Path) -> Path:
+    """`home`, or a link to it among the user's own settings where Dagster would misread it."""
+    if _suits_dagster(home):
+        return home
+    link = _links_folder() / hashlib.sha256(bytes(home)).hexdigest()[:16]
+    try:
+        link.symlink_to(home, target_is_directory=True)
+    except OSError:
+        # It is there already, or Windows allows this user no links. The history then lives here.
+        if not link.is_symlink():
+            link.mkdir(exist_ok=True)
+            if (home / "dagster.yaml").exists():
+                shutil.copyfile(home / "dagster.yaml", link / "dagster.yaml")
+    return link
 
 
 def _instance(home: Path) -> dg.DagsterInstance:
@@ -33,25 +71,54 @@ def _instance(home: Path) -> dg.DagsterInstance:
     return dg.DagsterInstance.local_temp(str(home), overrides=overrides)
 
 
+def _remove(link: Path) -> None:
+    if link.is_symlink():
+        link.unlink()
+    else:
+        shutil.rmtree(link, ignore_errors=True)
+
+
 def dagster_home(workspace: Workspace) -> Path:
     """Made once, beside its place and then renamed: a half-made instance cannot be opened."""
     home = workspace.folder / ".dagster"
     settings = (files("longevity.pipelines") / "dagster.yaml").read_text("utf-8")
     with workspace.store.lock("dagster"):
         if not home.exists():
+            if not _suits_dagster(home):
+                _remove(_plainly_named(home))
             scratch = workspace.folder / ".dagster.tmp"
             shutil.rmtree(scratch, ignore_errors=True)
             scratch.mkdir()
             (scratch / "dagster.yaml").write_text(settings, encoding="utf-8")
-            with _instance(scratch) as instance:
+            with _instance(made := _plainly_named(scratch)) as instance:
                 instance.get_runs(limit=1)
+            if made != scratch:
+                _remove(made)
             rename(scratch, home)
         # A copy from before the welcome dialog was switched off, unless it has been edited.
         path, older = home / "dagster.yaml", settings.replace(_NO_WELCOME, "")
         if path.is_file() and path.read_text("utf-8", "replace") == older:
             with replacing(path) as newer:
                 newer.write_text(settings, encoding="utf-8")
-    return home
+    return _plainly_named(home)
+
+
+class _Stderr(io.TextIOBase):
+    """Passes on all but Dagster's remark on a failed write, whose error it raises as well."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+
+    def write(self, text: str) -> int:
+        if not text.startswith("Exception while writing logger call"):
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        self._stream.flush()
+
+    def isatty(self) -> bool:
+        return self._stream.isatty()
 
 
 @contextmanager
@@ -73,7 +140,8 @@ def quick_sqlite() -> Iterator[None]:
 
     sqlalchemy.event.listen(sqlalchemy.Engine, "connect", connected)
     try:
-        yield
+        with redirect_stderr(cast(TextIO, _Stderr())):
+            yield
     finally:
         sqlalchemy.event.remove(sqlalchemy.Engine, "connect", connected)
         for reader in readers.values():
@@ -85,7 +153,20 @@ def this_process() -> str:
 
 
 def open_instance(workspace: Workspace) -> dg.DagsterInstance:
-    instance = _instance(dagster_home(workspace))
+    try:
+        return _opened(dagster_home(workspace))
+    except InputError:
+        raise
+    except Exception as error:
+        # Damage shows as an error of SQLite, YAML, Alembic or Dagster, whichever meets it first.
+        if cause := outside_cause(error, workspace.folder):
+            raise InputError(cause) from error
+        raise HistoryError(workspace.folder) from error
+
+
+def _opened(home: Path) -> dg.DagsterInstance:
+    instance = _instance(home)
+    instance.get_asset_records([dg.AssetKey("revisions")])
     # A killed command's run would otherwise show as running for ever.
     running = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
     for run in instance.get_runs(dg.RunsFilter(statuses=running)):

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
 from longevity.assets import planner_for
 from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import UndeclaredReadError
 from longevity.errors import InputError
+from longevity.pipelines.failures import causes, outside_cause, without_data
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.tables.provenance import REVISIONS
 
@@ -18,11 +21,20 @@ BACKFILL_TAG, PARTITION_TAG = "dagster/backfill", "dagster/partition"
 
 @contextmanager
 def plain_failures() -> Iterator[None]:
-    """Bad input fails a run with its message, and the command line finds it as the cause."""
+    """Bad input fails a run with its message, and the command line finds it as the cause.
+
+    Dagster keeps the message of any other error too, so that is cut short of the data in it.
+    """
     try:
         yield
     except InputError as error:
         raise dg.Failure(str(error), allow_retries=False) from error
+    except Exception as error:
+        if not outside_cause(error, Path()):
+            for each in causes(error):
+                if not isinstance(each, OSError | UndeclaredReadError):
+                    each.args = (without_data(str(each)),)
+        raise
 
 
 def open_planner(resources: Any, folder: str | None, **options: Any) -> Planner:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from longevity.assets import STEPS
 from longevity.assets.framework.planner import Planner
+from longevity.pipelines.markdown import escaped
 from longevity.pipelines.planning import plain_failures
 from longevity.pipelines.step_assets import (
     TAG,
@@ -35,7 +36,8 @@ MAX_CHARTS = 12
 
 def _picture(chart: Chart) -> dg.MetadataValue[str]:
     content = b64encode(draw(chart).encode()).decode()
-    return dg.MetadataValue.md(f"![chart](data:image/svg+xml;base64,{content})\n\n{chart.caption}")
+    caption = escaped(chart.caption)
+    return dg.MetadataValue.md(f"![chart](data:image/svg+xml;base64,{content})\n\n{caption}")
 
 
 def publishing_assets(placement: Placement) -> list[dg.AssetsDefinition]:

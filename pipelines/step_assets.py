@@ -14,6 +14,7 @@ from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.step import Check, Earlier, Step
 from longevity.assets.framework.unit import Unit
 from longevity.errors import InputError
+from longevity.pipelines.markdown import escaped, markdown_table
 from longevity.pipelines.planning import plain_failures
 from longevity.warehouse.records import StepRecord, fingerprint
 from longevity.warehouse.schema import Table, TableError
@@ -22,6 +23,7 @@ PREVIEW_ROWS = 5
 # Marks our assets, so that the job keeps to them among a deployment's others.
 TAG = "longevity"
 SCHEMA_CHECK = "schema"
+NOTHING_TO_CHECK = "The settings give nothing to check."
 Results = Iterator[dg.MaterializeResult[None] | dg.AssetCheckResult]
 
 # Checks by partition and a first year that runs alone, which Dagster does not yet call stable.
@@ -88,7 +90,13 @@ def schema_metadata(table: Table) -> dict[str, Any]:
 
 
 def preview(rows: pd.DataFrame) -> dg.MetadataValue[Any]:
-    return dg.MetadataValue.md(rows.head(PREVIEW_ROWS).astype(object).to_markdown(index=False))
+    return dg.MetadataValue.md(markdown_table(rows.head(PREVIEW_ROWS)))
+
+
+def may_show_a_member(table: Table) -> bool:
+    """In a small fund, one row by age or by year of payment can be one person's pension."""
+    keys = {column.name for column in table.key}
+    return table.personal or bool(keys & {"fund", "contract"} and keys & {"age", "year"})
 
 
 def data_version(units: list[Unit]) -> dg.DataVersion:
@@ -104,7 +112,7 @@ def _materialisation(
         "revisions": {f"{unit.kind} {unit.name}": unit.id.revision for unit in records},
     }
     shown = next((unit for unit, count in rows.items() if count), None)
-    if shown and not table.personal:
+    if shown and not may_show_a_member(table):
         metadata["preview"] = preview(planner.store.read_first_rows(shown.id, table, PREVIEW_ROWS))
     if synthetic := [unit.name for unit in records if unit.synthetic]:
         metadata["synthetic"] = f"These rest on synthetic data: {', '.join(synthetic)}."
@@ -137,14 +145,14 @@ def _check_result(
         check_name=check.name,
         passed=not failed,
         severity=severities["warning" if all_accepted else check.severity],
-        description=" ".join(failed) or (None if found else "The settings give nothing to check."),
+        description=escaped(" ".join(failed)) or (None if found else NOTHING_TO_CHECK),
         metadata={name: finding.message for name, finding in found.items()},
     )
 
 
 def schema_result(key: dg.AssetKey, error: TableError | None = None) -> dg.AssetCheckResult:
     """No table is written until pandera has passed it."""
-    found = str(error) if error else None
+    found = escaped(str(error)) if error else None
     return dg.AssetCheckResult(
         asset_key=key, check_name=SCHEMA_CHECK, passed=not error, description=found
     )

@@ -6,11 +6,12 @@ analysts may keep it open, and a killed run leaves the last one whole.
 
 import json
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -84,6 +85,20 @@ def _published(store: Store, target: Path) -> Catalog | None:
     return catalog if intact else None
 
 
+@contextmanager
+def _without_question_mark(path: Path) -> Iterator[Path]:
+    """DuckDB takes ? for the start of a query, and would write its log to another folder."""
+    if "?" not in str(path):
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        plain = Path(folder) / path.name
+        if path.exists():
+            shutil.move(path, plain)
+        yield plain
+        shutil.move(plain, path)
+
+
 def _update(path: Path, store: Store, old: Catalog | None, new: Catalog) -> None:
     import duckdb
 
@@ -95,7 +110,11 @@ def _update(path: Path, store: Store, old: Catalog | None, new: Catalog) -> None
         "memory_limit": "256MB",
         "autoinstall_known_extensions": False,
     }
-    with duckdb.connect(path, config=options) as database, ThreadPoolExecutor(2) as pool:
+    with (
+        _without_question_mark(path) as plain,
+        duckdb.connect(plain, config=options) as database,
+        ThreadPoolExecutor(2) as pool,
+    ):
         database.execute("SET fsync_mode = 'NONE'")
         if old is None:
             _create(database)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from longevity.errors import InputError
-from longevity.resources.sources.release import Measure, RawFile
-from longevity.resources.sources.web import Reply, Service, check_csv
+from longevity.errors import InputError, require
+from longevity.resources.sources.release import Measure, RawFile, log
+from longevity.resources.sources.web import PassingError, Reply, Service, check_csv
 
 _DATA_SETS: Mapping[Measure, str] = {
     "deaths": "demo_magec",
@@ -13,17 +13,20 @@ _DATA_SETS: Mapping[Measure, str] = {
 }
 
 
-class _NoDataError(InputError):
-    pass
-
-
 def _data_set(service: Service, country: str, measure: Measure) -> RawFile:
     name = _DATA_SETS[measure]
 
     def check(reply: Reply) -> None:
         has_header = reply.status == 200 and b"OBS_VALUE" in reply.content[:2000]
+        if not has_header and b"queued" in reply.content[:2000].lower():
+            raise PassingError("it has queued the request, under its rules on fair use")
+        require(
+            reply.status != 413,
+            f"Eurostat refuses {name} for {country} as too large, and trying again will not "
+            "help. Check that `country` is one code, or download the files and set `path`.",
+        )
         if reply.status in (400, 404) or (has_header and b"\n" not in reply.content.strip()):
-            raise _NoDataError(
+            raise InputError(
                 f"Eurostat has no {name} for the country {country} at {service.base}. "
                 "Check its code (two letters; Greece is EL) and base_url."
             )
@@ -40,8 +43,9 @@ def download(service: Service) -> list[RawFile]:
     for measure in _DATA_SETS:
         try:
             files.append(_data_set(service, country, measure))
-        except _NoDataError:
+        except InputError as error:
             # Exposures can do without these, and a note then says so.
             if measure != "cohort_deaths":
                 raise
+            log.info("Going on without %s: %s", _DATA_SETS[measure], error)
     return files

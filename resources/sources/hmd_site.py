@@ -53,10 +53,15 @@ def _file(service: Service, item: str, measure: Measure, account: bytes) -> RawF
             _rejected.add(account)
             raise InputError(_REJECTED)
         require(
-            reply.status != 404 and (reply.status != 200 or is_hmd_text(reply.content)),
+            reply.status != 404,
             f"the HMD has no {item}.txt for the country {country}. Check its code, which is not "
             "always the ISO one: NLD, DNK, DEUTNP, FRATNP, GBR_NP.",
         )
+        if reply.status == 200 and not is_hmd_text(reply.content):
+            raise PassingError(
+                "it sent a web page and not the table: the site may be down, a proxy may block "
+                "it, or your account may have to accept new terms"
+            )
 
     url = f"{service.base}/File/GetDocument/hmd.v6/{country}/STATS/{item}.txt"
     place = f"the HMD's {country}/{item}.txt"

@@ -1,6 +1,7 @@
 """Requests to one publisher: always at its base address, with time limits and retries."""
 
 import os
+import ssl
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,8 +9,10 @@ from types import TracebackType
 from typing import Any
 from urllib.parse import unquote, urljoin, urlsplit
 
+import certifi
 import httpx
 import tenacity
+import truststore
 
 from longevity.errors import InputError, located, require
 from longevity.resources.settings.populations import PopulationSettings, check_base_url
@@ -18,12 +21,13 @@ from longevity.resources.sources.release import log
 
 MAX_BYTES = 200_000_000
 MAX_REDIRECTS = 5
+LOCAL_HOSTS = ("localhost", "127.0.0.1", "::1")
 FIRST_WAIT = 1.0
 LONGEST_WAIT = 60.0
 # A reply that trickles in may take this many times the timeout in all.
 PATIENCE = 10
-# CBS has been seen to answer 406 for no reason; Eurostat's 413 means 'being prepared'.
-_PASSING = {406, 408, 413, 425, 429}
+# CBS has been seen to answer 406 for no reason.
+_PASSING = {406, 408, 425, 429}
 
 
 class PassingError(Exception):
@@ -57,15 +61,27 @@ def base_url(settings: PopulationSettings) -> str:
     return url if urlsplit(url).path else url + urlsplit(publisher.url).path
 
 
+def trusted_authorities() -> ssl.SSLContext:
+    """Those that the environment names, or else the system's, where a firm puts its proxy's."""
+    file, folder = os.environ.get("SSL_CERT_FILE"), os.environ.get("SSL_CERT_DIR")
+    if file or folder:
+        return ssl.create_default_context(cafile=file or None, capath=folder or None)
+    context = truststore.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    # A bare container has no store of its own.
+    context.load_verify_locations(certifi.where())
+    return context
+
+
 class Service:
     def __init__(self, settings: PopulationSettings) -> None:
         self.settings, self.publisher = settings, PUBLISHERS[settings.source]
         self.base = base_url(settings)
-        self.is_local = urlsplit(self.base).hostname in ("localhost", "127.0.0.1", "::1")
+        self.is_local = urlsplit(self.base).hostname in LOCAL_HOSTS
         try:
             self._client = httpx.Client(
                 timeout=settings.timeout,
                 headers={"User-Agent": "longevity-pipeline"},
+                verify=trusted_authorities(),
                 # A firm's proxy cannot reach this machine's own addresses.
                 trust_env=not self.is_local,
             )
@@ -186,6 +202,12 @@ class Service:
         except httpx.TimeoutException:
             raise PassingError(f"no answer within {self.settings.timeout:g} s") from None
         except httpx.ConnectError as error:
+            require(
+                "certificate" not in str(error).lower(),
+                f"the certificate of {urlsplit(url).hostname} is not trusted ({error}). If your "
+                "firm's proxy inspects traffic, have its authority added to this machine's trust "
+                "store, or name its file in SSL_CERT_FILE.",
+            )
             raise PassingError(f"no connection: {error}") from None
         except (httpx.HTTPError, httpx.InvalidURL) as error:
             raise PassingError(f"the connection broke: {type(error).__name__}") from None

@@ -122,7 +122,8 @@ def test_a_failed_download_stores_nothing_and_the_last_release_stays_in_use(
         ("cbs", "cut"),
         ("cbs", "stall"),
         ("hmd", "cut"),
-        ("eurostat", Reply(status=413)),
+        ("eurostat", Reply("<syncResponse><queued><status>SUBMITTED</status></queued>")),
+        ("hmd", Reply("<html>Down for maintenance</html>")),
     ],
 )
 def test_a_passing_fault_is_tried_again(serve, load, source, fault):
@@ -193,6 +194,7 @@ def test_a_download_that_loses_a_year_does_not_replace_the_last(serve, load, cap
         ("statbank", statbank_error("REQUEST-LIMIT"), "over its limit of 1,000,000 cells"),
         ("statbank", statbank_error("EXTRACT-NOTFOUND"), "does not know the table"),
         ("eurostat", Reply(status=404), "no demo_pjan for the country NL"),
+        ("eurostat", Reply("EXTRACTION_TOO_BIG", 413), "too large"),
         ("statbank", Reply(headers={"Content-Length": 10**9}), "over the limit of 200 MB"),
     ],
 )
@@ -311,3 +313,22 @@ def test_another_country_never_falls_back_on_the_last_one(serve, load):
     load(SETTINGS["eurostat"])
     with pytest.raises(InputError, match="No earlier download"):
         load('source = "eurostat"\ncountry = "BE"')
+
+
+def test_a_web_page_from_the_hmd_is_not_blamed_on_the_country(serve, load):
+    serve("hmd").faults = [("Deaths_1x1", Reply("<html>Blocked by your firm</html>"))]
+    with pytest.raises(InputError, match="a web page and not the table") as error:
+        load(SETTINGS["hmd"] + "retries = 0")
+    assert "code" not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    "fault", [Reply(status=413), Reply(status=503), Reply("<queued/>"), "cut"], ids=str
+)
+def test_eurostats_deaths_by_cohort_never_stop_a_download(serve, load, fault):
+    service = serve("eurostat")
+    service.cohort_deaths = by_cohort(service.deaths)
+    service.faults = [("DEMO_MAGER", fault)]
+    release = load(SETTINGS["eurostat"] + "retries = 0")
+    assert_served(release, service, 100)
+    assert any("without the small correction" in note for note in release.notes)
