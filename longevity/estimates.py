@@ -11,7 +11,6 @@ from longevity.data import MortalityData, Population
 from longevity.errors import located, require
 from longevity.models import fit_model
 from longevity.models.base import FittedModel, Shock
-from longevity.models.closure import close
 from longevity.models.experience import AgeTerms, ExperienceFactors, fit_factors
 from longevity.tables import MortalityTable, Tables, closed_probabilities
 from longevity.types import Floats, Ints, Sex
@@ -67,7 +66,7 @@ class BestEstimate:
         return np.where(data.observed[:, -1:], data.rates[:, -1:], rates)
 
     def _at_all_ages(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
-        closed = close(rates, self.model.basis)
+        closed = self.model.closed(sex, rates, first_year)
         if self.younger is None:
             return closed
         below = self.younger._central(sex, first_year, rates.shape[-1])

@@ -19,8 +19,11 @@ from longevity.basis.two_factor_parameters import SexParameters, TwoFactorParame
 from longevity.data import MortalityData
 from longevity.errors import InputError, require
 from longevity.estimates import BestEstimate
+from longevity.models.ag import AgModel
+from longevity.models.ag_parameters import AgParameters
 from longevity.models.arima import Arima
 from longevity.models.autoregression import Autoregression
+from longevity.models.base import Parameter
 from longevity.models.blend import Blend
 from longevity.models.catalogue import MODELS
 from longevity.models.cohorts import CohortEffects
@@ -52,6 +55,9 @@ KINDS: Mapping[str, tuple[type[Any], *tuple[str, ...]]] = {
     "with-excess": (WithExcess, "_estimates"),
     "blend": (Blend, "mixing"),
     "blend-part": (BlendPart,),
+    "ag-model": (AgModel,),
+    "ag-parameters": (AgParameters,),
+    "parameter": (Parameter,),
     "terms": (Terms,),
     "cohort-effects": (CohortEffects, "series", "_coefficients"),
     "surface": (Surface,),

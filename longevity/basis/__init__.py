@@ -66,12 +66,13 @@ class Basis:
     smooth_beta: bool = False
     smoothing: tuple[float, float] | Literal["bic"] | None = None
     jump_off: Literal["fitted", "observed"] = "fitted"
-    closure: Literal["kannisto", "flat"] = "kannisto"
+    closure: Literal["kannisto", "flat", "ag2022"] = "kannisto"
     closure_from: int | None = None
     max_age: int = 110
     parameters: Literal["netherlands-2003"] | TwoFactorParameters | None = None
     drift_change: float | None = None
     realised_survival: Literal["observed", "fitted"] = "observed"
+    kappa_constant: bool = True
     parts: tuple[BlendPart, ...] | None = None
 
     def __post_init__(self) -> None:
@@ -170,6 +171,16 @@ class Basis:
         if self.closure == "flat":
             require(self.closure_from is None, 'closure_from needs closure = "kannisto".')
             return
+        if self.closure == "ag2022":
+            require(
+                self.model == "li-lee" and len(self.kannisto_ages) == 11,
+                'closure = "ag2022" needs model = "li-lee", with the single ages 80 to 90.',
+            )
+            require(
+                self.closure_from is None and self.jump_off == "fitted",
+                'closure = "ag2022" extends the fitted parameters from age 91. '
+                "Remove closure_from and jump_off.",
+            )
         require(
             len(self.kannisto_ages) >= 2,
             "the Kannisto closure needs at least two single fitted ages within 80-90. "

@@ -36,7 +36,9 @@ MODEL_OPTIONS: Mapping[str, ModelOptions] = {
     "reduced-plat": ModelOptions(_COHORTS, PENSION_AGES),
     "girosi-king": ModelOptions(("excess_mortality",)),
     "p-spline": ModelOptions(("smoothing", "jump_off", "excess_mortality"), PENSION_AGES),
-    "li-lee": ModelOptions(("reference_first_year", "jump_off", "excess_mortality"), (0, 90)),
+    "li-lee": ModelOptions(
+        ("reference_first_year", "kappa_constant", "jump_off", "excess_mortality"), (0, 90)
+    ),
     "two-factor": ModelOptions(("parameters", "jump_off")),
     "gompertz": ModelOptions(_ONE_INDEX, PENSION_AGES, ADULT),
     "makeham": ModelOptions(_ONE_INDEX, PENSION_AGES, 20),

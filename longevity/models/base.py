@@ -14,6 +14,7 @@ from longevity.basis import Basis
 from longevity.data import MortalityData, Population
 from longevity.errors import require
 from longevity.interest import YieldCurve
+from longevity.models.closure import close
 from longevity.models.distributions import Distribution, Poisson
 from longevity.models.drift import DriftWindow
 from longevity.models.terms import cohort_grid, kept_columns
@@ -141,6 +142,15 @@ class FittedModel(ABC):
     def notes(self) -> tuple[str, ...]:
         """Where the fit had to depart from the model as it is defined."""
         return ()
+
+    @property
+    def has_deaths(self) -> bool:
+        """False around a published table, which leaves nothing to resample or to refit."""
+        return any(data.observed.any() for data in self.data.values())
+
+    def closed(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
+        """m[..., fitted age, year] from `first_year`, extended to the basis's `max_age`."""
+        return close(rates, self.basis)
 
     def measure(self, sex: Sex, n_parameters: int, converged: bool) -> FitStatistics:
         """The statistics of `fitted_rates` on the cells with weight."""

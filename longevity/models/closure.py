@@ -3,7 +3,12 @@
 import numpy as np
 
 from longevity.basis import Basis
+from longevity.errors import require
 from longevity.types import Bools, Floats
+
+AG_LAST_AGE = 120
+# Of κ's standard deviation over the years. The closure of AG2022 divides by the last κ.
+SMALLEST_KAPPA = 0.1
 
 
 def close(rates: Floats, basis: Basis) -> Floats:
@@ -47,3 +52,37 @@ def kannisto(rates: Floats, basis: Basis) -> Floats:
         return line
     # No line can be drawn, so the mean rate stands in. `can_close` is how that gets reported.
     return np.where(count >= 2, line, rates.mean(axis=-2, keepdims=True))
+
+
+def extended_parameters(
+    basis: Basis, common: Floats, own: Floats, loadings: Floats, indices: Floats
+) -> tuple[Floats, Floats]:
+    """AG2022's closure: A + α and [age, B or β] from age 91 to `max_age`, flat from 120.
+
+    It takes A, α and [age, B or β] at the fitted ages, and [K or κ, year]. ln B is extended as a
+    line. A and β put the last year's rates, the group's and the country's, on their Kannisto lines.
+    """
+    ages, (trend, distance) = basis.kannisto_ages, indices[:, -1]
+    rows, older = ages - basis.ages[0], np.minimum(np.arange(91, basis.max_age + 1), AG_LAST_AGE)
+    remedy = 'Use closure = "kannisto".'
+    require(
+        abs(distance) >= SMALLEST_KAPPA * indices[1].std() > 0,
+        f'closure = "ag2022" divides by the last κ, which is too near 0. {remedy}',
+    )
+    group = common[rows] + loadings[rows, 0] * trend
+    country = group + own[rows] + loadings[rows, 1] * distance
+    require(
+        np.all(loadings[rows, 0] > 0) and max(group.max(), country.max()) < 0,
+        f'closure = "ag2022" needs B above 0 and rates below 1 at ages 80-90. {remedy}',
+    )
+
+    def line(values: Floats) -> Floats:
+        return np.asarray(np.polyval(np.polyfit(ages - 85, values, 1), older - 85))
+
+    def log_kannisto(log_rates: Floats) -> Floats:
+        return -np.log1p(np.exp(-line(log_rates - np.log1p(-np.exp(log_rates)))))
+
+    slope = np.exp(line(np.log(loadings[rows, 0])))
+    alpha = own[rows[-1]] * (AG_LAST_AGE - older) / (AG_LAST_AGE - 90)
+    beta = (log_kannisto(country) - log_kannisto(group) - alpha) / distance
+    return log_kannisto(group) - slope * trend + alpha, np.column_stack([slope, beta])

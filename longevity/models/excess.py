@@ -97,6 +97,14 @@ class WithExcess(FittedModel):
         factors = self._factors(sex, self.data_year + 1, horizon)
         return self.trend.projected_rates(sex, horizon) * factors
 
+    def closed(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
+        if self.basis.closure != "ag2022":
+            return super().closed(sex, rates, first_year)
+        # The trend alone is closed; the excess of age 90 holds above it.
+        factors = self._factors(sex, first_year, rates.shape[-1])
+        ages = np.minimum(np.arange(self.ages[0], self.basis.max_age + 1), 90)
+        return self.trend.closed(sex, rates / factors, first_year) * factors[ages - self.ages[0]]
+
     def statistics(self, sex: Sex) -> FitStatistics:
         trend, extra = self.trend.statistics(sex), len(self._estimates[sex]) * self._design.shape[1]
         return self.measure(sex, trend.n_parameters + extra, trend.converged)

@@ -9,9 +9,11 @@ import numpy as np
 from longevity.basis import Basis
 from longevity.data import MortalityData, Population
 from longevity.errors import located, require, spans
-from longevity.models.autoregression import MAX_COEFFICIENT, Autoregression
+from longevity.models.autoregression import Autoregression
 from longevity.models.base import Parameter
+from longevity.models.closure import extended_parameters
 from longevity.models.indexed import Estimator, IndexModel
+from longevity.models.joint_series import joint_series
 from longevity.models.likelihood import POISSON_LEE_CARTER
 from longevity.models.series import RandomWalk
 from longevity.models.terms import Terms
@@ -49,7 +51,6 @@ class LiLee(IndexModel):
 
     @cached_property
     def series(self) -> Autoregression:
-        """By joint Gaussian likelihood, which splits into K's steps and κ given those steps."""
         walk = self.group.series
         assert isinstance(walk, RandomWalk)
         common, own = np.array([terms.kappa for terms in self.terms.values()]).swapaxes(0, 1)
@@ -58,25 +59,48 @@ class LiLee(IndexModel):
             len(steps) >= MIN_STEPS,
             f"li-lee needs at least {MIN_STEPS} pairs of consecutive years. Lengthen the window.",
         )
-        surprises = np.diff(common)[:, steps] - walk.drift[:, None]
-        phi, slopes, rest = _autoregress(own[:, steps], own[:, steps + 1], surprises)
-        links, count = slopes[:, 1:], len(own)
-        cross = links @ walk.covariance
-        covariance = np.block([[walk.covariance, cross.T], [cross, rest + cross @ links.T]])
-        by_sex = np.arange(2 * count).reshape(2, count).T.ravel()
-        return Autoregression(
-            np.append(walk.drift, slopes[:, 0])[by_sex],
-            np.append(np.ones(count), phi)[by_sex],
-            covariance[np.ix_(by_sex, by_sex)],
-            np.append(common[:, -1], own[:, -1])[by_sex],
-            np.tile([float(walk.span), len(steps)], count),
-        )
+        moves, last = np.diff(common)[:, steps], np.ravel([common[:, -1], own[:, -1]], "F")
+        constant = self.basis.kappa_constant
+        return joint_series(walk, moves, own[:, steps], own[:, steps + 1], last, constant)
+
+    @cached_property
+    def oldest_ages(self) -> Mapping[Sex, tuple[Floats, Floats]]:
+        """A + α and [age, B or β] above age 90, under the closure of AG2022."""
+        found = {}
+        for sex, terms in self.terms.items():
+            common = self.group.terms[sex].alpha
+            with located(sex):
+                found[sex] = extended_parameters(
+                    self.basis, common, terms.alpha - common, terms.beta, terms.kappa
+                )
+        return found
+
+    def closed(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
+        """AG2022's closure needs K and κ, which least squares finds back from the rates."""
+        if self.basis.closure != "ag2022":
+            return super().closed(sex, rates, first_year)
+        terms, (level, loadings) = self.terms[sex], self.oldest_ages[sex]
+        # The weights matter only for observed rates, which lie off the model.
+        weights = np.sqrt(np.nansum(self.data[sex].deaths, axis=1))
+        solver = np.linalg.pinv(terms.beta * weights[:, None]) * weights
+        latest = np.exp(self.level(sex, self.years[-1:]))
+        indices = solver @ (np.log(np.where(rates > 0, rates, latest)) - terms.alpha[:, None])
+        oldest = np.exp(level[:, None] + loadings @ indices)
+        return np.concatenate([rates[..., : 91 - self.ages[0], :], oldest], axis=-2)
+
+    def simulated_indices(
+        self, sex: Sex, innovations: Floats, drift_errors: Floats | None = None
+    ) -> Mapping[str, Floats]:
+        common, own = super().simulated_indices(sex, innovations, drift_errors).values()
+        return {"common_kappa": common, "kappa": own}
 
     def parameters(self, sex: Sex) -> Mapping[str, Parameter]:
         both, group = super().parameters(sex), self.group.parameters(sex)
         own = {name[:-2]: value for name, value in both.items() if name.endswith("_2")}
         own["alpha"] = Parameter(self.ages, both["alpha"].values - group["alpha"].values)
-        return {f"common_{name}": value for name, value in group.items()} | own
+        # Without a constant, the joint estimate of the drift is not the group's own.
+        joint = {} if self.basis.kappa_constant else {"common_drift": both["drift"]}
+        return {f"common_{name}": value for name, value in group.items()} | joint | own
 
 
 def fit_li_lee(basis: Basis, data: Population, reference: Population | None = None) -> LiLee:
@@ -130,22 +154,3 @@ def _fit_distance(
         kappa=np.vstack([index, own.kappa * length]),
         converged=common.converged and own.converged,
     )
-
-
-def _autoregress(before: Floats, after: Floats, common: Floats) -> tuple[Floats, Floats, Floats]:
-    """φ, the slopes on 1 and `common`, and the errors' covariance, by iterated least squares."""
-    design = np.vstack([np.ones(before.shape[1]), common])
-    solver = np.linalg.pinv(design)
-    x, y = before - before @ solver @ design, after - after @ solver @ design
-    phi, covariance = np.zeros(len(x)), np.eye(len(x))
-    for _ in range(500):
-        precision, previous = np.linalg.pinv(covariance), phi.copy()
-        for each, weights in enumerate(precision):
-            scale = weights[each] * x[each] @ x[each]
-            step = weights @ (y - phi[:, None] * x) @ x[each] / scale if scale > 0 else 0.0
-            phi[each] = np.clip(phi[each] + step, -MAX_COEFFICIENT, MAX_COEFFICIENT)
-        errors = y - phi[:, None] * x
-        covariance = errors @ errors.T / x.shape[1]
-        if np.abs(phi - previous).max() < 1e-12:
-            break
-    return phi, (after - phi[:, None] * before) @ solver, covariance

@@ -15,6 +15,16 @@ MAX_FAILURES_PER_DRAW = 30
 
 
 @dataclass(frozen=True, eq=False)
+class _AsGiven:
+    """Without deaths to resample, the drift's error is the only parameter risk there is."""
+
+    model: FittedModel
+
+    def drawn(self, rng: np.random.Generator) -> FittedModel:
+        return self.model
+
+
+@dataclass(frozen=True, eq=False)
 class ParameterRisk:
     """Make one for a model, and draw from it as often as needed, in any thread."""
 
@@ -24,6 +34,8 @@ class ParameterRisk:
     def of(cls, model: FittedModel, bootstrap: Bootstrap = "residual") -> "ParameterRisk":
         if isinstance(model, DrawsParameters):
             return cls(model)
+        if not model.has_deaths:
+            return cls(_AsGiven(model))
         batched = isinstance(model, IndexModel) and can_batch(model)
         return cls((BatchRefitter if batched else Refitter).of(model, bootstrap))
 

@@ -65,7 +65,7 @@ class Source:
     @classmethod
     def of(cls, estimate: BestEstimate, sampling: Sampling, position: int = 0) -> "Source":
         with one_blas_thread():
-            risky = sampling.parameter_risk
+            risky = sampling.parameter_risk and estimate.model.has_deaths
             parameters = ParameterRisk.of(estimate.model, sampling.bootstrap) if risky else None
         return cls(estimate, sampling, position, parameters)
 

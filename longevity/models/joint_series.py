@@ -1,0 +1,69 @@
+"""The time series of the AG's model: a group's K and a country's κ, for all sexes together."""
+
+import numpy as np
+
+from longevity.models.autoregression import MAX_COEFFICIENT, Autoregression
+from longevity.models.series import RandomWalk
+from longevity.types import Floats
+
+
+def joint_series(
+    walk: RandomWalk, steps: Floats, before: Floats, after: Floats, last: Floats, constant: bool
+) -> Autoregression:
+    """By joint Gaussian likelihood, which splits into K's `walk` and κ given K's steps.
+
+    `steps` of K and κ `before` and `after` them are [..., sex, step]. The series, like their
+    `last` values, are each sex's K and then its κ. Leading axes give as many estimates.
+    """
+    drift, phi, slopes, rest = _autoregress(walk, steps, before, after, constant)
+    links, count = slopes[..., constant:], before.shape[-2]
+    common = _about(walk, drift)
+    cross = links @ common
+    covariance = np.block([[common, cross.mT], [cross, rest + cross @ links.mT]])
+    order = np.arange(2 * count).reshape(2, count).T.ravel()
+    return Autoregression(
+        np.concatenate([drift, slopes[..., 0] * constant], axis=-1)[..., order],
+        np.concatenate([np.ones_like(phi), phi], axis=-1)[..., order],
+        covariance[..., order[:, None], order],
+        last,
+        np.tile([float(walk.span), steps.shape[-1]], count),
+    )
+
+
+def _about(walk: RandomWalk, drift: Floats) -> Floats:
+    """The covariance of K's steps about another drift than their mean."""
+    off = (walk.drift - drift)[..., None]
+    return walk.covariance + off @ off.mT
+
+
+def _autoregress(
+    walk: RandomWalk, steps: Floats, before: Floats, after: Floats, constant: bool
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """θ, φ, κ's slopes on 1 and K's surprises, and its errors' covariance, each in turn."""
+    drift, phi = walk.drift, np.zeros(before.shape[:-1])
+    ones, count = np.ones_like(steps[..., : int(constant), :]), steps.shape[-1]
+    precision = np.eye(phi.shape[-1])
+    for _ in range(500):
+        previous = np.concatenate([drift, phi], axis=-1)
+        design = np.concatenate([ones, steps - drift[..., None]], axis=-2)
+        solver = np.linalg.pinv(design)
+        x, y = before - before @ solver @ design, after - after @ solver @ design
+        for each in range(phi.shape[-1]):
+            own, weights = x[..., each, :], precision[..., each, :]
+            scale = weights[..., each] * np.vecdot(own, own)
+            pull = np.vecdot(weights, np.vecdot(y - phi[..., None] * x, own[..., None, :]))
+            step = np.divide(pull, scale, out=np.zeros_like(pull), where=scale > 0)
+            phi[..., each] = np.clip(phi[..., each] + step, -MAX_COEFFICIENT, MAX_COEFFICIENT)
+        errors, slopes = y - phi[..., None] * x, (after - phi[..., None] * before) @ solver
+        covariance = errors @ errors.mT / count
+        precision = np.linalg.pinv(covariance)
+        # A constant takes up the errors' mean, and θ is the mean step. Without one, θ shares it.
+        if not constant:
+            of_steps = walk.span * np.linalg.pinv(_about(walk, drift))
+            of_errors = count * slopes.mT @ precision
+            wanted = of_steps @ (walk.drift - drift)[..., None]
+            wanted -= of_errors @ errors.mean(axis=-1, keepdims=True)
+            drift = drift + (np.linalg.pinv(of_steps + of_errors @ slopes) @ wanted)[..., 0]
+        if np.abs(np.concatenate([drift, phi], axis=-1) - previous).max() < 1e-12:
+            break
+    return drift, phi, slopes, covariance
