@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from longevity.annuities import Valuation
-from longevity.assets.bases.fits import FittedBasisUnit
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Check, Outcome, step
 from longevity.assets.framework.unit import Ingredients, Unit
 from longevity.assets.funds import FundUnit
-from longevity.errors import InputError, located, require
+from longevity.errors import located, require
 from longevity.estimates import BestEstimate
 from longevity.funding.one_year import one_year_capital
 from longevity.funding.results import FundingResults, require_liabilities, study_funding
@@ -66,6 +65,7 @@ class FundingUnit(Unit):
 
     def preflight(self) -> None:
         options, (low, high) = self.options, self.fund.basis.age_range
+        self.fund.basis.require_model()
         require_liabilities(self.members)
         youngest = with_rights(self.members).youngest
         require(
@@ -95,8 +95,6 @@ class FundingUnit(Unit):
 
     @property
     def estimate(self) -> BestEstimate:
-        if not isinstance(self.fund.basis, FittedBasisUnit):
-            raise InputError("the stored fund rests on a table, not a model. Run this year again.")
         return self.fund.basis.estimate
 
     @property

@@ -4,7 +4,7 @@ from itertools import product
 
 import pandas as pd
 
-from longevity.assets.bases.fits import FittedBasisUnit
+from longevity.assets.bases.unit import BasisUnit
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Outcome, step
@@ -31,13 +31,14 @@ class LifetimesUnit(Unit):
 
     @classmethod
     def plan(cls, planner: Planner, name: str, year: int) -> "LifetimesUnit | None":
-        basis = planner.unit(FittedBasisUnit, name, year)
+        basis = planner.unit(BasisUnit, name, year)
         if basis is None:
             return None
         settings = {"lifetimes": as_json(planner.settings.lifetimes[name])}
         return cls(planner, name, year, Ingredients(settings, upstream=[basis]))
 
     def preflight(self) -> None:
+        self.basis.require_model()
         options = self.options
         ages = options.ages_within(*self.basis.age_range)
         kept = options.paths * len(options.horizons) * len(ages) * 200
@@ -48,8 +49,8 @@ class LifetimesUnit(Unit):
         return from_json(LifetimeSettings, self.settings["lifetimes"])
 
     @property
-    def basis(self) -> FittedBasisUnit:
-        return self.upstream_of(FittedBasisUnit)[0]
+    def basis(self) -> BasisUnit:
+        return self.upstream_of(BasisUnit)[0]
 
 
 @step(

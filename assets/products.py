@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from longevity.assets.bases.fits import FittedBasisUnit
 from longevity.assets.bases.revaluations import by_age, by_horizon
 from longevity.assets.bases.unit import BasisUnit
 from longevity.assets.framework.planner import Planner
@@ -111,7 +110,7 @@ class ProductUnit(Unit):
         return {year: self._of_sex(each) for year, each in tables}
 
     def preflight(self) -> None:
-        if self.options.paths and isinstance(self.basis, FittedBasisUnit):
+        if self.options.paths and self.basis.has_model:
             cells = self.options.paths * (self.basis.age_range[1] - self.options.age + 1)
             self.compute.check(kept_bytes=8 * _COPIES * cells, remedy="Lower paths.")
 
@@ -137,7 +136,7 @@ def _earlier_bases(planner: Planner, section: ProductSettings, year: int) -> lis
 
 def _notes(section: ProductSettings, upstream: Sequence[BasisUnit]) -> list[str]:
     basis, notes = upstream[-1], []
-    if section.paths and not isinstance(basis, FittedBasisUnit):
+    if section.paths and not basis.has_model:
         notes.append(f"Basis {basis.name} has no model, so no future updates are simulated.")
     if section.chain_from is not None and section.chain_from > basis.data_year:
         notes.append(
@@ -221,7 +220,7 @@ def product_quotes(unit: ProductUnit) -> Outcome:
     """
     quote, levels = unit.quote, unit.options.levels
     options, updates = unit.options, None
-    if options.paths and isinstance(unit.basis, FittedBasisUnit):
+    if options.paths and unit.basis.has_model:
         with unit.compute.runner(str(unit)) as runner:
             updates = simulate_updates(
                 quote,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from longevity.annuities import Valuation
-from longevity.assets.bases.fits import FittedBasisUnit
+from longevity.assets.bases.unit import BasisUnit
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Check, Outcome, step
@@ -82,7 +82,7 @@ class SimulationUnit(Unit):
     @classmethod
     def plan(cls, planner: Planner, name: str, year: int) -> "SimulationUnit | None":
         section, known = planner.settings.simulations[name], planner.settings.funds
-        found = [planner.unit(FittedBasisUnit, basis, year) for basis in section.bases]
+        found = [planner.unit(BasisUnit, basis, year) for basis in section.bases]
         bases = [basis for basis in found if basis]
         if len(bases) < len(found):
             return None
@@ -92,6 +92,11 @@ class SimulationUnit(Unit):
         notes = (
             [] if section.drift_risk else ["The drift's sampling error is left out (drift_risk)."]
         )
+        notes += [
+            f"Basis {basis.name} has no deaths to resample, so its parameters are held fixed."
+            for basis in bases
+            if section.parameter_risk and "cells" not in basis.inputs
+        ]
         settings = {"simulation": as_json(section), "funds": [fund.name for fund in funds]}
         unit = cls(
             planner, name, year, Ingredients(settings, upstream=[*bases, *funds], notes=notes)
@@ -101,8 +106,14 @@ class SimulationUnit(Unit):
         return unit
 
     def _check(self) -> None:
-        first = self.fitted[self.options.bases[0]]
+        first, options = self.fitted[self.options.bases[0]], self.options
         for name, basis in self.fitted.items():
+            basis.require_model()
+            require(
+                "cells" in basis.inputs or options.process_risk or options.drift_risk,
+                f"basis {name} has no deaths to resample, so parameter_risk alone leaves nothing "
+                "to simulate. Switch on process_risk or drift_risk.",
+            )
             require(
                 basis.settings["valuation"] == first.settings["valuation"]
                 and basis.checksums.get("curve") == first.checksums.get("curve"),
@@ -135,8 +146,8 @@ class SimulationUnit(Unit):
         return from_json(SimulationSettings, self.settings["simulation"])
 
     @remembered
-    def fitted(self) -> Mapping[str, FittedBasisUnit]:
-        return {basis.name: basis for basis in self.upstream_of(FittedBasisUnit)}
+    def fitted(self) -> Mapping[str, BasisUnit]:
+        return {basis.name: basis for basis in self.upstream_of(BasisUnit)}
 
     @remembered
     def funds(self) -> Mapping[str, Members]:
@@ -166,7 +177,7 @@ class SimulationUnit(Unit):
 
     def chunk_bytes(self, values: int) -> float:
         """For a chunk's resampled deaths and refits, a batch's rates, and `values` a replicate."""
-        cells = max(len(basis.inputs["cells"]) for basis in self.fitted.values())
+        cells = max(len(basis.inputs.get("cells", ())) for basis in self.fitted.values())
         cube = max(high - low + 1 for low, high in (b.age_range for b in self.fitted.values())) ** 2
         return 8.0 * (CHUNK * (8 * cells + 6 * values) + BATCH * 16 * cube)
 

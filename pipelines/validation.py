@@ -16,6 +16,7 @@ from longevity.discovery import declared_in
 from longevity.errors import InputError, require, suggestion
 from longevity.papers.study import RealData, Study
 from longevity.resources.compute import usable_cores
+from longevity.resources.readers.ag_workbook import AgWorkbook
 from longevity.resources.readers.published import read_benchmark, read_table_file, year_in_name
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.sources.files import read_population
@@ -85,6 +86,7 @@ def real_data(data: Path) -> RealData:
         Cores(usable_cores()),
         tables=cache(partial(_tables, data)),
         benchmark=partial(_benchmark, data),
+        parameters=cache(lambda file, year: AgWorkbook.open(data / file).read_parameters(year)[0]),
         columns=partial(_columns, data),
     )
 

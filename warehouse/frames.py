@@ -11,6 +11,8 @@ import pandas as pd
 from longevity.data import NO_OPEN_AGE, MortalityData, Population
 from longevity.errors import InputError
 from longevity.members import NO_END, Members
+from longevity.models.ag_parameters import AgParameters
+from longevity.models.base import Parameter
 from longevity.partners import PartnerFrequency
 from longevity.tables import MortalityTable, Tables
 from longevity.types import SEXES, Floats, Ints, Sex
@@ -95,6 +97,32 @@ def frame_population(frame: pd.DataFrame) -> Population:
         exposure = rows_grid(rows, "exposure")[2]
         population[sex] = MortalityData(ages, years, deaths, exposure, open_ages)
     return population
+
+
+def parameters_frame(parameters: AgParameters) -> pd.DataFrame:
+    """Each sex has its own two rows of the covariance."""
+    named = {
+        sex: {**own, "covariance": Parameter(np.arange(rows.size), rows.ravel())}
+        for sex, own in parameters.values.items()
+        for rows in [parameters.covariance[parameters.positions(sex)]]
+    }
+    return stack(
+        {"sex": sex, "parameter": name, "position": each.positions, "value": each.values}
+        for sex, own in named.items()
+        for name, each in own.items()
+    )
+
+
+def frame_parameters(frame: pd.DataFrame) -> AgParameters:
+    values = {
+        sex: {
+            str(name): Parameter(each["position"].to_numpy(np.int64), each["value"].to_numpy())
+            for name, each in rows.groupby("parameter", sort=False)
+        }
+        for sex, rows in by_sex(frame).items()
+    }
+    covariance = np.vstack([own.pop("covariance").values.reshape(2, -1) for own in values.values()])
+    return AgParameters(values, covariance)
 
 
 def arrays_frame(arrays: Mapping[str, np.ndarray]) -> pd.DataFrame:

@@ -3,12 +3,14 @@
 import pandas as pd
 
 from longevity.assets.bases.fits import FittedBasisUnit
+from longevity.assets.bases.published import PublishedBasisUnit
 from longevity.assets.bases.unit import BasisUnit
 from longevity.assets.framework.step import Check, Outcome, step
 from longevity.errors import located
+from longevity.fit_state import estimate_state
 from longevity.resources.settings.section import from_json
 from longevity.updates.stresses import Stress, stress_scenario
-from longevity.warehouse.frames import frame_tables, stack, tables_frame
+from longevity.warehouse.frames import arrays_frame, frame_tables, stack, tables_frame
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.estimates import (
     BEST_ESTIMATES,
@@ -19,6 +21,7 @@ from longevity.warehouse.tables.estimates import (
 from longevity.warehouse.tables.fits import MODEL_FITS
 from longevity.warehouse.tables.inputs import (
     PUBLISHED_TABLES,
+    YIELD_CURVES,
 )
 
 HEADLINE_AGE = 65
@@ -35,11 +38,13 @@ ALL_SCENARIOS = Check("all_scenarios_made", "No scenario had to be left out.", "
 )
 def best_estimates(unit: BasisUnit) -> Outcome:
     """Projects the stored fit and closes it at the highest ages, or takes a published table."""
-    year = unit.data_year + 1
+    year, handed = unit.data_year + 1, {}
     if isinstance(unit, FittedBasisUnit):
         tables = unit.stored_fit.tables
     else:
         tables = frame_tables(unit.inputs["table"])
+        if isinstance(unit, PublishedBasisUnit) and unit.has_model:
+            handed["fit"] = arrays_frame(estimate_state(unit.with_model(tables)))
     low, high = unit.age_range
     age = min(max(HEADLINE_AGE, low), high)
     headlines = [
@@ -49,13 +54,13 @@ def best_estimates(unit: BasisUnit) -> Outcome:
         )
         for sex, table in tables.items()
     ]
-    return Outcome({BEST_ESTIMATES: tables_frame(tables)}, headlines=headlines)
+    return Outcome({BEST_ESTIMATES: tables_frame(tables)}, headlines=headlines, handed=handed)
 
 
 @step(
     serves=BasisUnit,
     tables=[SHOCK_SCENARIOS, PREVIOUS_ESTIMATES, SCENARIO_SURVIVAL],
-    deps=[MODEL_FITS, BEST_ESTIMATES],
+    deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES],
     group="tables",
     version="1",
     checks=[ALL_SCENARIOS],
@@ -66,7 +71,7 @@ def shock_scenarios(unit: BasisUnit) -> Outcome:
     The shocks move the trend alone, so real updates fall outside them more often than the
     confidence level suggests.
     """
-    scenarios, left_out = unit.refits if isinstance(unit, FittedBasisUnit) else ([], [])
+    scenarios, left_out = unit.refits
     for name, stress in unit.settings["stresses"].items():
         with located(f"[stresses.{name}]"):
             scenarios.append(stress_scenario(name, from_json(Stress, stress), unit.tables))

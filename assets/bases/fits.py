@@ -10,10 +10,9 @@ from longevity.assets.bases.unit import BasisUnit
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Check, Outcome, step
-from longevity.assets.framework.twins import TOLERANCE
 from longevity.assets.inputs.populations import PopulationUnit
 from longevity.diagnostics.plausibility import implausibilities, trend_break
-from longevity.errors import InputError, located, require
+from longevity.errors import InputError, located
 from longevity.estimates import BestEstimate
 from longevity.fit_state import estimate_state, restored_estimate
 from longevity.models.base import DIRECTIONS, FittedModel, Parameter, Shock
@@ -86,19 +85,6 @@ class FittedBasisUnit(BasisUnit):
         arrays = self.table(MODEL_FITS, "fit")
         with located(f"the stored fit of {self}"):
             return restored_estimate(frame_arrays(arrays))
-
-    @remembered
-    def estimate(self) -> BestEstimate:
-        """The stored fit, for the analyses below. It must still give the stored table."""
-        require(
-            all(
-                np.allclose(table.q, self.tables[sex].q, rtol=TOLERANCE, atol=0)
-                for sex, table in self.stored_fit.tables.items()
-            ),
-            f"this release projects the stored fit of {self} differently, so nothing more can be "
-            f"built on it. Restate it: longevity run --year {self.data_year}",
-        )
-        return self.stored_fit
 
     @property
     def refits(self) -> tuple[list[Scenario], list[str]]:

@@ -7,7 +7,18 @@ from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.unit import Ingredients
 from longevity.assets.inputs.published import PublicationUnit, newest_year, published_section
+from longevity.errors import located
+from longevity.estimates import BestEstimate
+from longevity.fit_state import restored_estimate
+from longevity.models.ag import AgModel
+from longevity.models.base import DIRECTIONS, Shock
 from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json
+from longevity.simulation.chunks import one_blas_thread
+from longevity.tables import Tables
+from longevity.updates.scenarios import Scenario, next_year_shocks
+from longevity.warehouse.frames import frame_arrays, frame_parameters
+from longevity.warehouse.tables.estimates import BEST_ESTIMATES
 
 
 class PublishedBasisUnit(BasisUnit):
@@ -38,7 +49,37 @@ class PublishedBasisUnit(BasisUnit):
         parts = Ingredients(settings={"basis": {"model": "published"}})
         cls.add_assumptions(parts, planner, year)
         table.add_to(parts, planner, "table", year + 1)
+        if "parameters" in table.inputs:
+            parts.inputs["parameters"] = table.hand_over("parameters")
+            parts.settings["shocks"] = as_json(planner.settings.shocks)
+            parts.settings["first_random_year"] = published_section(planner, name).first_random_year
         return cls(planner, name, year, parts)
+
+    @property
+    def has_model(self) -> bool:
+        return "parameters" in self.inputs
+
+    def with_model(self, tables: Tables) -> BestEstimate:
+        """The AG's model around the published `tables`."""
+        parameters = frame_parameters(self.inputs["parameters"])
+        first = self.settings["first_random_year"]
+        return BestEstimate(AgModel.around(tables, parameters, self.data_year, first))
+
+    @remembered
+    def stored_fit(self) -> BestEstimate:
+        self.require_model()
+        with located(f"the stored model of {self}"):
+            return restored_estimate(frame_arrays(self.table(BEST_ESTIMATES, "fit")))
+
+    @property
+    def refits(self) -> tuple[list[Scenario], list[str]]:
+        if not self.has_model:
+            return [], []
+        confidence = self.settings["shocks"]["confidence"]
+        shocks = [Shock.for_valuation(way, confidence, self.valuation) for way in DIRECTIONS]
+        with one_blas_thread():
+            updates = next_year_shocks(self.estimate, shocks)
+        return updates.scenarios, updates.left_out
 
     @remembered
     def age_range(self) -> tuple[int, int]:

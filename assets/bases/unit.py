@@ -2,12 +2,18 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from longevity.annuities import Valuation
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Earlier
+from longevity.assets.framework.twins import TOLERANCE
 from longevity.assets.framework.unit import Ingredients, Unit
 from longevity.assets.inputs.curves import add_valuation, check_curve_reaches, unit_valuation
+from longevity.errors import require
+from longevity.estimates import BestEstimate
+from longevity.resources.settings.published import NO_MODEL
 from longevity.resources.settings.section import as_json
 from longevity.tables import Tables
 from longevity.updates.scenarios import Scenario
@@ -69,6 +75,36 @@ class BasisUnit(RevaluedUnit):
 
     def preflight(self) -> None:
         check_curve_reaches(self.valuation, *self.age_range)
+
+    @property
+    def has_model(self) -> bool:
+        """Whether it has shocks and paths. A published table has them only with parameters."""
+        return True
+
+    def require_model(self) -> None:
+        require(self.has_model, f"basis '{self.name}' {NO_MODEL}")
+
+    @remembered
+    def stored_fit(self) -> BestEstimate:
+        raise NotImplementedError
+
+    @remembered
+    def estimate(self) -> BestEstimate:
+        """The stored fit, for the analyses below. It must still give the stored table."""
+        require(
+            all(
+                np.allclose(table.q, self.tables[sex].q, rtol=TOLERANCE, atol=0)
+                for sex, table in self.stored_fit.tables.items()
+            ),
+            f"this release projects the stored fit of {self} differently, so nothing more can be "
+            f"built on it. Restate it: longevity run --year {self.data_year}",
+        )
+        return self.stored_fit
+
+    @property
+    def refits(self) -> tuple[list[Scenario], list[str]]:
+        """The updates that its model makes, and why any was left out."""
+        raise NotImplementedError
 
     @remembered
     def tables(self) -> Tables:

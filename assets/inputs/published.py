@@ -1,6 +1,7 @@
 """Published tables, and the data years in which they are used."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Check, Outcome, step
 from longevity.assets.framework.unit import Ingredients, InputUnit
 from longevity.errors import located, require, spans
+from longevity.models.ag import check_parameters
+from longevity.models.ag_parameters import AgParameters
+from longevity.resources.readers.ag_workbook import AgWorkbook
 from longevity.resources.readers.published import read_benchmark, read_table_file, year_in_name
 from longevity.resources.settings.files import files_by_year
 from longevity.resources.settings.published import PublishedBasisSettings
@@ -16,12 +20,57 @@ from longevity.resources.settings.root import Settings
 from longevity.tables import Tables
 from longevity.types import SEXES, Sex
 from longevity.updates.published import PublishedRates, from_year
-from longevity.warehouse.frames import frame_tables, tables_frame
+from longevity.warehouse.frames import (
+    frame_parameters,
+    frame_tables,
+    parameters_frame,
+    tables_frame,
+)
+from longevity.warehouse.records import Finding
 from longevity.warehouse.tables.inputs import (
     PUBLISHED_TABLES,
 )
 
 RISES = Check("table_rises_with_age", "From 60 to 95, q rises over every five years.", "warning")
+FITS = Check("parameters_give_table", "Any parameters give the table that they serve.", "warning")
+LACKS = (
+    "It has no parameters, so it has no trend shocks, simulations, funding ratios or one-year "
+    "capital."
+)
+
+
+def _read_tables(
+    books: Mapping[Sex | None, AgWorkbook], section: PublishedBasisSettings
+) -> tuple[dict[Sex, PublishedRates], list[str]]:
+    rates: dict[Sex, PublishedRates] = {}
+    notes: list[str] = []
+    for sex, book in books.items():
+        if book.tables:
+            edition = book.table_edition(section.edition)
+            found, left_out = book.read_table(edition, section, sex)
+            notes.append(f"It is edition {edition}.")
+        else:
+            require(
+                section.edition is None or section.parameters,
+                f"{book.path} has no sheets such as 'qx mannen {section.edition}', so it has no "
+                "editions. Remove `edition`, or give the AG's own workbook.",
+            )
+            found, left_out = read_table_file(book.path, section, sex)
+        rates |= found
+        notes += left_out
+    return rates, list(dict.fromkeys(notes))
+
+
+def _read_parameters(
+    own: AgWorkbook, other: Path | None, edition: int | None
+) -> tuple[AgParameters | None, list[str]]:
+    """From the `other` workbook, or from the table's `own` if that has its edition's."""
+    if own.tables:
+        edition = own.table_edition(edition)
+    if other is None:
+        return own.read_parameters(edition) if edition in own.parameters else (None, [LACKS])
+    book = AgWorkbook.open(other)
+    return book.read_parameters(None if own.tables and edition not in book.parameters else edition)
 
 
 def _read(planner: Planner, name: str) -> tuple[int, Ingredients]:
@@ -37,11 +86,16 @@ def _read(planner: Planner, name: str) -> tuple[int, Ingredients]:
     paths = [locate(file) for file in files.values()]
     rates: dict[Sex, PublishedRates] = {}
     notes: list[str] = []
+    parameters = None
     if section.improvements is None:
-        for sex, path in zip(files, paths, strict=True):
-            found, left_out = read_table_file(path, section, sex)
-            rates |= found
-            notes += left_out
+        books = {
+            sex: AgWorkbook.open(path, section) for sex, path in zip(files, paths, strict=True)
+        }
+        rates, notes = _read_tables(books, section)
+        other = locate(section.parameters) if section.parameters else None
+        parameters, read = _read_parameters(next(iter(books.values())), other, section.edition)
+        paths += [other] if other else []
+        notes += read
         own_year = max(int(each.years[0]) for each in rates.values()) - 1
         covers = f"q for {' and '.join(rates)}, {spans(next(iter(rates.values())).years)}"
     else:
@@ -56,10 +110,21 @@ def _read(planner: Planner, name: str) -> tuple[int, Ingredients]:
         tables = {sex: rates[sex].closed(section.max_age) for sex in SEXES if sex in rates}
         ages = {spans(table.ages) for table in tables.values()}
         require(len(ages) == 1, f"the sexes have ages {' and '.join(sorted(ages))}. Align them.")
+        if parameters:
+            check_parameters(
+                parameters, next(iter(tables.values())).ages, section.first_random_year
+            )
+        else:
+            require(
+                section.first_random_year is None,
+                "first_random_year needs the AG's parameters. Give `parameters`, or remove it.",
+            )
     sources = [planner.sources.file(path) for path in dict.fromkeys(paths)]
     names = " and ".join(source.name for source in sources)
     note = f"{name} is read from {names}: {covers}, used at ages {ages.pop()}."
     inputs, notes = {"table": tables_frame(tables)}, [" ".join([note, *notes])]
+    if parameters:
+        inputs["parameters"] = parameters_frame(parameters)
     return own_year, Ingredients(inputs=inputs, sources=sources, notes=notes)
 
 
@@ -68,7 +133,7 @@ class PublicationUnit(InputUnit):
 
     kind = variant = "published-table"
     section, name_column = "bases", "basis"
-    asset, supplies = PUBLISHED_TABLES, ("table", "before", "after")
+    asset, supplies = PUBLISHED_TABLES, ("table", "before", "after", "parameters")
 
     @classmethod
     def names(cls, settings: Settings) -> Iterable[str]:
@@ -99,13 +164,25 @@ class PublicationUnit(InputUnit):
         parts.notes.append(self.notes[0] + f" The rates of {last} hold for later years." * held)
 
 
+def _fits(unit: PublicationUnit) -> Finding:
+    if "parameters" not in unit.inputs:
+        return FITS.result(True, "The table has no parameters.")
+    misfits = frame_parameters(unit.inputs["parameters"]).misfits(unit.tables)
+    remedy = (
+        "The best estimate is the table, but its shocks and simulations rest on these parameters. "
+        "Check `parameters` and `edition`."
+    )
+    problems = misfits and ["The parameters do not fit the table.", *misfits, remedy]
+    return FITS.unless(problems, "The parameters give the table.")
+
+
 @step(
     serves=PublicationUnit,
     tables=[PUBLISHED_TABLES],
     deps=[],
     group="data",
     version="1",
-    checks=[RISES],
+    checks=[RISES, FITS],
 )
 def published_tables(unit: PublicationUnit) -> Outcome:
     """Reads each published basis's file, and closes its tables at the highest age."""
@@ -117,7 +194,7 @@ def published_tables(unit: PublicationUnit) -> Outcome:
                 f"The {sex} q falls in the five years from age {spans(ages[:-1][falls])}."
             )
     finding = RISES.unless(problems, "q rises with age.")
-    return Outcome({PUBLISHED_TABLES: unit.inputs["table"]}, [finding])
+    return Outcome({PUBLISHED_TABLES: unit.inputs["table"]}, [finding, _fits(unit)])
 
 
 def published_section(planner: Planner, name: str) -> PublishedBasisSettings:

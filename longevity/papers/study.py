@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from longevity.data import Population
+from longevity.models.ag_parameters import AgParameters
 from longevity.simulation.chunks import Runner
 from longevity.tables import Tables
 
@@ -16,7 +17,8 @@ class RealData:
     """What a study works with: HMD data by country, the AG's 14 countries, and cores.
 
     The others read files, named from the data folder: `tables(*files)` a published table,
-    `benchmark(levels, improvements)` the Danish one, and `columns(file)` any plain table.
+    `benchmark(levels, improvements)` the Danish one, `parameters(workbook, edition)` the AG's
+    model, and `columns(file)` any plain table.
     """
 
     hmd: Callable[[str], Population]
@@ -24,6 +26,7 @@ class RealData:
     runner: Runner
     tables: Callable[..., Tables]
     benchmark: Callable[[str, str], Tables]
+    parameters: Callable[[str, int], AgParameters]
     columns: Callable[[str], Mapping[str, NDArray[Any]]]
 
 

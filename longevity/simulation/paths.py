@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -16,6 +17,13 @@ from longevity.types import Floats, Ints, Sex
 # Paths whose rates are held at once: few enough to stay in the processor's cache.
 BATCH = 20
 PATHS_PER_DRAW = 20
+
+
+@runtime_checkable
+class UpdatesItself(Protocol):
+    """A model whose next table follows from a year's innovations, with no deaths to refit on."""
+
+    def updated_rates(self, innovations: Floats, horizon: int) -> Mapping[Sex, Floats]: ...
 
 
 def survival_from_rates(rates: Floats, lives: Ints, size: int) -> Floats:
@@ -173,6 +181,10 @@ class Paths:
         the refit converged. Where the trend is frozen, its indices move without a refit.
         """
         model = self.estimate.model
+        if isinstance(model, UpdatesItself):
+            rates = model.updated_rates(self.innovations[:, 0], 1 + years)
+            first = self.estimate.data_year + 1
+            return {sex: self.estimate.complete(sex, rates[sex][0], first) for sex in sexes}, True
         q = {s: each[0] for s, each in self.known_after(1).probabilities(1 + years, sexes).items()}
         if not model.sees_new_years:
             return q, True

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -74,7 +74,12 @@ class AgWorkbook:
                 f"{self.path} has no sheet 'qx {_SEX_NAMES[each]} {edition}'. Restore it, or "
                 "choose another `edition`.",
             )
-            sheet = replace(form, sheet=self.tables[edition][each])
+            sheet = FileFormat(
+                sheet=self.tables[edition][each],
+                decimal=form.decimal,
+                date_order=form.date_order,
+                columns=form.columns,
+            )
             found, left_out = read_table_file(self.path, sheet, each)
             rates |= found
             notes += left_out

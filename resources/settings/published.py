@@ -1,5 +1,6 @@
 """[bases.NAME] of either kind, and [table_changes.NAME]."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -14,6 +15,10 @@ from longevity.resources.settings.section import Accepting, Section
 from longevity.types import SEXES
 
 _YEARS = (1900, 2200)
+NO_MODEL = (
+    "is a published table without parameters, which cannot be simulated. For an AG table, give "
+    "the AG's workbook as `parameters`; otherwise use a fitted basis."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +30,9 @@ class PublishedBasisSettings(FileFormat, Accepting):
     data_year: int | None = None
     max_age: int | None = None
     hold_last_year: bool = False
+    edition: int | None = None
+    parameters: str | None = None
+    first_random_year: int | None = None
 
     def __post_init__(self) -> None:
         require(
@@ -36,9 +44,26 @@ class PublishedBasisSettings(FileFormat, Accepting):
         else:
             require(isinstance(self.path, str), "with improvements, path must be one file.")
             require(not self.hold_last_year, "improvements never end. Remove hold_last_year.")
+        require(
+            self.improvements is None or not (self.edition or self.parameters),
+            "edition and parameters are the AG's, and do not fit the Danish benchmark. "
+            "Remove them, or `improvements`.",
+        )
+        require(
+            self.parameters or not (self.edition and self.sheet), "give edition or sheet, not both."
+        )
+        require_range("edition", self.edition, *_YEARS, "It is a year, such as 2022.")
+        require_range("first_random_year", self.first_random_year, *_YEARS)
         require_range("level_year", self.level_year, *_YEARS)
         require_range("data_year", self.data_year, *_YEARS)
         require_range("max_age", self.max_age, 1, OLDEST_AGE)
+
+    @property
+    def may_have_model(self) -> bool:
+        """Whether a workbook has parameters is known only once it is read."""
+        files = [self.path] if isinstance(self.path, str) else self.path.values()
+        workbook = any(re.search(r"\.(xls.?|ods)$", file, re.IGNORECASE) for file in files)
+        return self.parameters is not None or (workbook and not (self.improvements or self.sheet))
 
     @property
     def populations(self) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ from longevity.resources.settings.funding import (
 from longevity.resources.settings.funds import FundSettings
 from longevity.resources.settings.guarantees import ProductSettings, SwitchingSettings
 from longevity.resources.settings.populations import PopulationSettings
-from longevity.resources.settings.published import AnyBasisSettings, TableChangeSettings
+from longevity.resources.settings.published import NO_MODEL, AnyBasisSettings, TableChangeSettings
 from longevity.resources.settings.schedule import ScheduleSettings
 from longevity.resources.settings.section import Section, check_name, check_reference, from_json
 from longevity.resources.settings.simulations import (
@@ -102,17 +102,17 @@ class Settings(Section):
                 if section.benchmark is not None:
                     check_reference("population", section.benchmark, self.populations)
             case LifetimeSettings():
-                self._check_fitted(name)
+                self._check_model(name)
             case SimulationSettings():
                 for basis in section.bases:
-                    self._check_fitted(basis, "with no model to simulate. Leave it out.")
+                    self._check_model(basis)
                 for fund in section.funds or ():
                     check_reference("fund", fund, self.funds)
             case PlanDesignSettings():
                 check_reference("simulation", section.simulation, self.simulations)
             case FundingSettings():
                 check_reference("this section takes its fund's name, and fund", name, self.funds)
-                self._check_fitted(self.funds[name].basis)
+                self._check_model(self.funds[name].basis)
             case ProductSettings():
                 check_reference("basis", section.basis, self.bases)
                 require(
@@ -122,9 +122,15 @@ class Settings(Section):
                     "Remove chain_from, or choose a fitted basis.",
                 )
 
-    def _check_fitted(
-        self, basis: str, why: str = "which cannot be simulated. Use a fitted basis."
-    ) -> None:
+    def _check_model(self, basis: str) -> None:
+        check_reference("basis", basis, self.bases)
+        section = self.bases[basis]
+        require(
+            isinstance(section, BasisSettings) or section.may_have_model,
+            f"basis '{basis}' {NO_MODEL}",
+        )
+
+    def _check_fitted(self, basis: str, why: str) -> None:
         check_reference("basis", basis, self.bases)
         is_fitted = isinstance(self.bases[basis], BasisSettings)
         require(is_fitted, f"basis '{basis}' is a published table, {why}")

@@ -1,0 +1,51 @@
+"""AG2020 and AG2022 from the AG's workbook: their time series and their tables."""
+
+from itertools import product
+
+import numpy as np
+
+from longevity.basis import OLDEST_AGE
+from longevity.models.ag_parameters import AgParameters
+from longevity.models.autoregression import Autoregression
+from longevity.papers.study import RealData, study
+from longevity.tables import death_probability
+from longevity.types import SEXES
+from longevity.updates.published import PublishedRates
+
+WORKBOOK = "practice/ag/AG2022DefinitiefGevalideerd.xlsx"
+EDITIONS, YEARS = (2020, 2022), np.arange(2023, 2192)
+CELLS = ((65, 2023), (100, 2060))
+
+
+def series_figures(prefix: str, series: Autoregression) -> dict[str, float]:
+    found = {}
+    for sex in SEXES:
+        own = AgParameters.positions(sex)
+        (theta, c), (_, a) = series.constant[own], series.coefficient[own]
+        found |= {f"{prefix}/{sex}/theta": theta, f"{prefix}/{sex}/a": a, f"{prefix}/{sex}/c": c}
+    return found
+
+
+@study(*(f"ag{edition}/series-from-published-indices/" for edition in EDITIONS))
+def series(data: RealData) -> dict[str, float]:
+    """θ, a and c, estimated from the published K and κ."""
+    found = {}
+    for edition in EDITIONS:
+        estimated = data.parameters(WORKBOOK, edition).estimated()
+        found |= series_figures(f"ag{edition}/series-from-published-indices", estimated)
+    return found
+
+
+@study(*(f"ag{edition}/from-parameters/" for edition in EDITIONS))
+def tables(data: RealData) -> dict[str, float]:
+    """For its life expectancies, the AG holds q(120) beyond the table."""
+    found = {}
+    for edition, sex in product(EDITIONS, SEXES):
+        q = death_probability(data.parameters(WORKBOOK, edition).rates(sex, YEARS))
+        table = PublishedRates(np.arange(len(q)), YEARS, q).closed(OLDEST_AGE)
+        prefix = f"ag{edition}/from-parameters/{sex}"
+        for age, year in CELLS:
+            found[f"{prefix}/q{age}-{year}"] = table.from_year(year, 1)[age, 0]
+        for age in (0, 65):
+            found[f"{prefix}/cohort-e{age}-2023"] = table.life_expectancy(2023, complete=True)[age]
+    return found
