@@ -60,7 +60,10 @@ class AgParameters:
 
     @classmethod
     def of(cls, model: LiLee) -> "AgParameters":
-        """Those of a li-lee fit on consecutive years, whose K goes on to the country's last."""
+        """Those of a li-lee fit on consecutive years, with the time series as the AG has it.
+
+        That counts the years in which K follows its drift, and takes no degrees of freedom off.
+        """
         values = {}
         for sex in SEXES:
             found = dict(model.parameters(sex))
@@ -71,7 +74,12 @@ class AgParameters:
                 np.append(known.values[earlier], model.terms[sex].kappa[0]),
             )
             values[sex] = found
-        return cls(values, model.series.covariance)
+        series = cls(values, model.series.covariance).estimated()
+        for sex, found in values.items():
+            own = cls.positions(sex)
+            found["common_drift"], found["constant"] = map(Parameter.scalar, series.constant[own])
+            found["phi"] = Parameter.scalar(series.coefficient[own][1])
+        return cls(values, series.covariance)
 
     @property
     def ages(self) -> Ints:

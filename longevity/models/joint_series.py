@@ -2,20 +2,27 @@
 
 import numpy as np
 
-from longevity.models.autoregression import MAX_COEFFICIENT, Autoregression
+from longevity.models.autoregression import Autoregression
 from longevity.models.series import RandomWalk
 from longevity.types import Floats
 
 
 def joint_series(
-    walk: RandomWalk, steps: Floats, before: Floats, after: Floats, last: Floats, constant: bool
+    walk: RandomWalk,
+    steps: Floats,
+    before: Floats,
+    after: Floats,
+    last: Floats,
+    constant: bool,
+    limit: float = np.inf,
 ) -> Autoregression:
     """By joint Gaussian likelihood, which splits into K's `walk` and κ given K's steps.
 
     `steps` of K and κ `before` and `after` them are [..., sex, step]. The series, like their
-    `last` values, are each sex's K and then its κ. Leading axes give as many estimates.
+    `last` values, are each sex's K and then its κ. Leading axes give as many estimates. κ's
+    coefficient is held within `limit`.
     """
-    drift, phi, slopes, rest = _autoregress(walk, steps, before, after, constant)
+    drift, phi, slopes, rest = _autoregress(walk, steps, before, after, constant, limit)
     links, count = slopes[..., constant:], before.shape[-2]
     common = _about(walk, drift)
     cross = links @ common
@@ -37,7 +44,7 @@ def _about(walk: RandomWalk, drift: Floats) -> Floats:
 
 
 def _autoregress(
-    walk: RandomWalk, steps: Floats, before: Floats, after: Floats, constant: bool
+    walk: RandomWalk, steps: Floats, before: Floats, after: Floats, constant: bool, limit: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """θ, φ, κ's slopes on 1 and K's surprises, and its errors' covariance, each in turn."""
     drift, phi = walk.drift, np.zeros(before.shape[:-1])
@@ -53,7 +60,7 @@ def _autoregress(
             scale = weights[..., each] * np.vecdot(own, own)
             pull = np.vecdot(weights, np.vecdot(y - phi[..., None] * x, own[..., None, :]))
             step = np.divide(pull, scale, out=np.zeros_like(pull), where=scale > 0)
-            phi[..., each] = np.clip(phi[..., each] + step, -MAX_COEFFICIENT, MAX_COEFFICIENT)
+            phi[..., each] = np.clip(phi[..., each] + step, -limit, limit)
         errors, slopes = y - phi[..., None] * x, (after - phi[..., None] * before) @ solver
         covariance = errors @ errors.mT / count
         precision = np.linalg.pinv(covariance)

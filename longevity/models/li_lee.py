@@ -9,7 +9,7 @@ import numpy as np
 from longevity.basis import Basis
 from longevity.data import MortalityData, Population
 from longevity.errors import located, require, spans
-from longevity.models.autoregression import Autoregression
+from longevity.models.autoregression import MAX_COEFFICIENT, Autoregression
 from longevity.models.base import Parameter
 from longevity.models.closure import extended_parameters
 from longevity.models.indexed import Estimator, IndexModel
@@ -61,7 +61,9 @@ class LiLee(IndexModel):
         )
         moves, last = np.diff(common)[:, steps], np.ravel([common[:, -1], own[:, -1]], "F")
         constant = self.basis.kappa_constant
-        return joint_series(walk, moves, own[:, steps], own[:, steps + 1], last, constant)
+        # Without a constant κ stays where it is at a coefficient of 1, and AG2018's come near that.
+        limit = MAX_COEFFICIENT if constant else 1 - 1e-6
+        return joint_series(walk, moves, own[:, steps], own[:, steps + 1], last, constant, limit)
 
     @cached_property
     def oldest_ages(self) -> Mapping[Sex, tuple[Floats, Floats]]:

@@ -75,7 +75,7 @@ def with_model(data: RealData) -> BestEstimate:
 def fit(data: RealData) -> dict[str, float]:
     estimate = refit(data)
     assert isinstance(estimate.model, LiLee)
-    covariance = estimate.model.series.covariance
+    covariance = AgParameters.of(estimate.model).covariance
     correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
     shocks = {
         f"{name}-{sex}": 2 * SEXES.index(sex) + at
