@@ -63,7 +63,7 @@ class BacktestUnit(Unit):
     tables=[BACKTESTS, BACKTEST_FORECASTS],
     deps=[MORTALITY_DATA, YIELD_CURVES],
     group="models",
-    version="2",
+    version="3",
     checks=[COMPLETE],
 )
 def backtests(unit: BacktestUnit) -> Outcome:

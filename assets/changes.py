@@ -25,6 +25,7 @@ from longevity.assets.funds import FundUnit
 from longevity.assets.inputs.experience import ExperienceUnit
 from longevity.assets.sharing import SharedUnit
 from longevity.errors import InputError
+from longevity.estimates import BestEstimate
 from longevity.funds.changes import (
     Analysis,
     TablePath,
@@ -98,7 +99,17 @@ def _is_fit_of(fit: Ingredients, basis: BasisUnit) -> bool:
 
 def _keeping_oldest_year(fitting: Fitting, data_year: int) -> Fitting:
     """The same basis with last year's first year, which its cells already hold."""
-    own, *younger = (as_json(section.with_start_of(data_year - 1)) for section in fitting.sections)
+    sections = [section.with_start_of(data_year - 1) for section in fitting.sections]
+    if any(section.window == "booth" for section in fitting.sections):
+        # Booth's first year is known only from the fit.
+        fit: BestEstimate | None = fitting.fit(data_year - 1)
+        for number, section in enumerate(sections):
+            assert fit is not None
+            sections[number], fit = (
+                replace(section, first_year=int(fit.model.years[0])),
+                fit.younger,
+            )
+    own, *younger = map(as_json, sections)
     return replace(fitting, settings={**fitting.settings, "basis": own, "younger": younger})
 
 
@@ -256,7 +267,7 @@ def _data_moves(unit: ChangeUnit, old: FittedBasisUnit) -> list[tuple[str, Table
         revised, current = realised.before, new.tables
     else:
         revised, current = (_converged_tables(refit, each) for each in (year - 1, year))
-    rolls = any(section.first_year is None for section in refit.sections)
+    rolls = any(each.first_year is None or each.window == "booth" for each in refit.sections)
     longer = _converged_tables(_keeping_oldest_year(refit, year), year) if rolls else current
     return [*moves, ("revised-data", revised), ("new-year", longer), ("window", current)]
 
@@ -288,7 +299,7 @@ def _table_path(unit: ChangeUnit) -> tuple[TablePath, list[str]]:
         *map(Earlier, (MORTALITY_DATA, FUND_EXPERIENCE, FUND_MEMBERS, YIELD_CURVES)),
     ],
     group="valuation",
-    version="1",
+    version="2",
     checks=[ATTRIBUTED],
 )
 def liability_changes(unit: ChangeUnit) -> Outcome:

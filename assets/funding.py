@@ -134,7 +134,7 @@ def _ratios_and_buffers(
     tables=[FUNDING_RATIOS, SOLVENCY_BUFFERS, HEDGE_EFFECTS],
     deps=RESTS_ON,
     group="funding",
-    version="2",
+    version="3",
     checks=[HAS_RATIO, DRAWS_USED],
 )
 def funding_ratios(unit: FundingUnit) -> Outcome:
@@ -174,7 +174,7 @@ def funding_ratios(unit: FundingUnit) -> Outcome:
     tables=[ONE_YEAR_CAPITAL],
     deps=[SOLVENCY_CAPITAL, *RESTS_ON],
     group="funding",
-    version="2",
+    version="3",
     checks=[REFITS_CONVERGED],
 )
 def model_capital(unit: FundingUnit) -> Outcome:

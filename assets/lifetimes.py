@@ -58,7 +58,7 @@ class LifetimesUnit(Unit):
     tables=[EXPECTED_LIFETIMES],
     deps=[MODEL_FITS, BEST_ESTIMATES],
     group="funding",
-    version="2",
+    version="3",
     checks=[DRAWS_USED],
 )
 def lifetimes(unit: LifetimesUnit) -> Outcome:

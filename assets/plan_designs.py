@@ -159,7 +159,7 @@ def _headlines(measure: PlanMeasure, found: Simulated, mixes: pd.DataFrame) -> l
     tables=TABLES,
     deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES, FUND_MEMBERS],
     group="simulation",
-    version="2",
+    version="3",
 )
 def exchange_rates(unit: PlanDesignUnit) -> Outcome:
     """Values the choice of a partner pension at retirement, on a simulation's paths."""

@@ -210,7 +210,7 @@ _HEADLINES = {
     tables=[PRODUCT_QUOTES, PRODUCT_PAYMENTS, PRODUCT_RISKS],
     deps=[MODEL_FITS, BEST_ESTIMATES],
     group="guarantees",
-    version="2",
+    version="3",
     checks=[FUNDED],
 )
 def product_quotes(unit: ProductUnit) -> Outcome:

@@ -106,6 +106,11 @@ class MortalityData:
             ages, self.years, select(self.deaths), select(self.exposure), open_ages
         )
 
+    def latest(self, values: Floats) -> Floats:
+        """Of values[age, year], each age's in the last year in which it was observed."""
+        column = self.observed.shape[1] - 1 - self.observed[:, ::-1].argmax(axis=1)
+        return values[np.arange(len(column)), column]
+
     def with_next_year(self, rates: Floats) -> "MortalityData":
         """One more year, in which `rates` apply to the last year's exposures."""
         exposure = self.exposure[:, -1]

@@ -114,7 +114,7 @@ def _refitted_updates(unit: FittedBasisUnit, estimate: BestEstimate) -> Updates:
     tables=[MODEL_FITS, MODEL_PARAMETERS, FITTED_RATES],
     deps=[MORTALITY_DATA, FUND_EXPERIENCE, YIELD_CURVES],
     group="models",
-    version="2",
+    version="3",
     checks=[CONVERGED, PLAUSIBLE, CONTINUES, REFITS, AS_DEFINED, FEW_ZEROS],
 )
 def model_fits(unit: FittedBasisUnit) -> Outcome:

@@ -180,13 +180,14 @@ class Projection:
             q.append({sex: closed_probabilities(rates[sex][..., :term]) for sex in rates if hedges})
         survival = np.concatenate(curves)
         luck = self._draw_luck(risk, survival, chunk.size, 1.0, chunk.generator(RUN_OFF))
-        values = _by_portfolio(self.cohorts.present_values(self.cohorts.streams(survival) * luck))
+        paid = self.cohorts.streams(survival) * luck
+        values = _by_portfolio(self.cohorts.present_values(paid))
         sample.payments |= {(risk, name): values[name].sum(axis=1) for name in self.expected}
         for name, hedge in hedges.items():
             if hedge.ages:
                 leg = np.concatenate([hedge.index_leg(x, lives.first_age, self.prices) for x in q])
             else:
-                leg = values[WHOLE_FUND][:, : hedge.years + 1].sum(axis=1)
+                leg = self.cohorts.present_values(paid, hedge.years).sum(axis=(1, 2))
             sample.legs[name] = np.broadcast_to(leg, chunk.size)
 
     def _at_horizons(

@@ -120,11 +120,20 @@ class FittedModel(ABC):
         return self.data_year + 1 - int(self.kept_years[-1])
 
     @property
+    def unseen_years(self) -> int:
+        """The years whose chance is still to show in next year's deaths.
+
+        That is the whole gap, except behind a frozen trend: its excess has seen those years.
+        """
+        excess = self.basis.excess_mortality
+        return 1 if excess and self.data_year > excess.trend_end else self.gap
+
+    @property
     def drift_window(self) -> DriftWindow:
         """The steps behind the drift, and how many of them the basis's later tables keep."""
         span = int(self.kept_years[-1] - self.kept_years[0])
-        most = span + self.gap - 1 if self.basis.first_year is None else np.inf
-        return DriftWindow(span, self.gap, most if self.sees_new_years else 0)
+        most = span + self.unseen_years - 1 if self.basis.first_year is None else np.inf
+        return DriftWindow(span, self.unseen_years, most if self.sees_new_years else 0)
 
     def weighted_cells(self, sex: Sex) -> Bools:
         """The [age, year] cells that the fit used."""
@@ -197,6 +206,18 @@ class FittedModel(ABC):
         """As `refit`, on a bootstrap's deaths: an observed jump-off stays the one observed."""
         return self.refit(data)
 
+    def next_cells(
+        self, rates: Mapping[Sex, Floats], cells: Population | None = None
+    ) -> Population:
+        """`cells`, by default the model's, and one more year in which `rates` were observed."""
+        longer = {}
+        for sex, data in (cells or self.data).items():
+            distribution, longer[sex] = self.distribution(sex), data.with_next_year(rates[sex])
+            size = data.latest(distribution.size(data))
+            longer[sex].deaths[:, -1] = deaths = distribution.expected(rates[sex], size)
+            longer[sex].exposure[:, -1] = distribution.exposure(size, deaths)
+        return longer
+
     def with_next_year(
         self, rates: Mapping[Sex, Floats], cohorts: Mapping[Sex, Ints] | None = None
     ) -> "FittedModel":
@@ -205,16 +226,10 @@ class FittedModel(ABC):
         That year has each age's latest known exposure. Given `cohorts`, only those born in these
         years count. The trend moves only if the model `sees_new_years`.
         """
-        longer = {}
-        for sex, data in self.data.items():
-            distribution, cells = self.distribution(sex), data.with_next_year(rates[sex])
-            latest = data.observed.shape[1] - 1 - data.observed[:, ::-1].argmax(axis=1)
-            size = distribution.size(data)[np.arange(len(latest)), latest]
-            cells.deaths[:, -1] = deaths = distribution.expected(rates[sex], size)
-            cells.exposure[:, -1] = distribution.exposure(size, deaths)
-            if cohorts:
-                cells.deaths[~np.isin(cohort_grid(cells.ages, cells.years), cohorts[sex])] = np.nan
-            longer[sex] = cells
+        longer = self.next_cells(rates)
+        for sex, born in (cohorts or {}).items():
+            cells = longer[sex]
+            cells.deaths[~np.isin(cohort_grid(cells.ages, cells.years), born)] = np.nan
         # The new year is always kept, or the refit would not see it.
         excluded = tuple(year for year in self.basis.exclude_years if year <= self.data_year)
         return replace(self, basis=replace(self.basis, exclude_years=excluded)).refit(longer)

@@ -155,7 +155,8 @@ class Blend(FittedModel):
         pension_age = int(np.clip(75, self.ages[0], self.ages[-1]) - self.ages[0])
         span = round(1 / float(self.weights[:, pension_age] @ np.reciprocal(spans, dtype=float)))
         rolls = any(part.basis.first_year is None for part in self.parts)
-        return DriftWindow(span, self.gap, span + self.gap - 1 if rolls else np.inf)
+        gap = self.unseen_years
+        return DriftWindow(span, gap, span + gap - 1 if rolls else np.inf)
 
     @cached_property
     def mixing(self) -> Floats:

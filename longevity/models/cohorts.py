@@ -75,13 +75,21 @@ class CohortEffects:
         return effects
 
     def deviations(
-        self, sex: Sex, first_year: int, innovations: Floats, drift_errors: Floats | None
+        self,
+        sex: Sex,
+        first_year: int,
+        innovations: Floats,
+        drift_errors: Floats | None,
+        seen: int = 0,
     ) -> Floats:
-        """[path, age, year]. A year's innovation goes to the cohort that reaches the lowest age."""
+        """[path, age, year]. A year's innovation goes to the cohort that reaches the lowest age.
+
+        `seen` of the years since the last one kept have no chance left in them.
+        """
         gap = first_year - int(self.ages[0] + self.cohorts[-1])
-        entering = self.series.deviations(innovations, gap, drift_errors)
+        entering = self.series.deviations(innovations, gap - seen, drift_errors)
         entering = entering[..., list(self.terms).index(sex)]
-        clipped = entering[:, :1] * np.arange(gap) / gap
+        clipped = entering[:, :1] * np.maximum(np.arange(gap) - seen, 0) / (gap - seen)
         years = first_year + np.arange(innovations.shape[1])
         return np.hstack([clipped, entering])[:, self._ahead(years)]
 

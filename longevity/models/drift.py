@@ -11,7 +11,7 @@ from longevity.types import Floats
 class DriftWindow:
     """Today's drift is the mean of `span` yearly steps, from the first year kept to the last.
 
-    Next year lies `gap` steps after that last one, so its innovation stands for all of them.
+    Next year lies `gap` steps after the last one seen, so its innovation stands for all of them.
     A later estimate rests on the latest `most` steps: all of them if the window grows, a fixed
     number if it rolls, and none if the trend is frozen.
     """
@@ -45,3 +45,10 @@ class DriftWindow:
         inside = np.clip(length - np.arange(years)[::-1], 0, steps)
         weights = inside / np.sqrt(steps) / max(length, 1)
         return np.tensordot(weights, surprises.transpose(1, 2, 0), 1).T
+
+    def learned(self, innovations: Floats, drift_errors: Floats) -> tuple[Floats, Floats]:
+        """Innovations and drift errors that give the same years, and then the revised drift."""
+        surprises = self.surprises(innovations, drift_errors)
+        revision = self.revision(surprises)
+        # A drift error acts on the years seen too, so it is taken out of their innovations.
+        return self.with_drift(surprises, -revision), revision * np.sqrt(self.span)

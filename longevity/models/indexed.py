@@ -188,7 +188,7 @@ class IndexModel(FittedModel):
     def surprise(self, sex: Sex, shock: Shock, *, refitted: bool) -> Floats:
         """ε[index]. For one index it is z σ √(g + g²/n), or ∓d (n + g) with a drift change d."""
         steps, own = self.drift_window.after(1).span, self.positions(sex)
-        covariance = self.series.forecast_covariance(self.gap)[own, own]
+        covariance = self.series.forecast_covariance(self.unseen_years)[own, own]
 
         def rates(shift: Floats, horizon: int) -> Floats:
             # A refit moves the drift as well as the level.
@@ -227,7 +227,7 @@ class IndexModel(FittedModel):
         self, sex: Sex, innovations: Floats, drift_errors: Floats | None
     ) -> Floats:
         yearly, drifts = _columns(slice(len(self.series.root)), innovations, drift_errors)
-        change = self.series.deviations(yearly, self.gap, drifts)
+        change = self.series.deviations(yearly, self.unseen_years, drifts)
         return change[..., self.positions(sex)].mT + self._expected_change(
             sex, innovations.shape[1]
         )
@@ -246,9 +246,9 @@ class IndexModel(FittedModel):
         if not self.cohort_effects:
             return self._rates(sex, change)
         draws = _columns(slice(len(self.series.root), None), innovations, drift_errors)
-        return self._rates(
-            sex, change, self.cohort_effects.deviations(sex, self.data_year + 1, *draws)
-        )
+        seen = self.gap - self.unseen_years
+        entering = self.cohort_effects.deviations(sex, self.data_year + 1, *draws, seen)
+        return self._rates(sex, change, entering)
 
 
 def index_series(basis: Basis, years: Ints, indices: Floats) -> RandomWalk | Arima:

@@ -1,6 +1,6 @@
 """Drawing parameter replicates of any fitted model, the quickest way that it allows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,39 @@ from longevity.simulation.replicates import DrawsParameters, Refits, Refitter, R
 from longevity.simulation.resampling import Bootstrap
 
 MAX_FAILURES_PER_DRAW = 30
+# Trial replicates in each round of centring: the first finds most of the bias, the next the rest.
+CENTRING_ROUNDS = (100, 800)
+CENTRING_YEARS = 20
+
+
+def centred(refitter: Refitter) -> Refitter:
+    """With expected deaths moved so that the replicates project the fit's own ln m on average.
+
+    Least squares on logarithms does not give back the rates that the deaths were drawn from: noise
+    flattens β, and the logarithm of few deaths is too low. At each age the bias is a line in time.
+    """
+    model, rng = refitter.model, np.random.default_rng(0)
+    for count in CENTRING_ROUNDS:
+        trials = refitter.refit(refitter.deaths(rng, count))
+        usable = np.setdiff1d(np.arange(count), list(trials.failures))
+        if not len(usable):
+            break
+        calm = np.zeros((len(usable), CENTRING_YEARS + 1, model.innovation_size))
+        moved = {}
+        for sex, each in refitter.resamplers.items():
+            ends = next(trials.rates([sex], usable, calm, None))[..., ::CENTRING_YEARS]
+            own = model.projected_rates(sex, CENTRING_YEARS + 1)[:, ::CENTRING_YEARS]
+            first, last = np.log(ends / own).mean(axis=0).T
+            bias = (
+                first + np.outer(model.years - model.data_year - 1, last - first) / CENTRING_YEARS
+            )
+            moved[sex] = replace(each, expected=each.expected * np.exp(-bias[each.cells]))
+        refitter = replace(refitter, resamplers=moved)
+    return refitter
+
+
+def _fits_logarithms(model: FittedModel) -> bool:
+    return "lee-carter" in (model.basis.model, *(part.model for part in model.basis.recipe))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +70,8 @@ class ParameterRisk:
         if not model.has_deaths:
             return cls(_AsGiven(model))
         batched = isinstance(model, IndexModel) and can_batch(model)
-        return cls((BatchRefitter if batched else Refitter).of(model, bootstrap))
+        refitter = (BatchRefitter if batched else Refitter).of(model, bootstrap)
+        return cls(centred(refitter) if _fits_logarithms(model) else refitter)
 
     def draw(self, rng: np.random.Generator, count: int) -> Replicates:
         if isinstance(self.source, Refitter):

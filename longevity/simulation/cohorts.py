@@ -270,12 +270,13 @@ class Cohorts:
                 row += len(block.cohort)
         return streams
 
-    def present_values(self, streams: Floats) -> Floats:
-        """Today's value of the payments [..., portfolio, τ].
+    def present_values(self, streams: Floats, years: int | None = None) -> Floats:
+        """Today's value of the payments [..., portfolio, τ]: all, or those of the first `years`.
 
         A payment between two whole years is shared between them, as its survival is.
         """
-        return self._membership @ (streams * self._weights(self._spans))
+        spans = self._spans if years is None else np.minimum(self._spans, years)
+        return self._membership @ (streams * self._weights(spans))
 
     @cached_property
     def _own_weights(self) -> Mapping[Sex, Floats]:

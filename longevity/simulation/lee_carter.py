@@ -94,7 +94,7 @@ class LeeCarterReplicates:
         chosen = {name: each[numbers] for name, each in arrays.items() if np.ndim(each)}
         series, gap = replace(self._series, **chosen), self.fitted.gap
         change = series.expected_change(gap - 1 + innovations.shape[1])[..., gap - 1 :]
-        change = change + series.deviations(innovations, gap, errors).mT
+        change = change + series.deviations(innovations, self.fitted.unseen_years, errors).mT
         for sex in sexes:
             (level, trend), index = self._projection[sex], list(self.terms).index(sex)
             # As one product, J + β̃ Δκ takes a single pass over the cube.

@@ -168,10 +168,7 @@ class Paths:
         if not years:
             return replace(self, innovations=seen, drift_errors=None)
         window = replace(self.estimate.model.drift_window, most=np.inf)
-        surprises = window.surprises(seen, self.drift_errors)
-        revision = window.revision(surprises)
-        # A drift error acts on the years seen too, so it is taken out of their innovations.
-        seen, errors = window.with_drift(surprises, -revision), revision * np.sqrt(window.span)
+        seen, errors = window.learned(seen, self.drift_errors)
         return replace(self, innovations=seen, drift_errors=errors)
 
     def after_update(self, years: int, sexes: Sexes) -> tuple[Mapping[Sex, Floats], bool]:

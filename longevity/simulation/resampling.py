@@ -9,7 +9,7 @@ import numpy as np
 from longevity.data import MortalityData
 from longevity.models.base import FittedModel
 from longevity.models.distributions import Binomial, Distribution, NegativeBinomial
-from longevity.types import Bools, Floats, Sex
+from longevity.types import Bools, Floats, Ints, Sex
 
 Bootstrap = Literal["residual", "parametric"]
 SERIES_ORDER = 16
@@ -63,6 +63,16 @@ class Resampler:
             residuals = model.deviance_residuals(sex, data).T[cells]
         return cls(data, cells, distribution, size, expected, kind, residuals)
 
+    def _positions(self, rng: np.random.Generator, shape: tuple[int, int]) -> Ints:
+        """[replicate, cell]: the cell whose residual each one gets."""
+        if self.kind != "log":
+            return rng.integers(len(self.residuals), size=shape)
+        # Residuals of ln m are far larger where deaths are few, so each age keeps its own.
+        age = np.nonzero(self.cells)[1]
+        counts = np.bincount(age)
+        first = (counts.cumsum() - counts)[age]
+        return np.argsort(age, kind="stable")[first + (rng.random(shape) * counts[age]).astype(int)]
+
     @cached_property
     def _inverse(self) -> tuple[Floats, Floats, Floats]:
         """s in the variance μ (1 + s), and the series with its reach."""
@@ -89,7 +99,7 @@ class Resampler:
         if self.kind == "parametric":
             expected, size = (np.broadcast_to(each, shape) for each in (self.expected, self.size))
             return self.distribution.draw(rng, expected, size)
-        drawn = rng.integers(len(self.residuals), size=shape)
+        drawn = self._positions(rng, shape)
         if self.kind == "log":
             return np.exp(self.residuals).take(drawn) * self.expected
         return self.invert(self.residuals.take(drawn))

@@ -80,7 +80,7 @@ def test_learning_the_drift_leaves_the_years_seen_as_they_were(options):
 
 def test_a_frozen_trend_keeps_its_drift_and_its_own_span():
     window = fitted(excess_mortality=ExcessMortality(trend_end=2019)).model.drift_window
-    assert (window.span, window.gap) == (29, 6)
+    assert (window.span, window.gap) == (29, 1)
     assert not window.revision(np.ones((2, 5, 2))).any()
 
 
