@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from longevity.assets.bases.fitting import Fitting, add_cells, fitted_section
+from longevity.assets.bases.unit import shock_settings
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.step import Check, Outcome, step
 from longevity.assets.framework.unit import Ingredients, Unit
@@ -76,6 +77,7 @@ def backtests(unit: BacktestUnit) -> Outcome:
         from_json(BacktestSettings, unit.settings["backtest"]),
         valuation=unit_valuation(unit),
         confidence=unit.settings["shocks"]["confidence"],
+        risks=shock_settings(unit).risks,
         reference=fitting.cells("reference"),
     )
     forecasts = pd.DataFrame(

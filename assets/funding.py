@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from longevity.annuities import Valuation
+from longevity.assets.bases.unit import shock_settings
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Check, Outcome, step
@@ -184,8 +185,9 @@ def model_capital(unit: FundingUnit) -> Outcome:
         finding = REFITS_CONVERGED.result(True, "The one-year figure was not asked for.")
         return Outcome({ONE_YEAR_CAPITAL: pd.DataFrame()}, [finding])
     cohorts = Cohorts.of(unit.members, unit.estimate.tables, unit.fund.valuation)
+    risks = shock_settings(unit).risks
     with unit.compute.runner(f"{unit}, one-year refits") as runner:
-        own = one_year_capital(cohorts, unit.estimate, study.paths, study.seed, runner)
+        own = one_year_capital(cohorts, unit.estimate, study.paths, study.seed, runner, risks)
     standard = unit.fund.table(SOLVENCY_CAPITAL).iloc[0]
     row = {
         "liability": standard["liability"],
@@ -196,6 +198,6 @@ def model_capital(unit: FundingUnit) -> Outcome:
     finding = REFITS_CONVERGED.result(
         not own.unconverged, f"{own.unconverged} of {own.refits} refits did not converge."
     )
-    label = "The model's one-year 99.5% capital over liability"
+    label = "The model's one-year 99.5% capital over liability" + " (all risks)" * (risks == "all")
     headline = Headline(label, own.capital / row["liability"], ".2%")
     return Outcome({ONE_YEAR_CAPITAL: pd.DataFrame([row])}, [finding], [headline])

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from longevity.annuities import Valuation
-from longevity.assets.bases.revaluations import scenario_label
-from longevity.assets.bases.unit import UPDATES
+from longevity.assets.bases.unit import UPDATES, shock_settings
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Check, Outcome, step
 from longevity.assets.framework.unit import Unit
@@ -19,7 +18,7 @@ from longevity.funds.sharing import RULES, CannotShareError, Groups, Sharing, sh
 from longevity.members import Members
 from longevity.resources.settings.funds import SharingSettings
 from longevity.resources.settings.root import Settings
-from longevity.updates.scenarios import Scenario
+from longevity.updates.scenarios import Scenario, scenario_label
 from longevity.updates.stresses import STANDARD_STRESSES
 from longevity.warehouse.frames import arrays_frame, frame_arrays, stack
 from longevity.warehouse.records import Headline
@@ -119,7 +118,7 @@ def _left_out(unit: SharedUnit, refused: Mapping[tuple[str, str], str]) -> list[
 )
 def adjustment_factors(unit: SharedUnit) -> Outcome:
     """Finds the change in rights that absorbs each update, under all four sharing rules."""
-    years = unit.options.spread_years
+    years, risks = unit.options.spread_years, shock_settings(unit).risks
     sharings, refused = {}, {}
     for (scenario, values), rule in product(unit.values.items(), RULES):
         try:
@@ -146,7 +145,7 @@ def adjustment_factors(unit: SharedUnit) -> Outcome:
         steps = {"step": np.arange(years + 1), "funding_ratio": sharing.funding_ratios(years)}
         paths.append(labels | steps)
         if rule == "full" and scenario not in STANDARD_STRESSES:
-            label = f"All rights if shared in full, {scenario_label(scenario)}"
+            label = f"All rights if shared in full, {scenario_label(scenario, risks)}"
             headlines.append(Headline(label, sharing.gamma_macro[0], "+.2%"))
     worst = max((abs(sharing.imbalance) for sharing in sharings.values()), default=0.0)
     findings = [

@@ -92,7 +92,8 @@ def figures(first: Result, second: Result, valuation_of: ValuationOf) -> list[Fi
         found += _on_one_date(first, second, valuation_of)
     old, new = (fund_values(unit)["value_after"] for unit in (first, second))
     for name in (name for name in new.index if name in old.index):
-        label = f"Value of all rights after the update, {scenario_name(name)}"
+        names = dict.fromkeys(scenario_name(name, unit.shock_risks) for unit in (first, second))
+        label = f"Value of all rights after the update, {' / '.join(names)}"
         found.append(_figure(label, old[name], new[name], ",.0f"))
     return found
 

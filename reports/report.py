@@ -22,6 +22,8 @@ def report_path(workspace: Path, label: str) -> Path:
 def _stamp(update: Update) -> str:
     superseded = [revision for _, revision in update.superseded_inputs()]
     revisions = [unit.id for unit in update.units] + superseded
+    # A basis's section shows its past updates.
+    revisions += [each for unit in update.units if unit.kind == "basis" for each in unit.earlier]
     # A revision that is kept through an upgrade can gain checks.
     failed = [finding.check for unit in update.units for finding in unit.failed_checks]
     return fingerprint([release(), [vars(revision) for revision in revisions], failed])

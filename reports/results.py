@@ -80,6 +80,20 @@ class Result:
         """By dotted key, such as valuation.interest."""
         return dict(_flatten(self.manifest.settings))
 
+    @cached_property
+    def shock_risks(self) -> str:
+        """What the shocks of this unit, or of the basis that it rests on, cover."""
+        found = (unit.manifest.settings.get("shocks") for unit in self.lineage())
+        return str(next(filter(None, found), {}).get("risks", "trend"))
+
+    @cached_property
+    def earlier(self) -> list[Revision]:
+        """The current revisions of this unit in the data years before, oldest first."""
+        own = (
+            r for r in self.store.catalog().current if (r.kind, r.name) == (self.kind, self.name)
+        )
+        return sorted((r for r in own if r.data_year < self.data_year), key=lambda r: r.data_year)
+
     def lineage(self) -> list["Result"]:
         """This unit and all that it was built on, each once."""
         found = {self.id: self}

@@ -15,11 +15,11 @@ from longevity.reports.wording import (
     PEOPLE,
     SHOCKS,
     SYNTHETIC,
-    TREND_ONLY,
     amount,
     counted,
     figure,
     listed,
+    shocks_cover,
 )
 from longevity.warehouse.frames import frame_tables
 from longevity.warehouse.tables.changes import LIABILITY_CHANGES
@@ -159,7 +159,8 @@ def _fund_words(fund: Result) -> str:
     if all(shock in gamma for shock in SHOCKS):
         low, high = (figure(each, "+.2%") for each in sorted(gamma[shock] for shock in SHOCKS))
         whose = "pensions" if parts else f"the pensions of fund {_name(fund)}"
-        parts.append(f"A shock to next year's trend would change {whose} by {low} to {high}.")
+        what = "update" if fund.shock_risks == "all" else "trend"
+        parts.append(f"A shock to next year's {what} would change {whose} by {low} to {high}.")
     if fund.has(LIABILITY_CHANGES):
         parts.append(_change_words(fund, named=bool(parts)))
     return " ".join(parts) or f"Fund {_name(fund)} has only stresses; its section gives them."
@@ -209,8 +210,11 @@ def summary(update: Update) -> PageSection:
     reading = (
         "Life expectancy is complete (curtate plus half a year) and counts future improvement."
     )
-    if any(basis.rows(ANNUITY_REVALUATIONS)["scenario"].isin(SHOCKS).any() for basis in bases):
-        reading += f" {TREND_ONLY}"
+    shocked = [b for b in bases if b.rows(ANNUITY_REVALUATIONS)["scenario"].isin(SHOCKS).any()]
+    covers = dict.fromkeys(basis.shock_risks for basis in shocked)
+    for risks in covers:
+        whose = listed(basis.name for basis in shocked if basis.shock_risks == risks)
+        reading += f" For {whose}:" * (len(covers) > 1) + f" {shocks_cover(risks)}"
     notes = list(dict.fromkeys(note for unit in (*funds, *bases) for note in unit.manifest.notes))
     remarks = [_checks_words(update), *notes[:NOTES]]
     if len(notes) > NOTES:

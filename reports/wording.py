@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from longevity.updates.scenarios import scenario_label
+
 PEOPLE = {"male": "Men", "female": "Women"}
 SHOCKS = ("mortality-down", "mortality-up")
 CAUSES = {
@@ -19,7 +21,13 @@ CAUSES = {
 }
 TREND_ONLY = (
     "The two shocks move the trend alone. Real updates also move the level and the age pattern, "
-    "so they fall outside this range more often than its confidence level suggests."
+    "so they fall outside this range more often than its confidence level suggests. In seven "
+    "countries over 1990-2019, the 95% range of Poisson Lee-Carter failed in 13% of updates. "
+    'For a fitted basis, risks = "all" under [shocks] covers the rest.'
+)
+ALL_RISKS = (
+    "The two shocks cover the trend, the error in its estimate, chance in the deaths, noise in the "
+    "age pattern and the window's roll. They do not cover a change of method or revised data."
 )
 SYNTHETIC = (
     "The data are simulated and describe nobody real. Do not use these results in a valuation."
@@ -50,8 +58,12 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
-def scenario_name(scenario: str) -> str:
-    return f"{scenario} (trend only)" if scenario in SHOCKS else scenario
+def scenario_name(scenario: str, risks: str = "trend") -> str:
+    return scenario_label(scenario, risks)
+
+
+def shocks_cover(risks: str) -> str:
+    return ALL_RISKS if risks == "all" else TREND_ONLY
 
 
 def setting_text(value: Any) -> str:

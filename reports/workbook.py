@@ -1,6 +1,6 @@
 """A basis as an Excel workbook."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +13,7 @@ from longevity.reports.reconciliation import write_reconciliation
 from longevity.reports.results import Result, Update
 from longevity.reports.sheets import HEADER, Book
 from longevity.reports.summary import notices
-from longevity.reports.wording import TREND_ONLY
+from longevity.reports.wording import shocks_cover
 from longevity.tables import MortalityTable, Tables
 from longevity.warehouse.frames import frame_tables, stack
 from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS, BEST_ESTIMATES
@@ -23,8 +23,7 @@ _SHEETS = {
     "q male, q female": "The best-estimate probability of dying within the year, by age and year.",
     "annuities": "A pension of 1 a year from retirement age and one in payment, and cohort life "
     "expectancy, on 1 January after the data year.",
-    "revaluations": "Annuities and curtate life expectancy before and after each update. "
-    + TREND_ONLY,
+    "revaluations": "Annuities and curtate life expectancy before and after each update.",
     "gamma": "The change in rights of each fund on this basis, by scenario, rule and age.",
     "reconciliation": "One annuity recomputed from the q sheets with live formulas.",
 }
@@ -56,14 +55,14 @@ def cautions(update: Update) -> Iterator[str]:
     yield from (f"{unit}: {note}" for unit in update.units for note in unit.manifest.notes)
 
 
-def _about(book: Book, title: str, update: Update, sheets: Sequence[str]) -> None:
+def _about(book: Book, title: str, update: Update, sheets: Mapping[str, str]) -> None:
     sheet = book.workbook.add_worksheet("about")
     book.write(sheet, 0, 0, [title], bold=True, font_size=14)
     book.write(sheet, 1, 0, [f"{written_by()}."])
     row = 1
     for row, line in enumerate(cautions(update), 2):
         book.write(sheet, row, 0, [line], bold=True, font_color="#a32a00")
-    guide = PageTable("Sheets", ["Sheet", "Content"], [[name, _SHEETS[name]] for name in sheets])
+    guide = PageTable("Sheets", ["Sheet", "Content"], [list(each) for each in sheets.items()])
     for block in (guide, *provenance(update.units)):
         row += 2
         book.write(sheet, row, 0, [block if isinstance(block, str) else block.title], bold=True)
@@ -103,7 +102,9 @@ def write_workbook(target: Path, basis: Result, update: Update, valuation: Valua
         Workbook(file, {"in_memory": True}) as workbook,
     ):
         book = Book(workbook)
-        sheets = [name for name in _SHEETS if name not in absent]
+        sheets = {name: text for name, text in _SHEETS.items() if name not in absent}
+        if "revaluations" in sheets:
+            sheets["revaluations"] += f" {shocks_cover(basis.shock_risks)}"
         units = (basis, *changes, *funds)
         shown = Update(update.year, (*units, *(unit.change for unit in units if unit.change)))
         _about(book, title, shown, sheets)

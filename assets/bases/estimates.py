@@ -1,14 +1,19 @@
 """Best estimates and the updates around them."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
-from longevity.assets.bases.fits import FittedBasisUnit
+from longevity.assets.bases.fits import FittedBasisUnit, distributions_frame
 from longevity.assets.bases.published import PublishedBasisUnit
-from longevity.assets.bases.unit import BasisUnit
+from longevity.assets.bases.unit import BasisUnit, shock_settings
 from longevity.assets.framework.step import Check, Outcome, step
 from longevity.errors import located
 from longevity.fit_state import estimate_state
+from longevity.models.base import DIRECTIONS
 from longevity.resources.settings.section import from_json
+from longevity.updates.distributions import AnnuityChange
+from longevity.updates.scenarios import Scenario
 from longevity.updates.stresses import Stress, stress_scenario
 from longevity.warehouse.frames import arrays_frame, frame_tables, stack, tables_frame
 from longevity.warehouse.records import Headline
@@ -17,6 +22,7 @@ from longevity.warehouse.tables.estimates import (
     PREVIOUS_ESTIMATES,
     SCENARIO_SURVIVAL,
     SHOCK_SCENARIOS,
+    UPDATE_DISTRIBUTIONS,
 )
 from longevity.warehouse.tables.fits import MODEL_FITS
 from longevity.warehouse.tables.inputs import (
@@ -57,19 +63,34 @@ def best_estimates(unit: BasisUnit) -> Outcome:
     return Outcome({BEST_ESTIMATES: tables_frame(tables)}, headlines=headlines, handed=handed)
 
 
+def _distributions(unit: BasisUnit, scenarios: Sequence[Scenario]) -> pd.DataFrame:
+    shocks, settings = [s for s in scenarios if s.name in DIRECTIONS], shock_settings(unit)
+    if len(shocks) < len(DIRECTIONS):
+        return pd.DataFrame()
+    if settings.risks == "all":
+        return unit.table(MODEL_FITS, "distributions")
+    down, up = shocks
+    return distributions_frame(
+        {
+            s: AnnuityChange.between(down, up, settings.confidence, s, unit.valuation)
+            for s in up.after
+        }
+    )
+
+
 @step(
     serves=BasisUnit,
-    tables=[SHOCK_SCENARIOS, PREVIOUS_ESTIMATES, SCENARIO_SURVIVAL],
+    tables=[SHOCK_SCENARIOS, PREVIOUS_ESTIMATES, SCENARIO_SURVIVAL, UPDATE_DISTRIBUTIONS],
     deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES],
     group="tables",
-    version="1",
+    version="2",
     checks=[ALL_SCENARIOS],
 )
 def shock_scenarios(unit: BasisUnit) -> Outcome:
     """Applies the stresses, and lists the tables of the realised update and the two shocks.
 
-    The shocks move the trend alone, so real updates fall outside them more often than the
-    confidence level suggests.
+    It also gives the distribution of next year's update. Unless `[shocks]` has `risks = "all"`,
+    that and the shocks move the trend alone, and real updates often fall outside them.
     """
     scenarios, left_out = unit.refits
     for name, stress in unit.settings["stresses"].items():
@@ -93,5 +114,6 @@ def shock_scenarios(unit: BasisUnit) -> Outcome:
         SHOCK_SCENARIOS: stack(shocked),
         PREVIOUS_ESTIMATES: pd.DataFrame() if previous is None else previous,
         SCENARIO_SURVIVAL: survival,
+        UPDATE_DISTRIBUTIONS: _distributions(unit, scenarios),
     }
     return Outcome(tables, [ALL_SCENARIOS.unless(left_out, "Every scenario was made.")])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from longevity.assets.bases.fitting import Fitting, fitted_section, todays_fit
-from longevity.assets.bases.unit import BasisUnit
+from longevity.assets.bases.unit import BasisUnit, shock_settings
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Check, Outcome, step
@@ -15,12 +15,13 @@ from longevity.diagnostics.plausibility import implausibilities, trend_break
 from longevity.errors import InputError, located
 from longevity.estimates import BestEstimate
 from longevity.fit_state import estimate_state, restored_estimate
-from longevity.models.base import DIRECTIONS, FittedModel, Parameter, Shock
+from longevity.models.base import FittedModel, Parameter
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json
 from longevity.simulation.chunks import one_blas_thread
 from longevity.types import Sex
+from longevity.updates.distributions import AnnuityChange
 from longevity.updates.scenarios import Scenario, Updates, next_year_shocks, realised_scenario
 from longevity.warehouse.frames import (
     arrays_frame,
@@ -95,9 +96,7 @@ class FittedBasisUnit(BasisUnit):
 
 def _refitted_updates(unit: FittedBasisUnit, estimate: BestEstimate) -> Updates:
     """`realised` ends at this year's table; the two shocks start from it."""
-    confidence = unit.settings["shocks"]["confidence"]
-    shocks = [Shock.for_valuation(way, confidence, unit.valuation) for way in DIRECTIONS]
-    updates = next_year_shocks(estimate, shocks)
+    updates = next_year_shocks(estimate, shock_settings(unit).shocks(unit.valuation))
     try:
         previous = unit.fitting.fit(unit.data_year - 1)
     except InputError as error:
@@ -120,7 +119,7 @@ def _refitted_updates(unit: FittedBasisUnit, estimate: BestEstimate) -> Updates:
 def model_fits(unit: FittedBasisUnit) -> Outcome:
     """Fits the basis's model to each sex on the window that ends in the data year, and stores it.
 
-    It also refits without the newest year, and with next year's trend shocked in the direction
+    It also refits without the newest year, and with next year's deaths shocked in the direction
     that most moves an annuity at the valuation's interest.
     """
     estimate = unit.fitting.fit(unit.data_year)
@@ -157,7 +156,18 @@ def model_fits(unit: FittedBasisUnit) -> Outcome:
         "refits": scenarios_frame(updates.scenarios, estimate.tables),
         "left_out": pd.DataFrame({"why": updates.left_out}, dtype="str"),
     }
+    if update := updates.next_update:
+        changes = {s: AnnuityChange.under_all_risks(update, s, unit.valuation) for s in model.data}
+        handed["distributions"] = distributions_frame(changes)
     return Outcome(tables, findings, handed=handed)
+
+
+def distributions_frame(changes: Mapping[Sex, AnnuityChange]) -> pd.DataFrame:
+    return stack(
+        {"sex": sex, "age": change.ages, "statistic": name, "annuity_change": values}
+        for sex, change in changes.items()
+        for name, values in change.statistics.items()
+    )
 
 
 def _experience(estimate: BestEstimate, sex: Sex) -> Mapping[str, Parameter]:

@@ -1,8 +1,9 @@
 """A basis whose table is read from a file."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
-from longevity.assets.bases.unit import BasisUnit
+from longevity.assets.bases.unit import BasisUnit, shock_settings
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.unit import Ingredients
@@ -11,7 +12,6 @@ from longevity.errors import located
 from longevity.estimates import BestEstimate
 from longevity.fit_state import restored_estimate
 from longevity.models.ag import AgModel
-from longevity.models.base import DIRECTIONS, Shock
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json
 from longevity.simulation.chunks import one_blas_thread
@@ -51,7 +51,8 @@ class PublishedBasisUnit(BasisUnit):
         table.add_to(parts, planner, "table", year + 1)
         if "parameters" in table.inputs:
             parts.inputs["parameters"] = table.hand_over("parameters")
-            parts.settings["shocks"] = as_json(planner.settings.shocks)
+            # There are no deaths to refit on, so the trend is all that its shocks can cover.
+            parts.settings["shocks"] = as_json(replace(planner.settings.shocks, risks="trend"))
             parts.settings["first_random_year"] = published_section(planner, name).first_random_year
         return cls(planner, name, year, parts)
 
@@ -75,8 +76,7 @@ class PublishedBasisUnit(BasisUnit):
     def refits(self) -> tuple[list[Scenario], list[str]]:
         if not self.has_model:
             return [], []
-        confidence = self.settings["shocks"]["confidence"]
-        shocks = [Shock.for_valuation(way, confidence, self.valuation) for way in DIRECTIONS]
+        shocks = shock_settings(self).shocks(self.valuation)
         with one_blas_thread():
             updates = next_year_shocks(self.estimate, shocks)
         return updates.scenarios, updates.left_out

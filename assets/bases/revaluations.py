@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from longevity.assets.bases.unit import UPDATES, RevaluedUnit
+from longevity.assets.bases.unit import UPDATES, RevaluedUnit, shock_settings
 from longevity.assets.framework.step import Outcome, step
 from longevity.updates.deviations import Deviations, deviations
-from longevity.updates.scenarios import revalue
+from longevity.updates.scenarios import revalue, scenario_label
 from longevity.updates.stresses import STANDARD_STRESSES
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
@@ -20,10 +20,6 @@ from longevity.warehouse.tables.inputs import (
 )
 
 
-def scenario_label(name: str) -> str:
-    return f"{name} (trend only)" if name in ("mortality-down", "mortality-up") else name
-
-
 @step(
     serves=RevaluedUnit,
     tables=[ANNUITY_REVALUATIONS],
@@ -33,14 +29,16 @@ def scenario_label(name: str) -> str:
 )
 def annuity_revaluations(unit: RevaluedUnit) -> Outcome:
     """Values both tables of each update on 1 January after it."""
-    parts, headlines = [], []
+    parts, headlines, risks = [], [], shock_settings(unit).risks
     for scenario in unit.scenarios:
         for sex in scenario.before:
             values = revalue(scenario, sex, unit.valuation)
             parts.append({"scenario": scenario.name, "sex": sex, **vars(values)})
             row = int(np.abs(values.age - unit.valuation.retirement_age).argmin())
             if values.annuity_before[row] > 0 and scenario.name not in STANDARD_STRESSES:
-                label = f"Annuity at {values.age[row]}, {scenario_label(scenario.name)}, {sex}"
+                label = (
+                    f"Annuity at {values.age[row]}, {scenario_label(scenario.name, risks)}, {sex}"
+                )
                 change = values.annuity_after[row] / values.annuity_before[row] - 1
                 headlines.append(Headline(label, change, "+.2%"))
     return Outcome({ANNUITY_REVALUATIONS: stack(parts)}, headlines=headlines)

@@ -13,8 +13,9 @@ from longevity.assets.framework.unit import Ingredients, Unit
 from longevity.assets.inputs.curves import add_valuation, check_curve_reaches, unit_valuation
 from longevity.errors import require
 from longevity.estimates import BestEstimate
+from longevity.resources.settings.bases import ShockSettings
 from longevity.resources.settings.published import NO_MODEL
-from longevity.resources.settings.section import as_json
+from longevity.resources.settings.section import as_json, from_json
 from longevity.tables import Tables
 from longevity.updates.scenarios import Scenario
 from longevity.warehouse.frames import by_sex, frame_tables
@@ -37,6 +38,13 @@ UPDATES = (
     SCENARIO_SURVIVAL,
     CHANGED_TABLES,
 )
+
+
+def shock_settings(unit: Unit) -> ShockSettings:
+    """Those of the unit's own shocks, or else of the basis that it rests on."""
+    if "shocks" in unit.settings or not unit.upstream:
+        return from_json(ShockSettings, unit.settings.get("shocks", {}))
+    return shock_settings(unit.upstream[0])
 
 
 class RevaluedUnit(Unit):

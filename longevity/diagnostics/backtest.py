@@ -10,7 +10,7 @@ from longevity.basis import Basis
 from longevity.data import MortalityData, Population
 from longevity.errors import InputError, require
 from longevity.estimates import BestEstimate, best_estimate
-from longevity.models.base import DIRECTIONS, Shock
+from longevity.models.base import DIRECTIONS, Shock, ShockRisks
 from longevity.simulation.paths import Paths
 from longevity.tables import Tables
 from longevity.types import Bools, Floats, Sex
@@ -88,6 +88,7 @@ def backtest(
     *,
     valuation: Valuation | None = None,
     confidence: float = 0.95,
+    risks: ShockRisks = "trend",
     reference: Population | None = None,
 ) -> BacktestResult:
     """Every fit sees only the years up to its origin. Origins before the data allow are skipped."""
@@ -107,7 +108,7 @@ def backtest(
             estimates[origin] = estimate
         except InputError as error:
             result.failures[origin] = str(error)
-    shocks = [Shock.for_valuation(way, confidence, valuation) for way in DIRECTIONS]
+    shocks = [Shock.for_valuation(way, confidence, valuation, risks) for way in DIRECTIONS]
     for origin, estimate in estimates.items():
         later = {
             horizon: basis.cells(population, origin + horizon, origin + horizon)

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from longevity.estimates import BestEstimate
-from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, split
+from longevity.models.base import ShockRisks
+from longevity.simulation.chunks import ONE_CORE, Chunk, Runner, one_blas_thread, split
 from longevity.simulation.cohorts import Cohorts, table_rates
 from longevity.simulation.paths import Paths
 from longevity.types import Floats
+from longevity.updates.next_year import NextUpdate, next_update
 
 CONFIDENCE = 0.995
 CHUNK_SIZE, CHUNKS_A_ROUND = 10, 10
@@ -52,14 +54,35 @@ class NextYear:
         return [self.loss(innovation) for innovation in innovations]
 
 
+def capital_for_all_risks(cohorts: Cohorts, update: NextUpdate) -> OneYearCapital:
+    """The loss in the likeliest of the years that are as bad as one in 200."""
+    before = cohorts.liability(table_rates(update.estimate.tables))
+
+    def losses(cases: Floats) -> Floats:
+        tables = ({sex: update.q(sex, each) for sex in cohorts.lives.rows} for each in cases)
+        return np.array([cohorts.liability(q) - before for q in tables])
+
+    worst = update.likeliest(losses, CONFIDENCE)
+    return OneYearCapital(float(losses(worst[None])[0]), update.refits, update.unconverged)
+
+
 def one_year_capital(
-    cohorts: Cohorts, estimate: BestEstimate, paths: int, seed: int, runner: Runner = ONE_CORE
+    cohorts: Cohorts,
+    estimate: BestEstimate,
+    paths: int,
+    seed: int,
+    runner: Runner = ONE_CORE,
+    risks: ShockRisks = "trend",
 ) -> OneYearCapital:
     """The 99.5% quantile of the loss over `paths` simulated years.
 
     The years are stratified along the direction in which the loss rises fastest, and refitted
-    from the worst down, until a whole round of them adds nothing to the tail.
+    from the worst down, until a whole round of them adds nothing to the tail. With
+    `risks = "all"` nothing is simulated.
     """
+    if risks == "all":
+        with one_blas_thread():
+            return capital_for_all_risks(cohorts, next_update(estimate))
     next_year = NextYear(cohorts, estimate)
     size = estimate.model.innovation_size
     slopes = np.array(list(runner.map(next_year.slope, split(size, 1, seed, _SLOPES))))

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from longevity.types import Bools, Floats, Ints, Sex
 Direction = Literal["mortality-down", "mortality-up"]
 # What a bootstrap resamples: deviance residuals, those of ln m, or none where the fit is exact.
 Residuals = Literal["deviance", "log", "none"]
+# What next year's shocks and the one-year capital cover.
+ShockRisks = Literal["trend", "all"]
 DIRECTIONS: tuple[Direction, ...] = ("mortality-down", "mortality-up")
 
 
@@ -55,27 +57,34 @@ class Parameter:
 class Shock:
     """A surprise in next year's trend, at one end of a two-sided confidence interval.
 
-    A model with several indices is shocked the way that most moves the annuity at `age`.
+    A model with several indices is shocked the way that most moves the annuity at `age`. With
+    `risks = "all"` it is a surprise in the whole of next year's update.
     """
 
     direction: Direction
     confidence: float = 0.95
     age: int = 67
     interest: float = 0.02
+    risks: ShockRisks = "trend"
 
     def __post_init__(self) -> None:
         require(self.direction in DIRECTIONS, f"a shock is one of {', '.join(DIRECTIONS)}.")
         require(0 < self.confidence < 1, "confidence must be between 0 and 1, such as 0.95.")
+        require(self.risks in get_args(ShockRisks), 'risks must be "trend" or "all".')
 
     @classmethod
     def for_valuation(
-        cls, direction: Direction, confidence: float, valuation: Valuation
+        cls,
+        direction: Direction,
+        confidence: float,
+        valuation: Valuation,
+        risks: ShockRisks = "trend",
     ) -> "Shock":
         """At the valuation's retirement age; of a curve, the ten-year rate sets the direction."""
         interest = valuation.interest
         if isinstance(interest, YieldCurve):
             interest = float(np.interp(10, interest.maturities, interest.rates))
-        return cls(direction, confidence, valuation.retirement_age, interest)
+        return cls(direction, confidence, valuation.retirement_age, interest, risks)
 
     @property
     def sign(self) -> int:

@@ -11,17 +11,21 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
+from longevity.annuities import Valuation
 from longevity.basis import Basis
 from longevity.errors import require
 from longevity.estimates import BestEstimate
 from longevity.models import fit_model
 from longevity.models.base import FittedModel
 from longevity.models.coming_year import ComingYear
+from longevity.tables import survival_curves
 from longevity.types import Floats, Sex
 
 BySex = Mapping[Sex, Floats]
 # The first pattern holds most of the risk, so it is refitted on both sides, near the band's ends.
 FIRST_STEP = 2.0
+# With fewer degrees of freedom, Student's distribution has no variance.
+LEAST_FREEDOM = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,13 @@ class NextUpdate:
         change = self.centre[sex] + np.tensordot(numbers, self.responses[sex], 1)
         rates = self._projected[sex] * np.exp(change)
         return self.estimate.complete(sex, rates, self.estimate.data_year + 1)
+
+    def annuities(self, sex: Sex, numbers: Floats, valuation: Valuation) -> Floats:
+        """[..., age] from the retirement age, on 1 January after the update."""
+        ages = self.estimate.ages
+        weights = valuation.weights(len(ages))[np.minimum(valuation.deferral(ages), len(ages))]
+        values: Floats = (survival_curves(self.q(sex, numbers)[..., 1:]) * weights).sum(axis=-1)
+        return values
 
     def quantile(self, probability: float) -> float:
         return float(stdtrit(self.freedom, probability))
@@ -127,7 +138,7 @@ def _by_refits(estimate: BestEstimate, source: BestEstimate, years: int) -> Next
         own = np.array([first, *(each[sex] - centre[sex] for each in others)])
         require(np.isfinite(own).all(), "a refit on next year's deaths gave no usable rates.")
         responses[sex] = np.tensordot(mixing, own, 1)
-    freedom = max(len(model.kept_years) - 2, 1)
+    freedom = max(min(len(model.kept_years) - 2, model.drift_window.span - 1), LEAST_FREEDOM)
     return NextUpdate(estimate, centre, responses, freedom, len(converged), converged.count(False))
 
 
@@ -145,4 +156,4 @@ def _without_refits(estimate: BestEstimate, years: int) -> NextUpdate:
         for sex in model.data
     }
     centre = {sex: 0 * each[0] for sex, each in responses.items()}
-    return NextUpdate(estimate, centre, responses, max(window.span - 1, 1))
+    return NextUpdate(estimate, centre, responses, max(window.span - 1, LEAST_FREEDOM))

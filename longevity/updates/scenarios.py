@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from longevity.annuities import Valuation, annuity
 from longevity.errors import InputError
 from longevity.estimates import BestEstimate
-from longevity.models.base import Shock
-from longevity.tables import Tables
+from longevity.models.base import DIRECTIONS, Shock
+from longevity.tables import MortalityTable, Tables
 from longevity.types import Floats, Ints, Sex
+from longevity.updates.next_year import NextUpdate, next_update
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,12 @@ class Scenario:
     after: Tables
     survival: Mapping[Sex, Floats]
     converged: bool = True
+
+
+def scenario_label(name: str, risks: str = "trend") -> str:
+    """A shock's name says what it covers."""
+    covers = "all risks" if risks == "all" else "trend only"
+    return f"{name} ({covers})" if name in DIRECTIONS else name
 
 
 def realised_survival(estimate: BestEstimate) -> Mapping[Sex, Floats]:
@@ -55,21 +63,46 @@ def realised_scenario(previous: BestEstimate, current: BestEstimate) -> Scenario
 def shock_scenario(estimate: BestEstimate, shock: Shock) -> Scenario:
     """One more year of data, off the trend by `shock`, and a refit.
 
-    This shocks the trend alone: real updates also move the level and the age pattern.
+    With `risks = "trend"` this shocks the trend alone, though real updates move more than that.
     """
+    if shock.risks == "all":
+        return _all_risks_scenario(next_update(estimate), shock)
     rates, after = estimate.shocked(shock)
     year = estimate.data_year + 1
     survival = _survival(after, rates, year)
     return Scenario(shock.direction, year, estimate.tables, after.tables, survival, after.converged)
 
 
+def _all_risks_scenario(update: NextUpdate, shock: Shock) -> Scenario:
+    """For each sex, the likeliest update that takes the annuity to the shock's end of its band."""
+    estimate, after, survival = update.estimate, {}, {}
+    row = int(np.clip(shock.age, estimate.model.ages[0], estimate.ages[-2]) - estimate.ages[0])
+
+    def annuities(sex: Sex, numbers: Floats) -> Floats:
+        q = update.q(sex, numbers)[:, row:, 1:].diagonal(axis1=1, axis2=2)
+        values: Floats = ((1 - q) / (1 + shock.interest)).cumprod(axis=1).sum(axis=1)
+        return values
+
+    for sex in estimate.model.data:
+        probability = (1 - shock.sign * shock.confidence) / 2
+        q = update.q(sex, update.likeliest(partial(annuities, sex), probability))
+        after[sex] = MortalityTable(estimate.ages, estimate.years + 1, q[:, 1:])
+        survival[sex] = 1 - q[:, 0]
+    year, converged = estimate.data_year + 1, not update.unconverged
+    return Scenario(shock.direction, year, estimate.tables, after, survival, converged)
+
+
 @dataclass
 class Updates:
-    """Scenarios, why any were left out, and which of those reasons are failures of the model."""
+    """Scenarios, why any were left out, and which of those reasons are failures of the model.
+
+    `next_update` is the distribution from which shocks to all risks were taken.
+    """
 
     scenarios: list[Scenario] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    next_update: NextUpdate | None = None
 
     def fail(self, name: str, why: str) -> None:
         self.failures.append(f"{name} is left out, as {why}")
@@ -88,6 +121,11 @@ def next_year_shocks(estimate: BestEstimate, shocks: Iterable[Shock]) -> Updates
     for shock in shocks:
         try:
             with np.errstate(all="ignore"):
+                if shock.risks == "all":
+                    # These may both lie on one side, where an update is to be expected.
+                    updates.next_update = updates.next_update or next_update(estimate)
+                    updates.add(_all_risks_scenario(updates.next_update, shock))
+                    continue
                 scenario = shock_scenario(estimate, shock)
         except (InputError, np.linalg.LinAlgError) as error:
             updates.fail(shock.direction, f"its refit failed: {error}")

@@ -18,7 +18,7 @@ from longevity.reports.measures import (
 from longevity.reports.pages import Block
 from longevity.reports.results import Result
 from longevity.reports.sections.view import groups, sex_panels, tabulated, view
-from longevity.reports.wording import PEOPLE, SHOCKS, TREND_ONLY, figure, scenario_name
+from longevity.reports.wording import PEOPLE, SHOCKS, figure, scenario_name, shocks_cover
 from longevity.updates.stresses import STANDARD_STRESSES
 from longevity.warehouse.frames import frame_tables
 from longevity.warehouse.tables.estimates import (
@@ -48,15 +48,17 @@ def life_expectancy_fan(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         age = nearest(table.ages, HEADLINE_AGE)
         ends = {name: life_expectancies(each[sex], age, years) for name, each in shocks.items()}
         marks: list[Mark] = [Line("best estimate", years, life_expectancies(table, age, years), 2)]
-        marks += [Line(scenario_name(name), years, end, STYLES[name]) for name, end in ends.items()]
+        for name, end in ends.items():
+            marks.append(Line(scenario_name(name, unit.shock_risks), years, end, STYLES[name]))
         if len(ends) == len(SHOCKS):
             marks.insert(0, Band("", years, ends[SHOCKS[0]], ends[SHOCKS[1]], 4))
         panels[PEOPLE[sex]] = marks
     caption = "Complete cohort life expectancy: it counts future improvement and the year of death."
     if shocks:
+        cover = "cover all risks" if unit.shock_risks == "all" else "move the trend alone"
         caption += (
-            " The fan runs between the tables after next year's two shocks, which move the trend"
-            " alone. It is one year's revision, and not a forecast interval."
+            f" The fan runs between the tables after next year's two shocks, which {cover}."
+            " It is one year's revision, and not a forecast interval."
         )
     yield Chart(
         f"Life expectancy at {age}",
@@ -79,18 +81,24 @@ def _families(rows: pd.DataFrame, column: str) -> Iterator[tuple[str, pd.DataFra
         yield ": stresses and table changes" if yearly.any() else "", rows[~yearly]
 
 
-def _lines(rows: pd.DataFrame, column: str) -> Iterator[Line]:
+def _lines(unit: Result, rows: pd.DataFrame, column: str) -> Iterator[Line]:
     """A line per scenario, broken where actives give way to the retired."""
     keys = [name for name in ("scenario", "retired") if name in rows]
     for (scenario, *_), part in groups(rows.sort_values("age", kind="stable"), keys):
-        yield Line(scenario_name(scenario), part["age"], part[column], STYLES.get(scenario))
+        yield Line(
+            scenario_name(scenario, unit.shock_risks),
+            part["age"],
+            part[column],
+            STYLES.get(scenario),
+        )
 
 
 def _scenarios_explained(unit: Result, rows: pd.DataFrame) -> str:
     meanings = {
         "realised": f"The realised update is the one that the data of {unit.data_year} brought.",
         "booked": "The booked one starts from last year's table as stored, so revisions count too.",
-        SHOCKS[0]: f"The shocks are updates that {unit.data_year + 1} could bring. {TREND_ONLY}",
+        SHOCKS[0]: f"The shocks are updates that {unit.data_year + 1} could bring. "
+        + shocks_cover(unit.shock_risks),
     }
     present = set(rows["scenario"])
     return " ".join(text for name, text in meanings.items() if name in present)
@@ -103,7 +111,7 @@ def revaluation(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
             f"Revaluation by age{suffix}",
             Axis("Age on 1 January after the update (years)", whole=True),
             Axis("Change in annuity value (%)", percent=True, zero=True),
-            sex_panels(part, partial(_lines, column="change")),
+            sex_panels(part, partial(_lines, unit, column="change")),
             f"The value of a pension of 1 a year from age {retirement_age(unit)}, on the table "
             f"after the update against the table before. {_scenarios_explained(unit, part)}",
             key=not suffix,
@@ -115,8 +123,8 @@ def _shared(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~rows["scenario"].isin(list(STANDARD_STRESSES))]
 
 
-def _rule_panels(rows: pd.DataFrame, column: str) -> dict[str, list[Line]]:
-    return {rule: list(_lines(part, column)) for rule, part in groups(rows, "rule")}
+def _rule_panels(unit: Result, rows: pd.DataFrame, column: str) -> dict[str, list[Line]]:
+    return {rule: list(_lines(unit, part, column)) for rule, part in groups(rows, "rule")}
 
 
 @view(ADJUSTMENT_FACTORS, order=30)
@@ -125,7 +133,7 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     yield tabulated(
         "Value of all rights",
         values.assign(
-            scenario=values["scenario"].map(scenario_name),
+            scenario=values["scenario"].map(partial(scenario_name, risks=unit.shock_risks)),
             change=values["value_after"] / values["value_before"] - 1,
         ),
         {
@@ -149,7 +157,7 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
             f"Adjustment γ under each sharing rule{suffix}",
             MEMBER_AGE,
             Axis("Change in rights, γ (%)", percent=True, zero=True),
-            _rule_panels(part, "gamma_macro"),
+            _rule_panels(unit, part, "gamma_macro"),
             f"The change in rights that keeps the fund's value as it was. {RULES}",
             key=not suffix,
         )
@@ -164,7 +172,7 @@ def transfers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
             f"Wealth transfers under each sharing rule{suffix}",
             MEMBER_AGE,
             Axis("Gain of the cohort (currency)", zero=True),
-            _rule_panels(part, "wealth_transfer"),
+            _rule_panels(unit, part, "wealth_transfer"),
             "What all members of one age gain from the others, in the currency of the members "
             "file. Transfers sum to zero, and there are none when each cohort bears its own.",
         )

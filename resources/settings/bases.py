@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
+from longevity.annuities import Valuation
 from longevity.basis import Basis
 from longevity.errors import require
+from longevity.models.base import DIRECTIONS, Shock, ShockRisks
 from longevity.models.experience import AgeTerms
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Accepting, Section, check_reference
@@ -93,6 +95,12 @@ class BasisSettings(Basis, Accepting):
 @dataclass(frozen=True, kw_only=True)
 class ShockSettings(Section):
     confidence: float = 0.95
+    risks: ShockRisks = "trend"
 
     def __post_init__(self) -> None:
         require(0 < self.confidence < 1, "confidence must be between 0 and 1, such as 0.95.")
+
+    def shocks(self, valuation: Valuation) -> list[Shock]:
+        return [
+            Shock.for_valuation(way, self.confidence, valuation, self.risks) for way in DIRECTIONS
+        ]

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from funding_cases import estimate, mixed_fund
+from funding_cases import estimate, mixed_fund, payment_times
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -83,6 +83,22 @@ def test_index_legs_match_the_table():
     for kind, value in expected.items():
         hedge = Hedge(kind=kind, term=10, ages=(65, 65), sex="female")
         assert hedge.index_leg(q, 55, prices) == pytest.approx(value)
+
+
+@pytest.mark.parametrize("timing", ["advance", "arrears"])
+@pytest.mark.parametrize("frequency", ["yearly", "monthly"])
+def test_a_swap_covers_the_payments_of_its_term_and_no_more(timing, frequency):
+    valuation = Valuation(timing=timing, frequency=frequency)
+    hedges = {str(term): Hedge(kind="survivor-swap", term=term) for term in (1, 10)}
+    study = FundingStudy(paths=200, sizes=(), horizons=(1,), risks=("none",), hedges=hedges)
+    found = study_funding(Members.grouped("male", 67, 1, 1), estimate(), valuation, study).hedges
+    alive = estimate().tables["male"].survival(2025)[67 - 55]
+    for name, (_, effect) in found.items():
+        price = sum(
+            amount * np.interp(time, np.arange(len(alive)), alive) / 1.02**time
+            for time, amount in payment_times(valuation, 0, int(name))
+        )
+        assert effect.price == pytest.approx(price, rel=1e-9)
 
 
 def test_hedges_remove_the_risk_that_they_can_reach():

@@ -9,7 +9,7 @@ from longevity.basis import Basis
 from longevity.models import fit_model
 from longevity.models.distributions import Binomial, NegativeBinomial, Poisson
 from longevity.simulation.bootstrap import ParameterRisk
-from longevity.simulation.lee_carter import BatchRefitter
+from longevity.simulation.lee_carter import BatchRefitter, can_batch
 from longevity.simulation.replicates import Refitter
 from longevity.simulation.resampling import Resampler
 
@@ -28,8 +28,8 @@ BATCHED = {
 
 def assert_batch_equals_single_fits(model, bootstrap, count):
     rng = np.random.default_rng(1)
-    batch = ParameterRisk.of(model, bootstrap).source
-    assert isinstance(batch, BatchRefitter)
+    assert can_batch(model)
+    batch = BatchRefitter.of(model, bootstrap)
     deaths = batch.deaths(rng, count)
     fast, slow = batch.refit(deaths), Refitter.of(model, bootstrap).refit(deaths)
     assert fast.failures == slow.failures

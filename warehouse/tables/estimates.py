@@ -19,7 +19,7 @@ PREVIOUS_ESTIMATES = Table(
 
 SHOCK_SCENARIOS = Table(
     "shock_scenarios",
-    "The table after each stress and after each of next year's shocks, which move the trend alone.",
+    "The table after each stress and after each of next year's two shocks.",
     (BASIS, DATA_YEAR, SCENARIO, SEX, AGE, YEAR),
     (Q,),
 )
@@ -65,4 +65,17 @@ ANNUITY_REVALUATIONS = Table(
         number("annuity_before", "A pension of 1 a year from retirement age, table before.", 0),
         number("annuity_after", "A pension of 1 a year from retirement age, table after.", 0),
     ),
+)
+
+UPDATE_DISTRIBUTIONS = Table(
+    "update_distributions",
+    "The distribution of next year's change in the annuity, under the `risks` of `[shocks]`.",
+    (
+        BASIS,
+        DATA_YEAR,
+        SEX,
+        Column("age", "INTEGER", "Age on 1 January after next year's update.", minimum=0),
+        Column("statistic", "VARCHAR", "mean, sd, or a quantile such as q0.975."),
+    ),
+    (number("annuity_change", "The annuity after the update over the one before, less 1."),),
 )

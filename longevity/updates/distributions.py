@@ -1,0 +1,61 @@
+"""The distribution of next year's change in the annuity, by age."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from longevity.annuities import Valuation, annuity
+from longevity.types import Floats, Ints, Sex
+from longevity.updates.next_year import NextUpdate
+from longevity.updates.scenarios import Scenario
+
+PROBABILITIES = (0.005, 0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975, 0.995)
+
+
+@dataclass(frozen=True, eq=False)
+class AnnuityChange:
+    """After over before, less 1, by age on 1 January after the update; no ages without an annuity.
+
+    It is `mean` plus `scale` times a number that is Student's, or normal without `freedom`.
+    """
+
+    ages: Ints
+    mean: Floats
+    scale: Floats
+    freedom: int | None = None
+
+    @classmethod
+    def under_all_risks(cls, update: NextUpdate, sex: Sex, valuation: Valuation) -> "AnnuityChange":
+        table = update.estimate.tables[sex]
+        before = annuity(table, update.estimate.data_year + 2, valuation)
+        paid = before > 0
+
+        def change(numbers: Floats) -> Floats:
+            return update.annuities(sex, numbers, valuation)[..., paid] / before[paid] - 1
+
+        scale = np.linalg.norm(update.slopes(change), axis=0)
+        return cls(table.ages[paid], change(np.zeros(update.size)), scale, update.freedom)
+
+    @classmethod
+    def between(
+        cls, down: Scenario, up: Scenario, confidence: float, sex: Sex, valuation: Valuation
+    ) -> "AnnuityChange":
+        """The normal distribution that has the two shocks at the ends of its interval."""
+        tables = down.before[sex], down.after[sex], up.after[sex]
+        before, high, low = (annuity(table, down.year + 1, valuation) for table in tables)
+        paid = before > 0
+        high, low = high[paid] / before[paid] - 1, low[paid] / before[paid] - 1
+        scale = np.abs(high - low) / 2 / ndtri((1 + confidence) / 2)
+        return cls(tables[0].ages[paid], (high + low) / 2, scale)
+
+    def quantile(self, probability: float) -> Floats:
+        number = stdtrit(self.freedom, probability) if self.freedom else ndtri(probability)
+        return self.mean + float(number) * self.scale
+
+    @property
+    def statistics(self) -> Mapping[str, Floats]:
+        """The mean, the sd, and quantiles such as q0.975."""
+        sd = self.scale * np.sqrt(self.freedom / (self.freedom - 2) if self.freedom else 1.0)
+        return {"mean": self.mean, "sd": sd} | {f"q{p}": self.quantile(p) for p in PROBABILITIES}

@@ -1,0 +1,102 @@
+"""Next year's band for the annuity, and how the bands of earlier years have held."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import pandas as pd
+
+from longevity.reports.charts import Axis, Band, Chart, Dots, Mark
+from longevity.reports.measures import annuity_change, nearest, retirement_age
+from longevity.reports.pages import Block
+from longevity.reports.results import Result
+from longevity.reports.sections.view import sex_panels, tabulated, view
+from longevity.reports.wording import PEOPLE, SHOCKS, counted
+from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS, UPDATE_DISTRIBUTIONS
+
+CHANGE = Axis("Change in annuity value (%)", percent=True, zero=True)
+COVERS = {"trend": "trend only", "all": "all risks"}
+
+
+@view(UPDATE_DISTRIBUTIONS, order=31)
+def next_update(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    age = nearest(rows["age"].unique(), retirement_age(unit))
+    wide = rows[rows["age"] == age].pivot(index="sex", columns="statistic", values="annuity_change")
+    wide = wide.loc[rows["sex"].unique()]
+    headings = {
+        "q0.005": "0.5%",
+        "q0.025": "2.5%",
+        "mean": "Mean",
+        "q0.975": "97.5%",
+        "q0.995": "99.5%",
+    }
+    yield tabulated(
+        f"Next year's change in the annuity at {age} ({COVERS[unit.shock_risks]})",
+        wide.assign(who=wide.index.map(PEOPLE)),
+        {"who": "Sex"} | {name: (heading, "+.2%") for name, heading in headings.items()},
+        f"The mean and quantiles of the update that the data of {unit.data_year + 1} will bring.",
+    )
+
+
+def _changes(unit: Result, age: int) -> dict[tuple[str, str], float]:
+    """By scenario and sex."""
+    rows = unit.rows(ANNUITY_REVALUATIONS)
+    rows = rows[rows["age"] == age]
+    keys = zip(rows["scenario"], rows["sex"], strict=True)
+    return dict(zip(keys, annuity_change(rows), strict=True))
+
+
+def past_updates(unit: Result, age: int) -> pd.DataFrame:
+    """Each stored year's realised update, beside the shocks that were stored the year before."""
+    years = [*(Result(unit.store, each) for each in unit.earlier), unit]
+    found = []
+    for before, after in pairwise(years):
+        if after.data_year != before.data_year + 1:
+            continue
+        given, came = _changes(before, age), _changes(after, age)
+        level = f"{100 * before.settings.get('shocks.confidence', 0):g}%"
+        cautions = [each for each in before.cautions if each not in unit.cautions]
+        band = ", ".join([level, COVERS[before.shock_risks], *cautions])
+        for sex in PEOPLE:
+            ends = [given[shock, sex] for shock in SHOCKS if (shock, sex) in given]
+            if len(ends) == len(SHOCKS) and ("realised", sex) in came:
+                found.append((after.data_year, sex, band, *sorted(ends), came["realised", sex]))
+    return pd.DataFrame(found, columns=["year", "sex", "band", "low", "high", "update"])
+
+
+def _marks(rows: pd.DataFrame) -> Iterator[Mark]:
+    # Each band is as wide as its year, so that a single one shows too.
+    for number, row in enumerate(rows.itertuples()):
+        label = "" if number else "band given the year before"
+        yield Band(label, [row.year - 0.4, row.year + 0.4], [row.low] * 2, [row.high] * 2, 4)
+    yield Dots("realised", rows["year"], rows["update"], 2)
+
+
+@view(ANNUITY_REVALUATIONS, order=32)
+def bands_held(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    if unit.kind != "basis":
+        return
+    age = nearest(rows["age"].unique(), retirement_age(unit))
+    past = past_updates(unit, age)
+    if past.empty:
+        return
+    past["outside"] = ~past["update"].between(past["low"], past["high"])
+    record = " ".join(
+        f"The band ({band}) failed in {part['outside'].sum()} of {counted(len(part), 'update')}."
+        for band, part in past.groupby("band", sort=False)
+    )
+    yield Chart(
+        "Past updates against their bands",
+        Axis("Data year", whole=True),
+        CHANGE,
+        sex_panels(past, _marks),
+        f"The realised change in the annuity at {age} in each stored year, and the range between "
+        f"the two shocks as they were stored the year before. Each sex counts apart. {record}",
+    )
+    if past["outside"].any():
+        missed = past[past["outside"]]
+        yield tabulated(
+            "Updates outside their band",
+            missed.assign(sex=missed["sex"].map(PEOPLE)),
+            {"year": "Data year", "sex": "Sex", "band": "Band"}
+            | {"low": ("From", "+.2%"), "high": ("To", "+.2%"), "update": ("Update", "+.2%")},
+        )
