@@ -89,7 +89,9 @@ def test_resampled_residuals_are_the_fit_s_own(hmd, name):
         drawn = model.deviance_residuals("male", data)[70:]
     nearest = np.abs(drawn.reshape(-1, 1) - resampler.residuals).min(axis=1)
     assert nearest.max() < 1e-7
-    assert drawn.std() == pytest.approx(resampler.residuals.std(), rel=0.15)
+    # The SVD's stay at their own age; deviance residuals are pooled.
+    pool = resampler.residuals.reshape(len(model.years), -1)[:, 70 * (name == "svd") :]
+    assert drawn.std() == pytest.approx(pool.std(), rel=0.15)
 
 
 def test_the_parametric_bootstrap_gives_alpha_its_asymptotic_error(hmd):
