@@ -6,6 +6,7 @@ import numpy as np
 
 from longevity.assets.bases.unit import UPDATES, RevaluedUnit, shock_settings
 from longevity.assets.framework.step import Outcome, step
+from longevity.assets.inputs.curves import INTEREST, interest_finding
 from longevity.updates.deviations import Deviations, deviations
 from longevity.updates.scenarios import revalue, scenario_label
 from longevity.updates.stresses import STANDARD_STRESSES
@@ -26,6 +27,7 @@ from longevity.warehouse.tables.inputs import (
     deps=UPDATES,
     group="valuation",
     version="1",
+    checks=[INTEREST],
 )
 def annuity_revaluations(unit: RevaluedUnit) -> Outcome:
     """Values both tables of each update on 1 January after it."""
@@ -41,7 +43,7 @@ def annuity_revaluations(unit: RevaluedUnit) -> Outcome:
                 )
                 change = values.annuity_after[row] / values.annuity_before[row] - 1
                 headlines.append(Headline(label, change, "+.2%"))
-    return Outcome({ANNUITY_REVALUATIONS: stack(parts)}, headlines=headlines)
+    return Outcome({ANNUITY_REVALUATIONS: stack(parts)}, [interest_finding(unit)], headlines)
 
 
 def by_age(found: Deviations) -> dict[str, Any]:

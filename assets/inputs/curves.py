@@ -1,6 +1,6 @@
 """Yield curves, and the valuation assumptions that a unit carries."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,19 @@ from longevity.resources.settings.files import files_by_year
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json, from_json
 from longevity.resources.settings.valuation import DEFAULT_INTEREST, ValuationTerms
-from longevity.warehouse.records import Headline
+from longevity.warehouse.records import Finding, Headline
 from longevity.warehouse.tables.inputs import YIELD_CURVES
 
 PLAUSIBLE_RATES = (-0.02, 0.1)
-LEVEL = Check("curve_plausible", "The ten-year rate is from -2% to 10%.", "warning")
+# No curve has stayed this close to 0 at all maturities, but one that was divided twice does.
+NEXT_TO_NOTHING = 0.001
+LEVEL = Check("curve_plausible", "The rates are spot rates from -2% to 10%, and not all near 0.")
+DATED = Check("curve_date_fits", "A curve given by year is of about 1 January of that year.")
+INTEREST = Check(
+    "interest_plausible",
+    "The flat interest and the indexation are from -2% to under 10%.",
+    section="valuation",
+)
 
 
 def _extrapolated(curve: YieldCurve, method: str) -> YieldCurve:
@@ -52,6 +60,10 @@ class CurveUnit(InputUnit):
     def request(cls, settings: Settings, name: str) -> object:
         return settings.valuation
 
+    @property
+    def file(self) -> str:
+        return self.sources[0].name
+
     @classmethod
     def plan(cls, planner: Planner, name: str, year: int) -> "CurveUnit":
         section = planner.settings.valuation
@@ -74,17 +86,61 @@ class CurveUnit(InputUnit):
             sources=[planner.sources.file(path)],
             notes=[f"{path.name} gives {file.description}. {use}."],
         )
+        doubts = {"own_date": file.own_date, "doubt": file.doubt}
+        parts.settings = {key: str(value) for key, value in doubts.items() if value}
         return cls(planner, name, year, parts)
 
 
-@step(serves=CurveUnit, tables=[YIELD_CURVES], deps=[], group="data", version="1", checks=[LEVEL])
+def _level_problems(unit: CurveUnit) -> Iterator[str]:
+    curve, (low, high) = unit.inputs["curve"], PLAUSIBLE_RATES
+    remedy = "Check the file, and curve_unit in [valuation]."
+    if len(outside := curve[~curve["rate"].between(low, high)]):
+        maturity, rate = outside.loc[outside["rate"].abs().idxmax(), ["maturity", "rate"]]
+        yield f"{unit.file} has a rate of {rate:.2%} at {maturity:g} years. {remedy}"
+    if 0 < (largest := curve["rate"].abs().max()) < NEXT_TO_NOTHING:
+        yield f"No rate in {unit.file} is further from 0 than {largest:.4%}. {remedy}"
+    if "doubt" in unit.settings:
+        yield f"{unit.file}: {unit.settings['doubt']} Check `columns` in [valuation]."
+
+
+def _date_problems(unit: CurveUnit) -> Iterator[str]:
+    if own := unit.settings.get("own_date"):
+        year = unit.data_year + 1
+        yield (
+            f"{unit.file} is the curve of {own}, but it is used for 1 January {year}. In `curve`, "
+            f"give that of 31 December {year - 1} under {year}."
+        )
+
+
+def interest_finding(unit: Unit) -> Finding:
+    """A rate such as 0.25 is more often a quarter of a percent than 25%."""
+    terms, (low, high) = unit.settings["valuation"], PLAUSIBLE_RATES
+    problems = [
+        f"{key} = {rate:g} in [valuation] means {100 * rate:g}% a year. For {rate:g}%, write "
+        f"{rate / 100:g}."
+        for key in ("interest", "indexation")
+        if (rate := terms.get(key)) is not None and not low <= rate < high
+    ]
+    return INTEREST.unless(problems, "They are within the usual range.")
+
+
+@step(
+    serves=CurveUnit,
+    tables=[YIELD_CURVES],
+    deps=[],
+    group="data",
+    version="1",
+    checks=[LEVEL, DATED],
+)
 def yield_curves(unit: CurveUnit) -> Outcome:
     """Reads the curve that [valuation] names for the year, and extrapolates it if asked."""
     curve = unit.inputs["curve"]
     rate = float(np.interp(10, curve["maturity"], curve["rate"]))
-    low, high = PLAUSIBLE_RATES
-    finding = LEVEL.result(low <= rate <= high, f"The ten-year rate is {rate:.2%}.")
-    return Outcome({YIELD_CURVES: curve}, [finding], [Headline("Ten-year rate", rate, ".2%")])
+    findings = [
+        LEVEL.unless(_level_problems(unit), f"The ten-year rate is {rate:.2%}."),
+        DATED.unless(_date_problems(unit), "The file gives no date that is at odds with its use."),
+    ]
+    return Outcome({YIELD_CURVES: curve}, findings, [Headline("Ten-year rate", rate, ".2%")])
 
 
 def add_valuation(parts: Ingredients, planner: Planner, year: int) -> None:

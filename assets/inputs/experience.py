@@ -1,9 +1,10 @@
 """A fund's own deaths or factors, for a basis's experience."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from longevity.assets.framework.planner import Planner
@@ -21,6 +22,13 @@ from longevity.warehouse.tables.inputs import (
 
 FEWEST_DEATHS = 100
 CREDIBLE = Check("experience_credible", "The fund's file has at least 100 deaths.", "warning")
+PLAUSIBLE_FACTORS = (0.2, 3)
+# A fund's mortality is within this multiple of `_rough_rate`, unless its exposure is not in years.
+ROUGH_MULTIPLE = 5
+PLAUSIBLE = Check(
+    "experience_plausible",
+    "Factors are from 0.2 to 3, and deaths are in proportion to an exposure in years.",
+)
 
 
 def _section(settings: Settings, name: str) -> ExperienceSettings | None:
@@ -65,13 +73,37 @@ class ExperienceUnit(InputUnit):
         parts.credit(self)
 
 
+def _rough_rate(age: pd.Series) -> pd.Series:
+    """A Gompertz-Makeham law with about 1% at 65 and 8% at 85."""
+    return 0.0003 + 0.01 * np.exp(0.105 * (age.clip(upper=105) - 65))
+
+
+def _problems(unit: ExperienceUnit) -> Iterator[str]:
+    rows, file = unit.inputs["experience"], unit.sources[0].name
+    if "factor" in rows:
+        if len(odd := rows[~rows["factor"].between(*PLAUSIBLE_FACTORS)]):
+            yield (
+                f"{file} has a factor of {odd['factor'].iloc[0]:g} at age {odd['age'].iloc[0]}. "
+                "A factor multiplies mortality: 15% lighter is 0.85."
+            )
+        return
+    deaths, usual = rows["deaths"].sum(), (rows["exposure"] * _rough_rate(rows["age"])).sum()
+    # With a margin for chance, which matters in a small fund.
+    fewest, most = usual / ROUGH_MULTIPLE, usual * ROUGH_MULTIPLE
+    if not fewest - 3 * fewest**0.5 <= deaths <= most + 3 * most**0.5 + 3:
+        yield (
+            f"{file} has {deaths:,.0f} deaths where its exposure suggests some {usual:,.0f}. "
+            "Give exposure in person-years, not in months, days or thousands."
+        )
+
+
 @step(
     serves=ExperienceUnit,
     tables=[FUND_EXPERIENCE],
     deps=[],
     group="data",
     version="1",
-    checks=[CREDIBLE],
+    checks=[CREDIBLE, PLAUSIBLE],
 )
 def fund_experience(unit: ExperienceUnit) -> Outcome:
     """Reads the deaths and exposures up to the data year, or the factors, that a basis names."""
@@ -81,7 +113,8 @@ def fund_experience(unit: ExperienceUnit) -> Outcome:
         finding = CREDIBLE.result(deaths >= FEWEST_DEATHS, f"The file has {deaths:,.0f} deaths.")
     else:
         finding = CREDIBLE.result(True, "The factors are given.")
-    return Outcome({FUND_EXPERIENCE: rows.reindex(columns=FUND_EXPERIENCE.names)}, [finding])
+    findings = [finding, PLAUSIBLE.unless(_problems(unit), "They are.")]
+    return Outcome({FUND_EXPERIENCE: rows.reindex(columns=FUND_EXPERIENCE.names)}, findings)
 
 
 def with_experience(

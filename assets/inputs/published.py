@@ -1,6 +1,6 @@
 """Published tables, and the data years in which they are used."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +31,10 @@ from longevity.warehouse.tables.inputs import (
     PUBLISHED_TABLES,
 )
 
-RISES = Check("table_rises_with_age", "From 60 to 95, q rises over every five years.", "warning")
+RISES = Check("table_rises_with_age", "From 60 to 95, q rises over every five years.")
+# Every population's q at 70 has been within these for a century.
+PLAUSIBLE_Q = (0.002, 0.1)
+LEVEL = Check("table_plausible", "q at 70 is from 0.2% to 10%, and not higher for women than men.")
 FITS = Check("parameters_give_table", "Any parameters give the table that they serve.", "warning")
 LACKS = (
     "It has no parameters, so it has no trend shocks, simulations, funding ratios or one-year "
@@ -176,13 +179,26 @@ def _fits(unit: PublicationUnit) -> Finding:
     return FITS.unless(problems, "The parameters give the table.")
 
 
+def _level_problems(unit: PublicationUnit) -> Iterator[str]:
+    files = " and ".join(source.name for source in unit.sources)
+    q = {
+        sex: float(table.q[70 - table.ages[0], unit.first_year - table.years[0]])
+        for sex, table in unit.tables.items()
+        if table.ages[0] <= 70 < table.max_age and unit.first_year <= table.years[-1]
+    }
+    for sex in (sex for sex in q if not PLAUSIBLE_Q[0] <= q[sex] <= PLAUSIBLE_Q[1]):
+        yield f"In {files}, the {sex} q at 70 is {q[sex]:.3g}. Give q as a fraction, unscaled."
+    if len(q) == 2 and q["female"] > 1.05 * q["male"]:
+        yield f"In {files}, women die sooner than men. Check whether the sexes are swapped."
+
+
 @step(
     serves=PublicationUnit,
     tables=[PUBLISHED_TABLES],
     deps=[],
     group="data",
     version="1",
-    checks=[RISES, FITS],
+    checks=[LEVEL, RISES, FITS],
 )
 def published_tables(unit: PublicationUnit) -> Outcome:
     """Reads each published basis's file, and closes its tables at the highest age."""
@@ -193,8 +209,9 @@ def published_tables(unit: PublicationUnit) -> Outcome:
             problems.append(
                 f"The {sex} q falls in the five years from age {spans(ages[:-1][falls])}."
             )
+    level = LEVEL.unless(_level_problems(unit), "The level of q is usual.")
     finding = RISES.unless(problems, "q rises with age.")
-    return Outcome({PUBLISHED_TABLES: unit.inputs["table"]}, [finding, _fits(unit)])
+    return Outcome({PUBLISHED_TABLES: unit.inputs["table"]}, [level, finding, _fits(unit)])
 
 
 def published_section(planner: Planner, name: str) -> PublishedBasisSettings:

@@ -1,13 +1,16 @@
 """Yield curves: EIOPA's workbook, Finanstilsynet's, and any table of maturities and rates."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from longevity.errors import InputError, require
 from longevity.interest import YieldCurve
+from longevity.resources.readers.captions import PERCENT, dates_in, title
 from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.headers import headers
@@ -21,12 +24,26 @@ MAX_BYTES = 100_000_000
 MAX_MATURITY = 200
 # No market has had all its rates within 0.1%, and none that we serve has a rate over 50%.
 SURELY_FRACTIONS, SURELY_PERCENT = 0.1, 0.5
+# As for a flat rate. Higher figures are more likely basis points.
+HIGHEST_PERCENT = 25
 MAX_DAYS_OFF = 7
 EIOPA_SHEET = "RFR_spot_no_VA"
 
 _EIOPA_CODE = re.compile(r"([A-Z]{2,3})_(\d\d?)_(\d\d?)_(\d{4})_")
 _TERM = re.compile(r"(\d+(?:[.,]\d+)?)\s*(?:(y|yrs?|years?|j|jr|jaar|år|aar)|(m|mnd|months?))?")
-_PERCENT = re.compile(r"%|per ?cent|procent|pct", re.IGNORECASE)
+_BASIS_POINTS = re.compile(r"\bbps?\b|basis.?(point|punt)", re.IGNORECASE)
+# A remark such as 'after a deduction of 10 bp' gives no unit.
+_AMOUNT = re.compile(r"\d[\d.,]*\s*(%|bps?\b|basis.?p\w+)", re.IGNORECASE)
+_OTHER_MEASURE = re.compile(
+    r"forward|termijnrente|terminsrente|fa[ck]tor|\bdf\b|\bpar\b|continu|kontinu", re.IGNORECASE
+)
+_YEARS_TURN = ((12, 29), (12, 30), (1, 1))
+_PER_ONE = {"fraction": 1, "percent": 100, "basis-points": 10_000}
+_UNITS = (
+    *("", "percent", "in percent", "procent", "in procent", "i procent", "pct", "bp", "bps"),
+    *("in bp", "in bps", "i bp", "basis points", "in basis points", "basispunten"),
+    *("in basispunten", "basispoint", "i basispoint"),
+)
 _RATE_NAMES = (
     *("rate", "spot", "spot rate", "zero rate", "yield", "interest", "interest rate"),
     *("rente", "rentevoet", "spotrente", "rentesats", "nulkuponrente"),
@@ -39,23 +56,24 @@ _MATURITY = FileColumn(
 )
 _RATE = FileColumn(
     "rate",
-    aliases=tuple(
-        f"{name} {unit}"
-        for name in _RATE_NAMES
-        for unit in ("", "percent", "in percent", "procent", "in procent", "i procent", "pct")
-    ),
-    low=-10,
-    high=100,
+    aliases=tuple(f"{name} {unit}" for name in _RATE_NAMES for unit in _UNITS),
+    low=-999,
+    high=999,
     percent_sign=True,
     personal=False,
 )
 _DATE = FileColumn("date", "date", ("dato", "datum"), personal=False)
+_DATE_HEADER = re.compile(r"(valuation|reference|curve|peil|waarderings|opgoerelses)?dat(e|o|um)")
 
 
 @dataclass(frozen=True, eq=False)
 class CurveFile:
+    """`own_date` is given only where it misses the year asked for; `doubt` is about the rates."""
+
     curve: YieldCurve
     description: str
+    own_date: date | None = None
+    doubt: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +85,13 @@ class _Quotes:
     values: Floats
     what: str = "spot rates"
     unit: str | None = None
-    hints_at_percent: bool = False
+    # The title and the rates' header.
+    caption: str = ""
+    header: str = ""
+    sheet: str = ""
+    dates: tuple[date, ...] = ()
+    # Where the largest rate stands.
+    largest_at: str = ""
 
 
 def _years(text: str) -> float:
@@ -99,7 +123,8 @@ def _eiopa(grid: Grid, form: ValuationSettings) -> _Quotes | None:
     rows = FileTable(grid, row - 1, {maturity: left, rate: at}, form, first_row=first).read()
     _, day, month, year = codes[at].groups()
     what = f"EIOPA's {head[row - 1][at]} curve of {year}-{month:0>2}-{day:0>2} ({grid.name})"
-    return _Quotes(grid.place, rows["maturity"], rows["rate"], what, "fraction")
+    dates = tuple(dates_in(f"{year}-{month}-{day}"))
+    return _Quotes(grid.place, rows["maturity"], rows["rate"], what, "fraction", dates=dates)
 
 
 def _marked_unit(table: FileTable) -> str | None:
@@ -123,6 +148,7 @@ def _by_date(grid: Grid, form: ValuationSettings, year: int | None) -> _Quotes |
     table = FileTable(grid, header.row, {_DATE: header.found["date"][0], **rates}, form)
     rows, chosen = table.read(), 0
     if len(rows) > 1:
+        rows.require_distinct(["date"], "this date is given twice. Keep one curve for each date.")
         require(
             year,
             f"{grid.place} has curves of {len(rows)} dates. Keep one, or give the file by year, "
@@ -138,7 +164,24 @@ def _by_date(grid: Grid, form: ValuationSettings, year: int | None) -> _Quotes |
         )
     values = np.array([rows[rate.name][chosen] for rate in rates])
     what = f"spot rates of {rows['date'][chosen]}"
-    return _Quotes(grid.place, np.array(list(terms.values())), values, what, _marked_unit(table))
+    return _Quotes(
+        grid.place,
+        np.array(list(terms.values())),
+        values,
+        what,
+        _marked_unit(table),
+        caption=title(grid, header.row),
+        dates=(rows["date"][chosen].item(),),
+    )
+
+
+def _dates_beside(table: FileTable) -> Iterator[date]:
+    """From a column that repeats the curve's date in each row."""
+    for at, header in enumerate(table.headers):
+        if _DATE_HEADER.fullmatch(folded(header)):
+            below = table.grid.head[table.header_row + 1 :]
+            if len(texts := {row[at] for row in below if row[at:] and row[at]}) == 1:
+                yield from dates_in(texts.pop())
 
 
 def _listed(grids: list[Grid], form: ValuationSettings) -> _Quotes:
@@ -151,17 +194,45 @@ def _listed(grids: list[Grid], form: ValuationSettings) -> _Quotes:
         f"this is no maturity of up to {MAX_MATURITY} years. Write it as 10, 10Y or 6M.",
     )
     rows.require_distinct(["maturity"], "this maturity is given twice. Keep one curve.")
-    hint = bool(_PERCENT.search(table.headers[table.positions[_RATE]]))
-    place, unit = table.grid.place, _marked_unit(table)
-    return _Quotes(place, maturities, rows["rate"], unit=unit, hints_at_percent=hint)
+    header = table.headers[table.positions[_RATE]]
+    return _Quotes(
+        table.grid.place,
+        maturities,
+        rows["rate"],
+        unit=_marked_unit(table),
+        caption=f"{title(table.grid, table.header_row)}; {header}",
+        header=header,
+        sheet=table.grid.name,
+        dates=tuple(_dates_beside(table)),
+        largest_at=table.cell(int(rows.row[np.abs(rows["rate"]).argmax()]), "rate"),
+    )
+
+
+def _in_basis_points(quotes: _Quotes, setting: str | None) -> bool:
+    words = _AMOUNT.sub("", quotes.caption)
+    stated = quotes.unit is None and _BASIS_POINTS.search(words) and not PERCENT.search(words)
+    require(
+        setting in (None, "basis-points") or not _BASIS_POINTS.search(quotes.header),
+        f'{quotes.place}: its header says basis points, but curve_unit = "{setting}". '
+        "Correct one of them.",
+    )
+    return setting == "basis-points" if setting and not quotes.unit else bool(stated)
 
 
 def _unit(quotes: _Quotes, setting: str | None) -> str:
     largest = float(np.abs(quotes.values).max())
-    unit = quotes.unit
+    if _in_basis_points(quotes, setting):
+        return "basis-points"
+    unit, hints_at_percent = quotes.unit, PERCENT.search(_AMOUNT.sub("", quotes.caption))
+    require(
+        largest < 100 and (unit or setting or largest <= HIGHEST_PERCENT),
+        f"{quotes.largest_at or quotes.place}: a rate of {largest:g}% is not credible. If these "
+        'are basis points, set curve_unit = "basis-points" in [valuation]; if they really are '
+        'percentages, "percent".',
+    )
     if unit is None and largest >= SURELY_PERCENT:
         unit = "percent"
-    elif unit is None and 0 < largest <= SURELY_FRACTIONS and not quotes.hints_at_percent:
+    elif unit is None and 0 < largest <= SURELY_FRACTIONS and not hints_at_percent:
         unit = "fraction"
     require(
         None in (unit, setting) or unit == setting,
@@ -169,7 +240,7 @@ def _unit(quotes: _Quotes, setting: str | None) -> str:
         f'curve_unit = "{setting}". Remove that key, or give the rates a % sign.',
     )
     if unit is None and setting is None and largest > 0:
-        if quotes.hints_at_percent and largest > SURELY_FRACTIONS:
+        if hints_at_percent and largest > SURELY_FRACTIONS:
             return "percent"
         raise InputError(
             f"{quotes.place}: the largest rate, {largest:g}, could mean {largest:g}% or "
@@ -178,12 +249,28 @@ def _unit(quotes: _Quotes, setting: str | None) -> str:
     return unit or setting or "fraction"
 
 
+def _other_date(quotes: _Quotes, names: str, year: int) -> date | None:
+    """The curve's own date, if that is not about 1 January of `year`.
+
+    A date in a title or a name may be the day of printing, if it is later and ends no month.
+    """
+    start = date(year, 1, 1)
+    for found in (quotes.dates, tuple(dates_in(quotes.caption)), tuple(dates_in(names))):
+        if any(abs((day - start).days) <= MAX_DAYS_OFF for day in found):
+            return None
+        for day in sorted(found):
+            is_cut_off = (day + timedelta(1)).day == 1 or (day.month, day.day) in _YEARS_TURN
+            if found is quotes.dates or day < start or is_cut_off:
+                return day
+    return None
+
+
 def _curve(quotes: _Quotes, unit: str) -> YieldCurve:
     order = np.argsort(quotes.maturities)
     order = order[quotes.maturities[order] > 0]
     maturities = quotes.maturities[order]
     # Rounding makes 2.076% the same number as 0.02076.
-    rates = np.round(quotes.values[order] / (100 if unit == "percent" else 1), 15)
+    rates = np.round(quotes.values[order] / _PER_ONE[unit], 15)
     require(
         len(order) and np.all(np.diff(maturities) > 0),
         f"{quotes.place}: a curve needs maturities above 0, each once. Correct them.",
@@ -228,4 +315,8 @@ def read_curve(
     curve = _curve(quotes, unit)
     at = int(np.abs(curve.maturities - 10).argmin())
     example = f"{curve.rates[at]:.3%} at {curve.maturities[at]:g} years"
-    return CurveFile(curve, f"{quotes.what}, with {example}")
+    other = _other_date(quotes, f"{quotes.sheet}; {path.stem}", year) if year else None
+    doubt = None
+    if _OTHER_MEASURE.search(quotes.header):
+        doubt = f"The column '{quotes.header}' may not hold annually compounded spot rates."
+    return CurveFile(curve, f"{quotes.what}, with {example}", other, doubt)

@@ -3,13 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from longevity.errors import require
+from longevity.resources.readers.captions import PERCENT, title
 from longevity.resources.readers.columns import AGE, DEATHS, EXPOSURE, SEX, YEAR, FileColumn
+from longevity.resources.readers.rows import Rows
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.files import FileFormat
-from longevity.types import SEXES
+from longevity.types import SEXES, Floats
 
 MAX_BYTES = 200_000_000
 FACTOR = FileColumn(
@@ -18,6 +21,18 @@ FACTOR = FileColumn(
     low=0.1,
     high=10,
     personal=False,
+)
+LARGEST_SHOWN_AS_PERCENT = 3
+_WRITTEN_FACTOR = replace(
+    FACTOR,
+    aliases=tuple(
+        f"{name} {unit}"
+        for name in (FACTOR.name, *FACTOR.aliases, "erfaringsfaktor")
+        for unit in ("", "in", "i", "pct", "percent", "in percent", "in procenten", "i procent")
+    ),
+    low=0,
+    high=999,
+    percent_sign=True,
 )
 
 
@@ -34,12 +49,36 @@ def read_experience(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
     return cells.groupby(keys, as_index=False)[["deaths", "exposure"]].sum()
 
 
+def _as_factors(rows: Rows) -> Floats:
+    """Percentages, by their signs or their header, are divided by 100."""
+    table, values = rows.table, rows["factor"]
+    marked, cells = table.percent_signs
+    require(
+        marked in (0, cells),
+        f"{table.grid.place}: some factors have a % sign and others do not. Write them all alike.",
+    )
+    header = table.headers[table.positions[_WRITTEN_FACTOR]]
+    caption = f"{title(table.grid, table.header_row)} {header}"
+    # A spreadsheet stores a cell that shows 85% as 0.85.
+    if marked or (PERCENT.search(caption) and values.max() > LARGEST_SHOWN_AS_PERCENT):
+        values = np.round(values / 100, 15)
+    rows.require(
+        FACTOR.fits(values),
+        "factor",
+        f"this cannot be used. Give {FACTOR.wanted}: for 85% of the table's mortality write 0.85 "
+        "or 85%, or put % in the header.",
+    )
+    return values
+
+
 def read_factors(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
     """Columns sex, age and factor. A file without a sex column serves both."""
-    rows = open_table(path, [replace(SEX, required=False), AGE, FACTOR], form, MAX_BYTES).read()
+    rows = open_table(
+        path, [replace(SEX, required=False), AGE, _WRITTEN_FACTOR], form, MAX_BYTES
+    ).read()
     keys = [name for name in ("sex", "age") if name in rows]
     rows.require_distinct(keys, "this age already has a factor. Keep one row for each sex and age.")
-    factors = pd.DataFrame(rows.values).astype({"age": int})
+    factors = pd.DataFrame({**rows.values, "factor": _as_factors(rows)}).astype({"age": int})
     if "sex" not in rows:
         factors = pd.concat(factors.assign(sex=sex) for sex in SEXES)
     for sex in SEXES:

@@ -8,6 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from longevity.errors import InputError, require, spans
+from longevity.resources.readers.birth_years import (
+    BIRTH_HEADERS,
+    by_calendar_year,
+    check_holds_q,
+    is_by_birth,
+)
 from longevity.resources.readers.columns import AGE, SEX, SEX_CODES, YEAR, FileColumn
 from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.headers import headers
@@ -15,6 +21,7 @@ from longevity.resources.readers.rows import FileTable, Rows
 from longevity.resources.readers.spelling import folded
 from longevity.resources.readers.table import find_table, open_grids, open_table
 from longevity.resources.settings.files import FileFormat
+from longevity.resources.settings.published import PublishedBasisSettings
 from longevity.types import SEXES, Floats, Ints, Sex
 from longevity.updates.published import HARMLESS_AGE, PublishedRates
 
@@ -133,6 +140,28 @@ def _unused(path: Path, table: FileTable) -> Iterator[str]:
         yield f"{path.name}: these columns are not used: {', '.join(others)}."
 
 
+def _year_column(grids: list[Grid]) -> FileColumn:
+    """A column of birth years serves only where there is none of calendar years."""
+    rows = (row for grid in grids for row in headers(grid, {"year": YEAR.pattern}, {}))
+    return YEAR if any(row.found for row in rows) else replace(YEAR, aliases=BIRTH_HEADERS)
+
+
+def _as_meant(
+    rates: PublishedRates, table: FileTable, path: Path, form: FileFormat, notes: list[str]
+) -> PublishedRates:
+    """By calendar year, whichever years the file has."""
+    section = form
+    if not isinstance(section, PublishedBasisSettings):
+        section = PublishedBasisSettings(model="published", path=path.name)
+    check_holds_q(table, path)
+    if not is_by_birth(table, path, rates, section.years):
+        require(not section.hold_cohorts, f"{path} is by calendar year. Remove hold_cohorts.")
+        return rates
+    held = "; other cohorts take the nearest one's rates" * section.hold_cohorts
+    notes.append(f"{path.name} is read by year of birth, {spans(rates.years)}{held}.")
+    return by_calendar_year(rates, section, table.grid.place)
+
+
 def read_table_file(
     path: Path, form: FileFormat, sex: Sex | None
 ) -> tuple[Mapping[Sex, PublishedRates], list[str]]:
@@ -144,9 +173,9 @@ def read_table_file(
         f"{path} has rates by age but no years, like the Danish benchmark. Give its mortality "
         "(dødelighed) as `path` and its levetidsforbedringer as `improvements`.",
     )
-    long = [replace(_SEX, required=False), _AGE, YEAR, _Q]
+    long = [replace(_SEX, required=False), _AGE, _year_column(grids), _Q]
     found: dict[Sex, PublishedRates] = {}
-    wide = bool(tables)
+    wide, said = bool(tables), list[str]()
     tables = tables or [find_table(grids, long, form)]
     for table in tables:
         every = table.read()
@@ -161,8 +190,10 @@ def read_table_file(
                 age, q = np.tile(age, len(names)), np.concatenate([rows[name] for name in names])
             else:
                 year, q = rows["year"].astype(np.int64), rows["q"]
-            found[each] = _rates(f"{place} ({each})", age, year, q)
+            rates = _rates(f"{place} ({each})", age, year, q)
+            found[each] = _as_meant(rates, table, path, form, said)
     notes = list(dict.fromkeys(note for table in tables for note in _unused(path, table)))
+    notes += dict.fromkeys(said)
     if sex is None:
         return found, notes
     require(sex in found, f"{path} is given as {sex}, but its name or content says otherwise.")

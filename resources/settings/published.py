@@ -33,6 +33,8 @@ class PublishedBasisSettings(FileFormat, Accepting):
     edition: int | None = None
     parameters: str | None = None
     first_random_year: int | None = None
+    years: Literal["calendar", "birth"] | None = None
+    hold_cohorts: bool = False
 
     def __post_init__(self) -> None:
         require(
@@ -43,6 +45,10 @@ class PublishedBasisSettings(FileFormat, Accepting):
             require(self.level_year is None, "level_year needs `improvements`. Add or remove one.")
         else:
             require(isinstance(self.path, str), "with improvements, path must be one file.")
+            require(
+                not (self.years or self.hold_cohorts),
+                "the Danish benchmark has no columns of years. Remove years and hold_cohorts.",
+            )
             require(not self.hold_last_year, "improvements never end. Remove hold_last_year.")
         require(
             self.improvements is None or not (self.edition or self.parameters),

@@ -1,6 +1,5 @@
 """longevity.toml as a whole."""
 
-import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -17,6 +16,7 @@ from longevity.resources.settings.funding import (
 )
 from longevity.resources.settings.funds import FundSettings
 from longevity.resources.settings.guarantees import ProductSettings, SwitchingSettings
+from longevity.resources.settings.mistakes import parse_toml, with_line
 from longevity.resources.settings.populations import PopulationSettings
 from longevity.resources.settings.published import NO_MODEL, AnyBasisSettings, TableChangeSettings
 from longevity.resources.settings.schedule import ScheduleSettings
@@ -159,10 +159,8 @@ def _check_names(names: Collection[str]) -> None:
 def read_settings(path: Path) -> Settings:
     text = read_text(path, MAX_BYTES)
     with located(str(path)):
+        content = parse_toml(text)
         try:
-            content = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(
-                f"{error}. Correct the TOML there; write Windows paths with / or in single quotes."
-            ) from None
-        return from_json(Settings, content)
+            return from_json(Settings, content)
+        except InputError as error:
+            raise InputError(with_line(str(error), text)) from None

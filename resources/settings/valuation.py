@@ -37,7 +37,7 @@ class ValuationTerms(Section):
 class ValuationSettings(ValuationTerms, FileFormat, Accepting):
     curve: Files | None = None
     currency: str | None = None
-    curve_unit: Literal["percent", "fraction"] | None = None
+    curve_unit: Literal["percent", "fraction", "basis-points"] | None = None
     curve_extrapolation: Literal["flat-forward", "flat-spot"] | None = None
 
     def __post_init__(self) -> None:

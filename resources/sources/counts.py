@@ -121,6 +121,12 @@ def _chain(values: dict[Ages, float], lowest: int) -> dict[Ages, float]:
     if REMAINING_AGES in known:
         start = max((ages.last_age for ages in known if ages.last_age != OPEN), default=OPEN) + 1
         known[Ages(start, OPEN)] = known.pop(REMAINING_AGES)
+    groups = [ages for ages in known if 0 <= ages.age < ages.last_age < OPEN]
+    for age in sorted({ages.age for ages in groups} & {ages.last_age for ages in groups}):
+        raise InputError(
+            f"one age group ends at {age} and the next starts there. Name each by its first and "
+            "last age, as in 60-64 and 65-69."
+        )
     chain: dict[Ages, float] = {}
     age = lowest
     while age <= OPEN:

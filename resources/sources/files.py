@@ -6,7 +6,7 @@ from itertools import groupby
 from pathlib import Path
 
 from longevity.data import Population
-from longevity.errors import require
+from longevity.errors import InputError, require
 from longevity.resources.settings.populations import PopulationSettings
 from longevity.resources.sources import hmd_files, hmd_text, odata
 from longevity.resources.sources.cells import assemble
@@ -18,7 +18,7 @@ from longevity.resources.sources.tables import read_counts
 from longevity.warehouse.records import SourceFile
 
 MAX_FILES = 10
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".json")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".json", ".gz")
 
 
 def _table_files(path: Path) -> list[RawFile]:
@@ -58,13 +58,21 @@ def gather(settings: PopulationSettings, locate: Callable[[str], Path]) -> list[
     return files
 
 
-def _table_counts(files: Sequence[RawFile], settings: PopulationSettings) -> Iterator[Counts]:
+def _table_counts(
+    files: Sequence[RawFile], settings: PopulationSettings, several: bool
+) -> Iterator[Counts]:
+    applied: set[str] = set()
     for _, group in groupby(files, lambda file: file.measure or file.name):
         pages = list(group)
         if odata.is_json(pages[0].content):
             yield from odata.read_replies(pages, settings)
         else:
-            yield from read_counts(pages[0], settings)
+            yield from read_counts(pages[0], settings, applied if several else None)
+    for role in sorted(settings.columns.keys() - applied) if several else ():
+        raise InputError(
+            f"`columns` names '{settings.columns[role]}' for {role}, but that is no such column of "
+            f"{' or '.join(file.place for file in files)}. Correct it, or remove it."
+        )
 
 
 def read_files(files: Sequence[RawFile], settings: PopulationSettings) -> Release:
@@ -77,7 +85,8 @@ def read_files(files: Sequence[RawFile], settings: PopulationSettings) -> Releas
     counts = hmd_text.paired(list(texts.values()))
     if tables := [file for file in files if file not in texts]:
         # The HMD's name for a country cannot be compared with another publisher's.
-        counts = [*(replace(each, area="") for each in counts), *_table_counts(tables, settings)]
+        counts = [replace(each, area="") for each in counts]
+        counts += _table_counts(tables, settings, several=len(files) > 1)
     publisher = PUBLISHERS.get(settings.source)
     citation = settings.citation or (publisher.citation if publisher else "")
     sources = [

@@ -170,11 +170,17 @@ def find_files(path: Path, country: str | None) -> list[RawFile]:
             raise InputError(f"{path} is one of a pair. Use deaths_path and exposure_path.")
         is_deaths = _ITEMS[own.item] == "deaths"
         beside = (e for e in _folder_entries(path.parent) if e.country == own.country)
-        entries = [own, *(e for e in beside if (_ITEMS[e.item] == "deaths") != is_deaths)]
+        others = [e for e in beside if _ITEMS[e.item] != _ITEMS[own.item]]
+        deaths = [e for e in others if _ITEMS[e.item] == "deaths"]
+        entries = [own, *(others if is_deaths else deaths or others)]
         path = path.parent
     else:
         entries = _entries(path)
     pair: list[set[Measure]] = [{"deaths"}, {"exposure", "population", "rates"}]
+    own_country = (e for e in entries if not country or e.country in (country.upper(), ""))
+    measures = {_ITEMS[entry.item] for entry in own_country}
+    if "deaths" not in measures and measures >= {"rates", "exposure"}:
+        pair = [{"rates"}, {"exposure"}]
     return [_choose(path, entries, country or "", wanted) for wanted in pair]
 
 

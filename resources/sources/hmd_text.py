@@ -31,6 +31,7 @@ _STATISTICS: dict[Measure, str] = {
     "population": r"population size",
 }
 _NOTHING = "."
+_KEY = ["sex", "year", "age", "last_age"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ def _title_measure(title: str, expected: Measure | None) -> tuple[Measure, str]:
     for measure, words in _STATISTICS.items():
         if found := re.search(rf"^(?:(.*),)?[ \t\"]*{words}\b", title, re.I | re.M):
             require(
-                expected in (None, measure),
+                expected in (None, measure) or (expected, measure) == ("deaths", "rates"),
                 f"its title says it holds {measure}, not {expected}. If deaths and exposures "
                 "have been swapped, swap them back.",
             )
@@ -185,9 +186,11 @@ def read_text(file: RawFile, country: str | None) -> HmdFile:
 
 def paired(files: Sequence[HmdFile]) -> list[Counts]:
     """The files' counts, once it is clear that neither is shorter because it was cut off."""
-    if len(files) != 2 or "deaths" not in (file.counts.measure for file in files):
+    measures = {file.counts.measure for file in files}
+    lead = "rates" if measures == {"rates", "exposure"} else "deaths"
+    if len(files) != 2 or lead not in measures:
         return [file.counts for file in files]
-    first, second = sorted(files, key=lambda file: file.counts.measure != "deaths")
+    first, second = sorted(files, key=lambda file: file.counts.measure != lead)
     deaths, other = first.counts, second.counts
     extra = other.rows["year"].nunique() - deaths.rows["year"].nunique()
     extra -= other.measure == "population"
@@ -200,19 +203,35 @@ def paired(files: Sequence[HmdFile]) -> list[Counts]:
     if first.date and second.date and first.date != second.date:
         note = f"The files are from different releases: {first.date} and {second.date}."
         deaths = replace(deaths, notes=(note,))
+    if lead == "rates":
+        return [_deaths_from_rates(deaths, other), other]
     return [deaths, _exposure_from_rates(deaths, other) if other.measure == "rates" else other]
 
 
-def _exposure_from_rates(deaths: Counts, rates: Counts) -> Counts:
-    key = ["sex", "year", "age", "last_age"]
-    rows = rates.rows.merge(deaths.rows, on=key, suffixes=("_rate", "_deaths"))
+def _beside(rates: Counts, other: Counts) -> pd.DataFrame:
+    """The rates as `value_rate`, and the other measure as `value`."""
+    rows = rates.rows.merge(other.rows, on=_KEY, suffixes=("_rate", ""))
     require(
-        len(rows) == rates.rows["year"].isin(deaths.rows["year"]).sum() > 0,
-        f"{rates.place} has other years or age groups than {deaths.place}. {USE_INSTEAD}",
+        len(rows) == rates.rows["year"].isin(other.rows["year"]).sum() > 0,
+        f"{rates.place} has other years or age groups than {other.place}. {USE_INSTEAD}",
     )
-    rate, died = rows["value_rate"], rows["value_deaths"]
+    return rows
+
+
+def _deaths_from_rates(rates: Counts, exposure: Counts) -> Counts:
+    rows = _beside(rates, exposure)
+    # Where nobody lived there is no rate, and nobody died.
+    deaths = (rows["value_rate"] * rows["value"]).mask(rows["value"] == 0, 0.0)
+    note = "Deaths are rounded death rates times exposure; a Deaths file is more exact."
+    notes = (*rates.notes, note)
+    return replace(rates, measure="deaths", rows=rows[_KEY].assign(value=deaths), notes=notes)
+
+
+def _exposure_from_rates(deaths: Counts, rates: Counts) -> Counts:
+    rows = _beside(rates, deaths)
+    rate, died = rows["value_rate"], rows["value"]
     # No deaths say nothing of the exposure, except that past 100 there was next to none.
     nobody = died.notna() & (rate.isna() | ((rate == 0) & (rows["age"] >= 100)))
     exposure = (died / rate.where(rate > 0)).mask(nobody, 0.0)
     note = "Exposure is deaths divided by rounded death rates; an Exposures file is more exact."
-    return replace(rates, measure="exposure", rows=rows[key].assign(value=exposure), notes=(note,))
+    return replace(rates, measure="exposure", rows=rows[_KEY].assign(value=exposure), notes=(note,))

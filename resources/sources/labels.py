@@ -24,14 +24,18 @@ _SEXES = {
 }
 _TOTAL = re.compile(r"t|tot|t00\d{4}|both( sexes)?|all( ages)?|.*\b(tota+l|i ?alt)\b.*")
 _NATIONAL = re.compile(r"0+|nl01|nederland|(000 )?(all denmark|hele landet)")
-_UNIT = r"(?: ?(?:years?|jaar|år))?"
-_AND_OLDER = r"\+|-|(?:of|en) ouder|(?:and|or) (?:over|older|more|above)|og derover"
+_UNIT = r"(?: ?(?:years?(?: old)?|yrs?|jaar|år)|[ -](?:jarigen?|årige?))?"
+_TO = r"[-–—]|to|through|til(?: og med)?|t/m|tot en met|tot"
+_LEAD = r"(?:from|van|fra|aged?|ages) "
+_UNDER = r"(?:less than|younger than|under|below|jonger dan|onder de|<) ?"
+_AND_OLDER = (
+    r"\+|-|plus|(?:of|en) ouder|(?:and|or) (?:over|older|more|above)"
+    r"|(?:og|eller) (?:derover|mere|ældre)"
+)
 _CBS_AGES = {10000: ALL_AGES, 10010: Ages(0, 0), 51300: Ages(1, 4)}
 _CBS_OPEN_AGES = {22000: 95, 22100: 99, 22300: 105}
 _NAMED_AGES = {
     "y_lt1": Ages(0, 0),
-    "less than 1 year": Ages(0, 0),
-    "<1": Ages(0, 0),
     "y_open": REMAINING_AGES,
     "open-ended age class": REMAINING_AGES,
     "unk": UNKNOWN_AGE,
@@ -97,11 +101,14 @@ def _ages(text: str) -> Ages | None:
         return _cbs_ages(int(text))
     if text in _NAMED_AGES:
         return _NAMED_AGES[text]
-    if found := re.fullmatch(rf"y?(\d{{1,3}})(?:[.,]0+)?{_UNIT}", text):
+    text = re.sub(f"^{_LEAD}", "", text) if re.search(rf"\d ?({_TO}) ?\d|^age", text) else text
+    if found := re.fullmatch(rf"(?:{_UNDER}|y_lt)([1-5]){_UNIT}", text):
+        ages = Ages(0, int(found[1]) - 1)
+    elif found := re.fullmatch(rf"y?(\d{{1,3}})(?:[.,]0+)?{_UNIT}", text):
         ages = Ages(int(found[1]), int(found[1]))
     elif found := re.fullmatch(rf"(\d{{1,3}}){_UNIT} ?(?:{_AND_OLDER}){_UNIT}|y_ge(\d+)", text):
         ages = Ages(int(found[1] or found[2]), OPEN)
-    elif found := re.fullmatch(rf"y?(\d{{1,3}}) ?([-–]|tot) ?(\d\d?|1\d\d){_UNIT}", text):
+    elif found := re.fullmatch(rf"y?(\d{{1,3}}) ?({_TO}) ?(\d\d?|1\d\d){_UNIT}", text):
         # The Dutch '5 tot 10 jaar' leaves 10 out.
         ages = Ages(int(found[1]), int(found[3]) - (found[2] == "tot"))
     else:

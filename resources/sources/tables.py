@@ -1,7 +1,11 @@
 """Counts from a table: a publisher's download or reply, or one that a user has made."""
 
+import gzip
 import re
-from collections.abc import Callable, Iterator, Sequence
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -10,13 +14,16 @@ import numpy as np
 import pandas as pd
 
 from longevity.errors import InputError, require, spans, suggestion
-from longevity.resources.readers.columns import FileColumn
+from longevity.resources.readers.columns import FileColumn, header_key
+from longevity.resources.readers.delimited import DelimitedGrid
 from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.rows import FileTable
 from longevity.resources.readers.table import open_grids
 from longevity.resources.settings.populations import PopulationSettings
 from longevity.resources.sources import labels
 from longevity.resources.sources.counts import OPEN, Counts
+from longevity.resources.sources.eurostat_tsv import is_tsv, write_as_sdmx
+from longevity.resources.sources.hmd_files import MAX_BYTES
 from longevity.resources.sources.layouts import USE_INSTEAD, Layout, find_layout, hinted_measure
 from longevity.resources.sources.omissions import with_open_age, with_zeros
 from longevity.resources.sources.release import Measure, RawFile
@@ -25,13 +32,53 @@ MAX_ROWS = 2_000_000
 _KEY = ["sex", "year", "age", "last_age"]
 
 
-def read_counts(file: RawFile, settings: PopulationSettings) -> list[Counts]:
+def _unpacked(file: RawFile) -> bytes:
+    """Eurostat offers its downloads compressed."""
+    if not file.content.startswith(b"\x1f\x8b"):
+        return file.content
+    try:
+        with gzip.open(BytesIO(file.content)) as packed:
+            content = packed.read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{file.place} is cut off or damaged. Download it again.") from None
+    require(
+        len(content) <= MAX_BYTES,
+        f"{file.place} unpacks to more than the limit of {MAX_BYTES / 1e6:,.0f} MB. "
+        "Download one country only.",
+    )
+    return content
+
+
+def _own_columns(
+    grids: Sequence[Grid], file: RawFile, columns: Mapping[str, str]
+) -> dict[str, str]:
+    """Those of `columns` that are meant for this one of several files."""
+    texts = {header_key(text) for grid in grids for row in grid.head for text in row}
+    others = {"deaths", "exposure", "population"} - {file.measure} if file.measure else set()
+    return {
+        role: text
+        for role, text in columns.items()
+        if role == file.measure or (role not in others and header_key(text) in texts)
+    }
+
+
+def read_counts(
+    file: RawFile, settings: PopulationSettings, applied: set[str] | None = None
+) -> list[Counts]:
+    """For one of several files, `applied` collects the keys of `columns` that fit it."""
     # The reader takes a path, and must see the very bytes that are kept.
     with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "table"
-        path.write_bytes(file.content)
+        path.write_bytes(_unpacked(file))
         try:
             grids = open_grids(path, settings)
+            if len(grids) == 1 and is_tsv(grids[0]):
+                write_as_sdmx(grids[0], file.name, settings.country, long := Path(folder) / "long")
+                grids = [DelimitedGrid(long, "utf-8")]
+                grids[0].place = str(path)
+            if applied is not None:
+                settings = replace(settings, columns=_own_columns(grids, file, settings.columns))
+                applied.update(settings.columns)
             for grid in grids:
                 grid.place = grid.place.replace(str(path), file.place)
             return grid_counts(grids, file, settings)

@@ -1,0 +1,33 @@
+"""What a file says about its table in words: in its titles, its sheet's name and its own."""
+
+import re
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import numpy as np
+
+from longevity.resources.readers.grid import Grid
+from longevity.resources.readers.spelling import written_date_readings
+
+PERCENT = re.compile(r"%|per ?cent|procent|pct", re.IGNORECASE)
+_DATE = re.compile(
+    r"(?<!\d)(?:\d{8}|\d{4}[-/. ]\d\d?[-/. ]\d\d?|\d\d?[-/. ]\d\d?[-/. ]\d{4}"
+    r"|\d\d?[-. ]+[a-z]{3,9}[-. ]+\d{4}|[a-z]{3,9} \d\d?,? \d{4})(?!\d)",
+    re.IGNORECASE,
+)
+_YEAR_END = re.compile(r"(?:ultimo|eind|einde|end of|year.end) (\d{4})", re.IGNORECASE)
+
+
+def title(grid: Grid, header_row: int) -> str:
+    """All the text above the header."""
+    return "; ".join(text for row in grid.head[:header_row] for text in row if text.strip())
+
+
+def dates_in(text: str) -> Iterator[date]:
+    """Where day and month could be either way round, both readings."""
+    words = text.replace("_", " ")
+    for written in _DATE.findall(words):
+        for days in set(written_date_readings(written)):
+            if not np.isnan(days):
+                yield date(1970, 1, 1) + timedelta(days)
+    yield from (date(int(year), 12, 31) for year in _YEAR_END.findall(words) if int(year))
