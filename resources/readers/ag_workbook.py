@@ -17,6 +17,7 @@ from longevity.resources.readers.published import MAX_BYTES, read_table_file
 from longevity.resources.readers.spelling import folded
 from longevity.resources.readers.table import open_grids
 from longevity.resources.settings.files import FileFormat
+from longevity.resources.settings.published import PublishedBasisSettings
 from longevity.types import SEXES, Floats, Ints, Sex
 from longevity.updates.published import PublishedRates
 
@@ -74,7 +75,10 @@ class AgWorkbook:
                 f"{self.path} has no sheet 'qx {_SEX_NAMES[each]} {edition}'. Restore it, or "
                 "choose another `edition`.",
             )
-            sheet = FileFormat(
+            sheet = PublishedBasisSettings(
+                model="published",
+                path=self.path.name,
+                years="calendar",
                 sheet=self.tables[edition][each],
                 decimal=form.decimal,
                 date_order=form.date_order,
