@@ -43,7 +43,9 @@ def annuity_revaluations(unit: RevaluedUnit) -> Outcome:
                 )
                 change = values.annuity_after[row] / values.annuity_before[row] - 1
                 headlines.append(Headline(label, change, "+.2%"))
-    return Outcome({ANNUITY_REVALUATIONS: stack(parts)}, [interest_finding(unit)], headlines)
+    return Outcome(
+        {ANNUITY_REVALUATIONS: stack(parts)}, [interest_finding(unit.valuation)], headlines
+    )
 
 
 def by_age(found: Deviations) -> dict[str, Any]:

@@ -112,14 +112,14 @@ def _date_problems(unit: CurveUnit) -> Iterator[str]:
         )
 
 
-def interest_finding(unit: Unit) -> Finding:
+def interest_finding(valuation: Valuation) -> Finding:
     """A rate such as 0.25 is more often a quarter of a percent than 25%."""
-    terms, (low, high) = unit.settings["valuation"], PLAUSIBLE_RATES
+    low, high = PLAUSIBLE_RATES
     problems = [
         f"{key} = {rate:g} in [valuation] means {100 * rate:g}% a year. For {rate:g}%, write "
         f"{rate / 100:g}."
-        for key in ("interest", "indexation")
-        if (rate := terms.get(key)) is not None and not low <= rate < high
+        for key, rate in (("interest", valuation.interest), ("indexation", valuation.indexation))
+        if not isinstance(rate, YieldCurve) and not low <= rate < high
     ]
     return INTEREST.unless(problems, "They are within the usual range.")
 

@@ -62,7 +62,8 @@ def ui(
     out.print(f"Starting Dagster for {opened.folder}. Ctrl+C stops it. The lineage is at {lineage}")
     if out.is_terminal:
         threading.Thread(target=_open_when_up, args=(port, lineage), daemon=True).start()
-    raise typer.Exit(_serve(command, environment, home))
+    # Started behind a link, Dagster would warn that its settings are somewhere else.
+    raise typer.Exit(_serve(command, environment, home.parent if home.is_symlink() else home))
 
 
 def _serve(command: list[str], environment: dict[str, str], folder: Path) -> int:

@@ -70,6 +70,9 @@ def life_expectancy_fan(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     )
 
 
+SMALLEST_COHORT = 3
+
+
 def _families(rows: pd.DataFrame, column: str) -> Iterator[tuple[str, pd.DataFrame]]:
     """The scenarios that move `column`. Stresses, which would dwarf a year's update, go apart."""
     moved = (rows[column].abs() > 1e-9).groupby(rows["scenario"]).transform("any")
@@ -123,6 +126,17 @@ def _shared(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~rows["scenario"].isin(list(STANDARD_STRESSES))]
 
 
+def _of_several(unit: Result, rows: pd.DataFrame) -> pd.DataFrame:
+    """Without the cohorts so small that a point in a chart would be someone's age and pension."""
+    if "members" not in unit.manifest.checksums:
+        return rows[:0]
+    cells = unit.store.read_input(unit.id, "members")
+    counts = cells.groupby(["age", "retired", "year"])["count"].sum()
+    smallest = counts.groupby(["age", "retired"]).min()
+    cohorts = pd.MultiIndex.from_frame(rows[["age", "retired"]])
+    return rows[cohorts.isin(smallest.index[smallest >= SMALLEST_COHORT])]
+
+
 def _rule_panels(unit: Result, rows: pd.DataFrame, column: str) -> dict[str, list[Line]]:
     return {rule: list(_lines(unit, part, column)) for rule, part in groups(rows, "rule")}
 
@@ -167,12 +181,13 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 def transfers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     keys = ["scenario", "rule", "age", "retired"]
     cohorts = rows.groupby(keys, sort=False, as_index=False)["wealth_transfer"].sum()
-    for suffix, part in _families(_shared(cohorts.round(2)), "wealth_transfer"):
+    for suffix, part in _families(_shared(_of_several(unit, cohorts).round(2)), "wealth_transfer"):
         yield Chart(
             f"Wealth transfers under each sharing rule{suffix}",
             MEMBER_AGE,
             Axis("Gain of the cohort (currency)", zero=True),
             _rule_panels(unit, part, "wealth_transfer"),
             "What all members of one age gain from the others, in the currency of the members "
-            "file. Transfers sum to zero, and there are none when each cohort bears its own.",
+            "file. Transfers sum to zero, and there are none when each cohort bears its own. "
+            f"Ages with fewer than {SMALLEST_COHORT} members are left out.",
         )

@@ -13,8 +13,12 @@ _DATA_SET = re.compile(r"demo_[a-z0-9]+", re.IGNORECASE)
 _CELL = re.compile(r"(:|[\d.,]*)\s*([a-z]*)(?:\s*@\w+)?")
 
 
+def _header_rows(grid: Grid) -> list[int]:
+    return [at for at, row in enumerate(grid.head) if row and _CORNER.fullmatch(row[0].strip())]
+
+
 def is_tsv(grid: Grid) -> bool:
-    return bool(grid.head and grid.head[0] and _CORNER.fullmatch(grid.head[0][0].strip()))
+    return bool(_header_rows(grid))
 
 
 def write_as_sdmx(grid: Grid, name: str, country: str | None, target: Path) -> None:
@@ -22,7 +26,9 @@ def write_as_sdmx(grid: Grid, name: str, country: str | None, target: Path) -> N
 
     Only the file's `name` tells which data set it is.
     """
-    corner, *years = (text.strip() for text in grid.head[0])
+    header = _header_rows(grid)[0]
+    corner, *years = (text.strip() for text in grid.head[header])
+    years = [text if text[:4].isdecimal() else "" for text in years]
     labels = corner.partition("\\")[0].lower().split(",")
     flow = [found[0]] if (found := _DATA_SET.search(name)) else []
     areas: set[str] = set()
@@ -31,10 +37,10 @@ def write_as_sdmx(grid: Grid, name: str, country: str | None, target: Path) -> N
         writer.writerow(
             [*["DATAFLOW"] * len(flow), *labels, "TIME_PERIOD", "OBS_VALUE", "OBS_FLAG"]
         )
-        for block in grid.blocks(1, len(years) + 1):
+        for block in grid.blocks(header + 1, len(years) + 1):
             columns = (cells.text.to_pylist() for cells in block.columns)
             for row, key, *cells in zip(block.rows, *columns, strict=True):
-                if not (key := key.strip()):
+                if (key := key.strip()) in ("", corner):
                     continue
                 parts = key.split(",")
                 place = f"{grid.place}, row {row}"

@@ -125,7 +125,8 @@ def test_eiopas_date_is_held_against_the_year(shared):
     [("interest = 0.25", False), ("indexation = 0.1", False), ("interest = -0.005", True)],
 )
 def test_a_percentage_taken_for_a_fraction_fails_a_check(tmp_path, key, passed):
-    finding = interest_finding(planned(tmp_path, f"{DEMO}[valuation]\n{key}", BasisUnit, "demo"))
+    basis = planned(tmp_path, f"{DEMO}[valuation]\n{key}", BasisUnit, "demo")
+    finding = interest_finding(basis.valuation)
     assert (finding.passed, finding.severity) == (passed, "error")
 
 

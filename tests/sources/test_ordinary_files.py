@@ -67,7 +67,9 @@ def saved(counts, headers, suffix):
     ],
 )
 def test_columns_apply_to_the_file_that_has_them(load, suffix, first, second, columns):
-    deaths, exposure = (each.sort_index().loc[:, :, 60:70] for each in (DEATHS, ALIVE[DEATHS.index]))
+    deaths, exposure = (
+        each.sort_index().loc[:, :, 60:70] for each in (DEATHS, ALIVE[DEATHS.index])
+    )
     files = {"a": saved(deaths, first, suffix), "b": saved(exposure, second, suffix)}
     paths = 'source = "file"\ndeaths_path = "a"\nexposure_path = "b"\n'
     cells = load(f"{paths}columns = {{ {columns} }}", files).cells
