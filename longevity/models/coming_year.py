@@ -16,6 +16,8 @@ KNOTS = (45, 60, 72, 82, 90)
 NEGLIGIBLE = 1e-4
 # In ln m. A cell with hardly any deaths can be no further off than its half a death.
 MOST_NOISE = 1.0
+# The trend of this many last years is the rival of the model's own.
+RECENT_YEARS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,8 @@ def next_year_sources(
     """The expected ln m[age], and its change[source, age] per standard deviation of each source.
 
     The sources are independent, and the same for the sexes: the trend's innovations, the errors in
-    its drifts, the past years' news in the age pattern, and the chance in each age's deaths.
+    its drifts, a change of trend, the past years' news in the age pattern, and the chance in each
+    age's deaths.
     """
     innovations, errors = np.hsplit(np.eye(2 * model.innovation_size), 2)
     expected, sources = {}, {}
@@ -60,13 +63,32 @@ def next_year_sources(
         projected = np.log(model.projected_rates(sex, 1)[:, 0])
         trend = np.log(model.simulated_rates(sex, innovations[:, None], errors)[..., 0]) - projected
         chance = np.zeros((len(model.data), len(model.ages), len(model.ages)))
+        fitted = np.log(model.fitted_rates(sex))[:, model.kept_years - model.years[0]]
+        if model.basis.jump_off == "observed":
+            # Such a projection starts from last year's misfit, chance and all, which will not last.
+            last = model.data[sex].positive_rates[:, model.kept_years[-1] - model.years[0]]
+            projected = projected - np.nan_to_num(np.log(last) - fitted[:, -1])
+        rival = _recent_trend(model, fitted) - projected
         lasting, news = 0 * projected, np.zeros((0, len(projected)))
         # A model that fits exactly has all of this in its innovations.
         if model.residual_kind != "none":
             lasting, news = _age_pattern(model, sex, observed)
             chance[number] = np.diag(np.minimum(_next_deaths(model, sex) ** -0.5, MOST_NOISE))
-        expected[sex], sources[sex] = projected + lasting, np.vstack([trend, news, *chance])
+        expected[sex], sources[sex] = projected + lasting, np.vstack([trend, rival, news, *chance])
     return expected, sources
+
+
+def _recent_trend(model: FittedModel, fitted: Floats) -> Floats:
+    """Next year's ln m[age] if the fitted ln m[age, year kept] goes on as it lately has.
+
+    A drift's standard error takes the drift to be constant. Where mortality has changed pace this
+    forecast parts from the model's, and the distance between them counts as a standard deviation.
+    """
+    years = model.kept_years
+    start = max(len(years) - 1 - RECENT_YEARS, 0)
+    slope = (fitted[:, -1] - fitted[:, start]) / (years[-1] - years[start])
+    continued: Floats = fitted[:, -1] + model.gap * slope
+    return continued
 
 
 def _next_deaths(model: FittedModel, sex: Sex) -> Floats:
@@ -102,10 +124,6 @@ def _age_pattern(model: FittedModel, sex: Sex, observed: Population) -> tuple[Fl
     chance = inverse.diagonal(axis1=1, axis2=2)[1:].mean(axis=0)
     real = np.sqrt(np.maximum(1 - chance / np.maximum((news**2).mean(axis=0), 1e-300), 0))
     lasting = tents @ (share**model.gap * misfit[-1])
-    if model.basis.jump_off == "observed":
-        # The projection starts from last year's misfit, chance and all.
-        last = np.log(model.data[sex].positive_rates[:, kept][:, -1] / fitted[:, -1])
-        lasting -= np.nan_to_num(last)
     return lasting, (news * real / np.sqrt(len(news))) @ tents.T
 
 

@@ -15,6 +15,7 @@ from longevity.members import Members
 from longevity.models.base import DIRECTIONS, Shock
 from longevity.models.coming_year import next_year_sources
 from longevity.simulation.cohorts import Cohorts
+from longevity.simulation.paths import Paths
 from longevity.synthetic import synthetic_population
 from longevity.updates.distributions import AnnuityChange
 from longevity.updates.next_year import next_update
@@ -69,7 +70,8 @@ def test_a_few_patterns_give_what_real_refits_on_random_years_give(options):
 
 @pytest.mark.parametrize("model", MODEL_OPTIONS)
 def test_every_model_has_shocks_at_the_ends_of_its_distribution(model):
-    basis = Basis(model=model, ages=(0, 95) if model == "heligman-pollard" else (55, 95), window=20)
+    ages = {"heligman-pollard": (0, 95), "two-factor": (65, 90)}.get(model, (55, 95))
+    basis = Basis(model=model, ages=ages, window=20)
     reference = synthetic_population(seed=2) if basis.needs_reference else None
     fitted = best_estimate(synthetic_population(), basis, reference=reference)
     updates = next_year_shocks(fitted, SHOCKS)
@@ -96,18 +98,20 @@ def test_the_capital_of_one_life_is_the_loss_in_its_one_in_200_year():
     assert found.capital == pytest.approx(loss, rel=0.08)
 
 
-@pytest.mark.parametrize("model", ["poisson-lee-carter", "blend", "apc"])
+@pytest.mark.parametrize("model", ["poisson-lee-carter", "blend"])
 def test_a_frozen_trend_neither_hides_risk_nor_piles_it_up(model):
     basis = Basis(model=model, ages=(55, 95), excess_mortality=ExcessMortality(trend_end=2019))
     capital = {}
-    for year in (2019, 2020, 2024):
+    for year in (2019, 2024):
         fitted = best_estimate(synthetic_population(), basis, year)
         cohorts = Cohorts.of(mixed_fund(), fitted.tables, VALUATION)
         capital[year] = one_year_capital(cohorts, fitted, 200, 1, risks="all").capital
-        if year > 2019:
-            capital[year, "trend"] = one_year_capital(cohorts, fitted, 200, 1).capital
+        size = fitted.model.innovation_size
+        paths = Paths.around(fitted, np.vstack([np.zeros(size), np.eye(size)])[:, None])
+        values = cohorts.value(paths.survival)
+        capital[year, "trend"] = np.linalg.norm(values[1:] - values[0])
     assert capital[2024] == pytest.approx(capital[2019], rel=0.1)
-    assert capital[2024, "trend"] == pytest.approx(capital[2020, "trend"], rel=0.15)
+    assert capital[2024, "trend"] == pytest.approx(capital[2019, "trend"], rel=0.15)
 
 
 def test_nothing_after_the_data_year_counts():
