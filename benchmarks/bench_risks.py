@@ -7,7 +7,7 @@ Each band and capital rests on the data up to its own year. The HMD's files must
 
 import argparse
 import time
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from timing import SHARED, parse_parts, show
@@ -72,9 +72,9 @@ def outcomes(model, country, risks):
             )
 
 
-def coverage(model):
-    for risks in ("all", "trend"):
-        found = {country: np.array(list(outcomes(model, country, risks))) for country in COUNTRIES}
+def coverage(model, countries, settings):
+    for risks in settings:
+        found = {country: np.array(list(outcomes(model, country, risks))) for country in countries}
         outside, width, beyond, capital = np.vstack(list(found.values())).T
         label = f'{model}, risks = "{risks}"'
         by_country = ", ".join(f"{name} {rows[:, 0].sum():.0f}" for name, rows in found.items())
@@ -138,10 +138,13 @@ def speed(model):
 
 
 def main():
-    parts = {each.__name__: each for each in (coverage, frozen, refits, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=["poisson-lee-carter", "blend"])
-    options = parse_parts(parser, list(parts))
+    parser.add_argument("--countries", nargs="+", default=COUNTRIES)
+    parser.add_argument("--risks", nargs="+", default=["all", "trend"])
+    options = parse_parts(parser, ["coverage", "frozen", "refits", "speed"])
+    parts = {"frozen": frozen, "refits": refits, "speed": speed}
+    parts["coverage"] = partial(coverage, countries=options.countries, settings=options.risks)
     with one_blas_thread():
         for name in options.parts:
             for model in options.models:

@@ -18,6 +18,7 @@ from longevity.estimates import BestEstimate
 from longevity.models import fit_model
 from longevity.models.base import FittedModel
 from longevity.models.coming_year import ComingYear
+from longevity.models.shocks import NUDGE
 from longevity.tables import survival_curves
 from longevity.types import Floats, Sex
 
@@ -71,8 +72,9 @@ class NextUpdate:
 
     def slopes(self, value: Callable[[Floats], Floats]) -> Floats:
         """[number, ...]: the change in `value`, of numbers[case, number], per unit of each."""
-        up, down = np.split(value(np.vstack([np.eye(self.size), -np.eye(self.size)])), 2)
-        return (up - down) / 2
+        values = value(np.vstack([np.zeros(self.size), NUDGE * np.eye(self.size)]))
+        slopes: Floats = (values[1:] - values[0]) / NUDGE
+        return slopes
 
     def likeliest(self, value: Callable[[Floats], Floats], probability: float) -> Floats:
         """The likeliest numbers that put `value` at that quantile of its distribution."""
