@@ -18,12 +18,13 @@ from longevity.pipelines.commands.report import report
 from longevity.pipelines.commands.run import backfill, run
 from longevity.pipelines.commands.ui import ui
 from longevity.pipelines.commands.validate import validate
+from longevity.pipelines.commands.verify import verify
 from longevity.pipelines.console import err, out
 from longevity.pipelines.failures import INTERRUPTED, last_words
 
 # Pretty exceptions would print local variables, which can hold passwords and members' details.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (init, run, backfill, ui, diff, report, export, validate):
+for command in (init, run, backfill, ui, diff, report, export, validate, verify):
     app.command()(command)
 
 

@@ -14,7 +14,7 @@ from longevity.pipelines.step_assets import TAG, Placement, step_asset
 from longevity.pipelines.triggers import triggers
 from longevity.resources.deployment import ComputeResource, SourcesResource, StoreResource
 from longevity.resources.workspace import Workspace
-from longevity.warehouse.store import UNDATED_KINDS
+from longevity.warehouse.catalog import UNDATED_KINDS
 
 JOB = "annual_update"
 # Set by `longevity ui`, since starting a process costs more than most steps do.

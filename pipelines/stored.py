@@ -10,6 +10,7 @@ from longevity.errors import located, require, spans
 from longevity.reports.results import Result, Update
 from longevity.resources.settings.section import check_reference
 from longevity.resources.workspace import Workspace
+from longevity.warehouse.recovery import whole_catalog
 
 
 def stored_update(workspace: Workspace, year: int, only: Collection[str] = ()) -> Update:
@@ -33,7 +34,7 @@ def chosen_updates(workspace: Workspace, year: int | None, only: Sequence[str]) 
     with located(str(workspace.settings_path)):
         for name in only:
             check_reference("basis", name, workspace.settings.bases)
-    catalog = workspace.store.catalog()
+    catalog = whole_catalog(workspace.store)
     stored = {name: catalog.years("basis", name) for name in only or workspace.settings.bases}
     wanted = {
         name: [each for each in years if year in (None, each)] for name, years in stored.items()
@@ -47,7 +48,11 @@ def chosen_updates(workspace: Workspace, year: int | None, only: Sequence[str]) 
         f"Compute them with 'longevity run{option}'.",
     )
     newest = sorted({years[-1] for years in wanted.values() if years})
-    return [stored_update(workspace, each, only) for each in newest]
+    updates = [stored_update(workspace, each, only) for each in newest]
+    # Before anything is written, so that no output is left half old and half new.
+    for unit in (unit for update in updates for unit in update.units):
+        workspace.store.require_whole(unit.id)
+    return updates
 
 
 def stored_valuation(basis: Result) -> Valuation:

@@ -18,6 +18,7 @@ from longevity.reports.report import is_up_to_date, report_path, write_report
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.publish import publish
 from longevity.warehouse.records import Revision
+from longevity.warehouse.recovery import log
 from longevity.warehouse.tables.data import SOURCE_FILES
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ class YearResult:
     year: int
     units: tuple[Revision, ...]
     changed: tuple[Revision, ...]
+    # The revisions that it needed and found damaged, whether or not it could repair them.
+    damaged: tuple[Revision, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -163,7 +166,12 @@ def run_update(
                 assets.update(["warehouse"] * (year >= max(stale, default=year)))
                 runner.run(each, year, assets | ({"report"} if year in reported else set()))
         ids = tuple(unit.id for unit in units)
-        results.append(YearResult(year, ids, tuple(each for each in ids if each not in before)))
+        met = planner.repaired | each.repaired | (each.damaged & before)
+        for unit in sorted(each.damaged & before):
+            log.warning("%s is damaged beyond repair. 'longevity verify' says more.", unit.title)
+        changed = tuple(unit for unit in ids if unit not in before)
+        damaged = tuple(sorted(unit for unit in met if unit in ids or unit.data_year == year - 1))
+        results.append(YearResult(year, ids, changed, damaged))
         on_year(results[-1])
     ended = {basis: last for basis, last in newest.items() if years and last < max(years)}
     warehouse = publish(workspace.store, workspace.warehouse_path)

@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 
 from longevity.errors import InputError, require, spans, suggestion
 from longevity.reports.results import Result
+from longevity.warehouse.catalog import UNDATED_KINDS
 from longevity.warehouse.records import Revision
-from longevity.warehouse.store import UNDATED_KINDS, Store
+from longevity.warehouse.recovery import whole_catalog
+from longevity.warehouse.store import Store
 
 PREVIOUS = "previous"
 _FORM = re.compile(r"(?:([\w-]+)/)?([\w-]*)(?:[:@](\d{4}))?(?:@(\w+))?")
@@ -26,7 +28,7 @@ class Reference:
 
 class Finder:
     def __init__(self, store: Store) -> None:
-        self.store, self.catalog = store, store.catalog()
+        self.store, self.catalog = store, whole_catalog(store)
 
     def parse(self, text: str) -> Reference:
         """A year or a revision may stand alone, unless a unit has that name."""

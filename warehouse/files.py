@@ -18,6 +18,17 @@ from longevity.errors import InputError
 PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.5)
 
 
+class DamagedError(InputError):
+    """A stored file is not as it was written."""
+
+    def __init__(self, path: Path | str) -> None:
+        super().__init__(
+            f"{path} is missing or damaged. Run 'longevity verify --repair', or restore the file "
+            "from a backup."
+        )
+        self.path = Path(path)
+
+
 class FileInUseError(InputError, PermissionError):
     """Another program holds a file, and has not let go."""
 
@@ -68,23 +79,28 @@ def write_json(target: Path, content: Any) -> None:
         scratch.write_text(json.dumps(content, indent=1), encoding="utf-8")
 
 
-def _damaged(path: Path) -> InputError:
-    return InputError(f"{path} is missing or damaged. Restore the store folder from a backup.")
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise DamagedError(path) from None
 
 
 def read_json(path: Path) -> Any:
     try:
-        return json.loads(path.read_bytes())
-    except (ValueError, FileNotFoundError):
-        raise _damaged(path) from None
+        return json.loads(read_bytes(path))
+    except ValueError:
+        raise DamagedError(path) from None
 
 
-def read_parquet(path: Path, encoded: Sequence[str] = (), limit: int | None = None) -> pa.Table:
+def parse_parquet(
+    content: bytes, path: Path, encoded: Sequence[str] = (), limit: int | None = None
+) -> pa.Table:
     """The text columns in `encoded` come as dictionaries, which is quicker."""
     try:
-        with pq.ParquetFile(path, read_dictionary=list(encoded)) as file:
+        with pq.ParquetFile(pa.BufferReader(content), read_dictionary=list(encoded)) as file:
             if limit and file.metadata.num_rows > limit:
                 return pa.Table.from_batches([next(file.iter_batches(limit, use_threads=False))])
             return file.read(use_threads=False)
-    except (OSError, pa.ArrowInvalid):
-        raise _damaged(path) from None
+    except (OSError, ValueError, KeyError, pa.ArrowException):
+        raise DamagedError(path) from None

@@ -18,15 +18,25 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from longevity.warehouse.files import flush, patiently, read_json, read_parquet, rename, write_json
+from longevity.warehouse.catalog import Catalog
+from longevity.warehouse.checksums import file_sha256, read_sealed, sealed, write_bytes
+from longevity.warehouse.copies import is_whole
+from longevity.warehouse.files import (
+    DamagedError,
+    flush,
+    patiently,
+    rename,
+)
 from longevity.warehouse.records import Manifest, Revision, fingerprint
+from longevity.warehouse.recovery import log, published_catalog, whole_catalog
 from longevity.warehouse.schema import Column, Table, all_tables
-from longevity.warehouse.store import Catalog, Store
+from longevity.warehouse.store import Store
 from longevity.warehouse.tables.provenance import CHECKS, REVISIONS
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection
 
+STORAGE_VERSION = "v1.0.0"
 UNITS_AT_ONCE = 4
 _REVISION = Column("revision", "VARCHAR", "The revision that this row belongs to.")
 
@@ -37,9 +47,9 @@ def publish(store: Store, target: Path) -> Path:
     That is `target`, or a file beside it where the system will not replace one that is open.
     """
     with store.lock("publish"):
-        catalog = store.catalog()
+        whole = whole_catalog(store)
         spare = target.with_suffix(".new.duckdb")
-        published = _published(store, target)
+        published, catalog = _next(store, _published(store, target), whole)
         if published == catalog:
             return target
         # One name will do, under the lock, and a killed run's leftover is then overwritten.
@@ -50,15 +60,19 @@ def publish(store: Store, target: Path) -> Path:
             shutil.copyfile(target, scratch)
         _update(scratch, store, published, catalog)
         patiently(lambda: flush(scratch), target)
+        digest = file_sha256(scratch)
         try:
+            if (shown := published_catalog(store)) and shown.stored - catalog.stored:
+                # It may hold the last good rows of what is now left out.
+                store.copies.set_aside(target)
             # An analyst's unsaved changes belong to the old file and would corrupt the new.
             _log(target).unlink(missing_ok=True)
             rename(scratch, target)
         except PermissionError:
             rename(scratch, spare)
             return spare
-        state = {"file": _stamp(target), "catalog": catalog.as_json()}
-        write_json(store.folder / "published.json", state)
+        state = {"file": digest, "schemas": _schemas(), "catalog": catalog.as_json()}
+        write_bytes(store.published_path, sealed(state))
         with suppress(PermissionError):
             spare.unlink(missing_ok=True)
         return target
@@ -68,21 +82,53 @@ def _log(database: Path) -> Path:
     return database.with_name(f"{database.name}.wal")
 
 
-def _stamp(target: Path) -> list[Any]:
-    status = target.stat()
-    schemas = fingerprint([asdict(table) for table in all_tables().values()])
-    return [status.st_size, status.st_mtime_ns, schemas]
+def _schemas() -> str:
+    return fingerprint([asdict(table) for table in all_tables().values()])
+
+
+def published_damage(store: Store, target: Path) -> list[Path]:
+    """Of the DuckDB file, an analyst's unsaved changes to it, and the record of what it holds."""
+    if not is_whole(store.published_path):
+        return [store.published_path, *[target] * (not target.exists())]
+    changed = read_sealed(store.published_path)["file"] != file_sha256(target)
+    return [target] * changed + [_log(target)] * _log(target).exists()
 
 
 def _published(store: Store, target: Path) -> Catalog | None:
     """What the file holds, unless it or the schemas have changed since it was published."""
-    record = store.folder / "published.json"
-    if not (record.exists() and target.exists()) or _log(target).exists():
-        return None
-    state = read_json(record)
-    catalog = Catalog.from_json(state["catalog"])
-    intact = state["file"] == _stamp(target) and catalog.stored <= store.catalog().stored
-    return catalog if intact else None
+    # Windows does not let a database that is open be read.
+    with suppress(PermissionError):
+        if not published_damage(store, target):
+            same = read_sealed(store.published_path)["schemas"] == _schemas()
+            return published_catalog(store) if same else None
+    return None
+
+
+def _next(
+    store: Store, published: Catalog | None, catalog: Catalog
+) -> tuple[Catalog | None, Catalog]:
+    """What to build on, and what to show: all but the damaged revisions that are not yet in."""
+
+    def is_unreadable(revision: Revision) -> bool:
+        with suppress(DamagedError):
+            tables = {f"{name}.parquet" for name in store.manifest(revision).tables}
+            return any(path.name in tables for path in store.damage(revision))
+        return True
+
+    if published is not None:
+        moved = published.stored & (published.current ^ catalog.current)
+        unlisted = (each for each in published.stored if not store.is_recorded(each))
+        if published != catalog and (
+            published.stored - catalog.stored or any(unlisted) or any(map(is_unreadable, moved))
+        ):
+            published = None
+    left_out = sorted(filter(is_unreadable, catalog.stored - (published or Catalog()).stored))
+    for revision in left_out:
+        log.warning(
+            "%s is damaged, so the warehouse leaves it out. Run 'longevity verify --repair'.",
+            revision.title,
+        )
+    return published, catalog.without(left_out)
 
 
 @contextmanager
@@ -109,6 +155,8 @@ def _update(path: Path, store: Store, old: Catalog | None, new: Catalog) -> None
         "threads": 1,
         "memory_limit": "256MB",
         "autoinstall_known_extensions": False,
+        # Analysts' R and BI tools often embed a DuckDB 1.x.
+        "storage_compatibility_version": STORAGE_VERSION,
     }
     with (
         _without_question_mark(path) as plain,
@@ -168,7 +216,7 @@ class _Loader:
 
     def _rows(self, table: Table, revision: Revision) -> pa.Table:
         labels = [column.name for column in table.key if column.type == "VARCHAR"]
-        rows = read_parquet(self.store.table_path(revision, table.name), labels)
+        rows = self.store.read_arrow(revision, table.name, labels)
         if table is CHECKS and "accepted" not in rows.column_names:
             rows = rows.append_column("accepted", pa.array(np.zeros(len(rows), bool)))
         if table is CHECKS and not self.as_stored and self.store.confirmed_as(revision):

@@ -3,12 +3,18 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
+from pydantic import TypeAdapter, ValidationError
 
+from longevity.warehouse.files import DamagedError
+
+_T = TypeVar("_T")
 Severity = Literal["warning", "error"]
 
 
@@ -20,6 +26,10 @@ class Revision:
     name: str
     data_year: int
     revision: str
+
+    @property
+    def title(self) -> str:
+        return f"{self.kind} {self.name}, data year {self.data_year} (revision {self.revision})"
 
 
 @dataclass(frozen=True)
@@ -63,12 +73,22 @@ class Headline:
 
 
 @dataclass(frozen=True)
+class FileSums:
+    """A table's `cells` checksum stays the same when a newer Parquet library writes it again."""
+
+    sha256: str
+    cells: str = ""
+    columns: str = ""
+
+
+@dataclass(frozen=True)
 class StepRecord:
     """Written after a step's tables, so that it vouches for them."""
 
     rows: Mapping[str, int]
     findings: tuple[Finding, ...]
     headlines: tuple[Headline, ...]
+    files: Mapping[str, FileSums] = field(default_factory=dict)
 
     @property
     def sound(self) -> bool:
@@ -105,6 +125,21 @@ class Manifest:
         rows = pd.DataFrame([vars(finding) for finding in self.findings])
         unit = {"kind": self.id.kind, "name": self.id.name, "data_year": self.id.data_year}
         return rows.rename(columns={"check": "check_name"}).assign(**unit)
+
+
+@cache
+def _adapter(cls: type) -> TypeAdapter[Any]:
+    return TypeAdapter(cls)
+
+
+def record_from(cls: type[_T], content: Any, path: Path) -> _T:
+    """`content` is the JSON that was read from `path`."""
+    record_type: type = cls
+    try:
+        record: _T = _adapter(record_type).validate_python(content)
+    except ValidationError:
+        raise DamagedError(path) from None
+    return record
 
 
 def checksum(frame: pd.DataFrame) -> str:

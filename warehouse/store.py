@@ -2,223 +2,353 @@
 
 Files in a revision's folder mean nothing until the catalog lists it. The catalog is replaced
 by one rename, so all the units of an update appear together or not at all.
+
+Every read is held against a checksum: the step record's while a unit is being computed, and the
+inventory's once it has a manifest.
 """
 
+import json
 import shutil
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
-from functools import cache, cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, TypeVar
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 from filelock import BaseFileLock, FileLock
-from pydantic import TypeAdapter
 
 from longevity.errors import InputError
-from longevity.warehouse.files import read_json, read_parquet, replacing, write_json
-from longevity.warehouse.records import Manifest, Revision, StepRecord, fingerprint
+from longevity.warehouse.catalog import Catalog, slot
+from longevity.warehouse.checksums import (
+    file_sha256,
+    parquet_bytes,
+    parquet_sums,
+    read_sealed,
+    sealed,
+    sha256,
+    unsealed,
+    write_bytes,
+)
+from longevity.warehouse.copies import Copies, is_whole
+from longevity.warehouse.files import DamagedError, parse_parquet, read_bytes, read_json
+from longevity.warehouse.inventory import MANIFEST, Inventory, inherited_inventory
+from longevity.warehouse.records import (
+    FileSums,
+    Manifest,
+    Revision,
+    StepRecord,
+    fingerprint,
+    record_from,
+)
 from longevity.warehouse.schema import Table
+from longevity.warehouse.tables.provenance import CHECKS
 
-FORMAT_VERSION = 1
-# Kinds with one current revision in all, rather than one per data year.
-UNDATED_KINDS = frozenset({"population", "published-table", "switching"})
-
-_T = TypeVar("_T")
-
-
-@cache
-def _adapter(cls: type) -> TypeAdapter[Any]:
-    return TypeAdapter(cls)
+FORMAT_VERSION = 2
+INVENTORY = "checksums.json"
+# Every release reads `version` here. The checksum tells a newer format from a changed digit.
+_FORMAT = {"version": FORMAT_VERSION, "sha256": sha256(str(FORMAT_VERSION).encode())}
+_FORMAT_BYTES = json.dumps(_FORMAT).encode()
 
 
-def _load(cls: type[_T], path: Path) -> _T:
-    record_type: type = cls
-    record: _T = _adapter(record_type).validate_python(read_json(path))
-    return record
-
-
-def _slot(revision: Revision) -> tuple[str, str, int | None]:
-    year = None if revision.kind in UNDATED_KINDS else revision.data_year
-    return revision.kind, revision.name, year
-
-
-@dataclass(frozen=True)
-class Catalog:
-    stored: frozenset[Revision] = frozenset()
-    current: frozenset[Revision] = frozenset()
-
-    def find(self, kind: str, name: str, data_year: int) -> Revision | None:
-        """The current revision of a unit."""
-        found = self.siblings(Revision(kind, name, data_year, ""))
-        return found[0] if found and found[0] in self.current else None
-
-    def siblings(self, revision: Revision) -> list[Revision]:
-        """The stored revisions of the same unit, the current one first."""
-        return self._by_slot.get(_slot(revision), [])
-
-    @cached_property
-    def _by_slot(self) -> Mapping[tuple[str, str, int | None], list[Revision]]:
-        slots = defaultdict(list)
-        for revision in sorted(self.stored, key=lambda each: (each not in self.current, each)):
-            slots[_slot(revision)].append(revision)
-        return slots
-
-    def years(self, kind: str, name: str) -> list[int]:
-        return sorted(r.data_year for r in self.current if (r.kind, r.name) == (kind, name))
-
-    def with_current(self, revisions: Iterable[Revision]) -> "Catalog":
-        new = {_slot(revision): revision for revision in revisions}
-        kept = {revision for revision in self.current if _slot(revision) not in new}
-        return Catalog(self.stored | set(new.values()), frozenset(kept | set(new.values())))
-
-    def as_json(self) -> list[dict[str, Any]]:
-        return [{**vars(r), "is_current": r in self.current} for r in sorted(self.stored)]
-
-    @classmethod
-    def from_json(cls, rows: list[dict[str, Any]]) -> "Catalog":
-        flags = {
-            Revision(row["kind"], row["name"], row["data_year"], row["revision"]): row["is_current"]
-            for row in rows
-        }
-        return cls(frozenset(flags), frozenset(r for r, current in flags.items() if current))
+def plain_rows(frame: pd.DataFrame) -> pa.Table:
+    """Rows without a schema: `input.NAME` or `handed.NAME`."""
+    return pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
 
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._format = folder / "format.json"
-        self._catalog = folder / "catalog.json"
-        if self._format.exists() and (found := read_json(self._format)["version"]) > FORMAT_VERSION:
+        self.folder, self.copies = folder, Copies(folder)
+        self.format_path = folder / "format.json"
+        self.catalog_path = folder / "catalog.json"
+        self.published_path = folder / "published.json"
+        if (found := self.stated_format() or 0) > FORMAT_VERSION:
             raise InputError(
-                f"{self._format}: this store has format {found}, and this release reads up to "
+                f"{self.format_path}: this store has format {found}, and this release reads up to "
                 f"format {FORMAT_VERSION}. Upgrade longevity-pipeline; nothing was changed."
             )
 
+    def stated_format(self) -> int | None:
+        """None if format.json is missing or damaged."""
+        with suppress(ValueError, KeyError, TypeError):
+            if (content := read_bytes(self.format_path)) == _FORMAT_BYTES:
+                return FORMAT_VERSION
+            stated = json.loads(content)
+            newer = stated["version"] > FORMAT_VERSION and stated.get("sha256") != _FORMAT["sha256"]
+            if newer or stated == {"version": 1}:
+                return int(stated["version"])
+        return None
+
+    @property
+    def has_checksums(self) -> bool:
+        if stated := self.stated_format():
+            return stated > 1
+        return self.copies.of(self.catalog_path).exists()
+
     def lock(self, purpose: str) -> BaseFileLock:
         """A lock between processes, which the system frees if its holder dies."""
-        self._create()
-        return FileLock(self.folder / f"{purpose}.lock")
+        self.prepare()
+        return FileLock(self.folder / f"{purpose}.lock", is_singleton=True)
 
-    def _create(self) -> None:
-        if not self._format.exists():
-            write_json(self._format, {"version": FORMAT_VERSION})
+    def prepare(self) -> None:
+        """Before any write: make the store, or bring it to the present format."""
+        if self.stated_format() == FORMAT_VERSION:
+            return
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(self.folder / "catalog.lock", is_singleton=True):
+            if not self.has_checksums:
+                self._add_checksums()
+            if self.stated_format() is None:
+                self.copies.set_aside(self.format_path)
+            write_bytes(self.format_path, _FORMAT_BYTES)
+
+    def _add_checksums(self) -> None:
+        """From format 1. It changes no revision's file, and starts again where it was killed."""
+        try:
+            catalog = self.catalog()
+        except DamagedError:
+            catalog = None
+        for unit in sorted({*self.sealed_units(), *(catalog.stored if catalog else ())}):
+            if self.copies.damaged(self.path(unit, INVENTORY)):
+                self.write_inventory(unit, self.inventory(unit))
+        if catalog is not None:
+            self.copies.write(self.catalog_path, catalog.as_json())
+
+    def sealed_units(self) -> list[Revision]:
+        """Every unit that was ever finished, found without the catalog."""
+        paths = [
+            *self.folder.glob(f"units/*/*/*/*/{MANIFEST}"),
+            *self.copies.originals(f"units/*/*/*/*/{INVENTORY}"),
+        ]
+        parts = {path.parts[-5:-1] for path in paths if path.parts[-3].isdecimal()}
+        return sorted(Revision(kind, name, int(year), each) for kind, name, year, each in parts)
 
     def catalog(self) -> Catalog:
-        return Catalog.from_json(read_json(self._catalog)) if self._catalog.exists() else Catalog()
+        path, or_plain = self.catalog_path, not self.has_checksums
+        if not (path.exists() or self.published_path.exists() or self.sealed_units()):
+            return Catalog()
+        return Catalog.from_json(read_sealed(path, or_plain=or_plain), path)
 
     def commit(self, revisions: Iterable[Revision]) -> None:
         """Make whole revisions current, all at once."""
         with self.lock("catalog"):
             before = self.catalog()
             if (after := before.with_current(revisions)) != before:
-                write_json(self._catalog, after.as_json())
+                self.copies.write(self.catalog_path, after.as_json())
 
-    def _path(self, unit: Revision, file: str) -> Path:
+    def path(self, unit: Revision, file: str = "") -> Path:
         parts = (unit.kind, unit.name, str(unit.data_year), unit.revision)
         return self.folder.joinpath("units", *parts, file)
 
     def table_path(self, unit: Revision, table: str) -> Path:
-        return self._path(unit, f"{table}.parquet")
+        return self.path(unit, f"{table}.parquet")
 
-    def _write_rows(self, path: Path, rows: pa.Table) -> None:
-        self._create()
-        # Fractions hardly repeat, so a dictionary of them only costs time.
-        repeating = [field.name for field in rows.schema if not pa.types.is_floating(field.type)]
-        with replacing(path) as scratch:
-            pq.write_table(rows, scratch, use_dictionary=repeating, write_statistics=False)
+    def _recorded(self, unit: Revision) -> Inventory | None:
+        """None for a revision of format 1 that has no inventory yet."""
+        path = self.path(unit, INVENTORY)
+        try:
+            return record_from(Inventory, self.copies.read(path), path)
+        except DamagedError:
+            if self.has_checksums:
+                raise
+            return None
 
-    def write_table(self, unit: Revision, table: Table, frame: pd.DataFrame) -> None:
-        self._write_rows(self.table_path(unit, table.name), table.checked(frame))
+    def inventory(self, unit: Revision) -> Inventory:
+        return self._recorded(unit) or inherited_inventory(self.path(unit))
+
+    def is_recorded(self, unit: Revision) -> bool:
+        path = self.path(unit, INVENTORY)
+        return is_whole(path) or is_whole(self.copies.of(path))
+
+    def write_inventory(self, unit: Revision, inventory: Inventory) -> None:
+        self.copies.write(self.path(unit, INVENTORY), asdict(inventory))
+
+    def _sums(self, unit: Revision) -> Mapping[str, FileSums] | None:
+        """The files that the unit has. None for a revision of format 1."""
+        if self.has_manifest(unit):
+            inventory = self._recorded(unit)
+            return inventory.files if inventory else None
+        records = self._steps_done(unit).values()
+        return {name: sums for record in records for name, sums in record.files.items()}
+
+    def _steps_done(self, unit: Revision) -> dict[str, StepRecord]:
+        steps = (path.stem.removeprefix("step.") for path in self.path(unit).glob("step.*.json"))
+        return {step: record for step in sorted(steps) if (record := self.read_step(unit, step))}
+
+    def _read(self, unit: Revision, file: str) -> bytes:
+        sums, content = self._sums(unit), read_bytes(self.path(unit, file))
+        if sums is not None and (file not in sums or sums[file].sha256 != sha256(content)):
+            raise DamagedError(self.path(unit, file))
+        return content
+
+    def files(self, unit: Revision) -> set[str]:
+        """The names of the files that the unit should have, whether or not they are there."""
+        sums = self._sums(unit)
+        return {path.name for path in self.path(unit).iterdir()} if sums is None else set(sums)
+
+    def _failing(self, unit: Revision, files: Mapping[str, FileSums]) -> list[Path]:
+        paths = {self.path(unit, name): sums for name, sums in sorted(files.items())}
+        return [path for path, sums in paths.items() if file_sha256(path) != sums.sha256]
+
+    def damage(self, unit: Revision) -> list[Path]:
+        """The files of a finished unit that are missing, or not as they were written."""
+        own = self.copies.damaged(self.path(unit, INVENTORY)) if self.has_checksums else []
+        with suppress(DamagedError):
+            return own + self._failing(unit, self.inventory(unit).files)
+        return own
+
+    def require_whole(self, unit: Revision) -> None:
+        if damaged := self.damage(unit):
+            raise DamagedError(damaged[0])
+
+    def read_arrow(
+        self, unit: Revision, name: str, encoded: Sequence[str] = (), limit: int | None = None
+    ) -> pa.Table:
+        path = self.table_path(unit, name)
+        return parse_parquet(self._read(unit, path.name), path, encoded, limit)
+
+    def read_rows(self, unit: Revision, name: str) -> pd.DataFrame:
+        return self.read_arrow(unit, name).to_pandas(ignore_metadata=True, use_threads=False)
 
     def read_table(self, unit: Revision, table: Table) -> pd.DataFrame:
         return self.read_rows(unit, table.name)
 
     def read_first_rows(self, unit: Revision, table: Table, count: int) -> pd.DataFrame:
-        return read_parquet(self.table_path(unit, table.name), limit=count).to_pandas()
-
-    def write_rows(self, unit: Revision, name: str, frame: pd.DataFrame) -> None:
-        """Rows without a schema: `input.NAME` or `handed.NAME`."""
-        rows = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
-        self._write_rows(self.table_path(unit, name), rows)
-
-    def read_rows(self, unit: Revision, name: str) -> pd.DataFrame:
-        rows = read_parquet(self.table_path(unit, name))
-        return rows.to_pandas(ignore_metadata=True, use_threads=False)
+        return self.read_arrow(unit, table.name, limit=count).to_pandas()
 
     def read_input(self, unit: Revision, name: str) -> pd.DataFrame:
         return self.read_rows(unit, f"input.{name}")
 
     def handed(self, unit: Revision) -> set[str]:
         """The names, for `read_rows`, of what the unit's steps handed on."""
-        return {path.stem for path in self._path(unit, "").glob("handed.*.parquet")}
+        return {n.removesuffix(".parquet") for n in self.files(unit) if n.startswith("handed.")}
 
-    def write_step(self, unit: Revision, step: str, record: StepRecord) -> None:
-        write_json(self._path(unit, f"step.{step}.json"), asdict(record))
+    def _write_rows(self, unit: Revision, name: str, rows: pa.Table) -> dict[str, FileSums]:
+        path, content = self.table_path(unit, name), parquet_bytes(rows)
+        write_bytes(path, content)
+        return {path.name: parquet_sums(content, rows)}
+
+    def write_step(
+        self, unit: Revision, step: str, record: StepRecord, tables: Mapping[str, pa.Table]
+    ) -> StepRecord:
+        """Write the tables, then the record with their checksums. Of two runs, the first stands."""
+        with self.lock("catalog"):
+            if self.has_manifest(unit):
+                return self.read_step(unit, step) or record
+            if done := self.whole_step(unit, step):
+                return done
+            files: dict[str, FileSums] = {}
+            for name, rows in tables.items():
+                files |= self._write_rows(unit, name, rows)
+            record = replace(record, files=files)
+            write_bytes(self.path(unit, f"step.{step}.json"), sealed(asdict(record)))
+        return record
 
     def read_step(self, unit: Revision, step: str) -> StepRecord | None:
-        path = self._path(unit, f"step.{step}.json")
-        return _load(StepRecord, path) if path.exists() else None
+        path = self.path(unit, f"step.{step}.json")
+        if not self.has_manifest(unit):
+            # Unfinished work that is damaged is simply done again.
+            with suppress(DamagedError):
+                return record_from(StepRecord, read_sealed(path), path)
+        elif path.name in self.files(unit):
+            content = unsealed(self._read(unit, path.name), path, or_plain=True)
+            return record_from(StepRecord, content, path)
+        return None
+
+    def whole_step(self, unit: Revision, step: str) -> StepRecord | None:
+        """The record of an unfinished unit's step, if its files are as it wrote them."""
+        record = self.read_step(unit, step)
+        return record if record and not self._failing(unit, record.files) else None
 
     def has_manifest(self, unit: Revision) -> bool:
-        return self._path(unit, "manifest.json").exists()
+        return self.path(unit, MANIFEST).exists()
 
     def write_manifest(self, manifest: Manifest) -> None:
-        """The first one stands, so that `created_at` never moves."""
+        """Finish a unit. The first manifest stands, so that `created_at` never moves."""
+        unit, checks = manifest.id, CHECKS.checked(manifest.check_rows())
         with self.lock("catalog"):
-            if not self.has_manifest(manifest.id):
-                write_json(self._path(manifest.id, "manifest.json"), asdict(manifest))
+            if self.has_manifest(unit):
+                return
+            files = dict(self._sums(unit) or {})
+            if failing := self._failing(unit, files):
+                raise DamagedError(failing[0])
+            files |= self._write_rows(unit, CHECKS.name, checks)
+            steps = [f"step.{step}.json" for step in self._steps_done(unit)]
+            records = {name: read_bytes(self.path(unit, name)).decode() for name in steps}
+            records[MANIFEST] = json.dumps(asdict(manifest), indent=1)
+            files |= {name: FileSums(sha256(text.encode())) for name, text in records.items()}
+            self.write_inventory(unit, Inventory(files, records))
+            write_bytes(self.path(unit, MANIFEST), records[MANIFEST].encode())
+
+    def first_manifest(self, unit: Revision) -> Manifest:
+        """As it was written. It comes from the inventory, so it outlasts damage to its file."""
+        path, inventory = self.path(unit, MANIFEST), self._recorded(unit)
+        text = inventory and inventory.records.get(MANIFEST)
+        return record_from(Manifest, json.loads(text) if text else read_json(path), path)
 
     def manifest(self, unit: Revision) -> Manifest:
         """With the checks and any further tables of the last release that computed it again."""
-        manifest = _load(Manifest, self._path(unit, "manifest.json"))
-        if again := self._confirmation(unit):
+        manifest = self.first_manifest(unit)
+        if again := self.confirmation(unit):
             tables = tuple(dict.fromkeys((*manifest.tables, *again.tables)))
             return replace(manifest, findings=again.findings, tables=tables)
         return manifest
 
-    def _confirmation(self, unit: Revision) -> Manifest | None:
-        path = self._path(unit, "confirmed.json")
-        return _load(Manifest, path) if path.exists() else None
+    def confirmation(self, unit: Revision) -> Manifest | None:
+        inventory = self._recorded(unit)
+        return inventory.confirmed if inventory else None
 
     def confirm(self, unit: Revision, again: Manifest) -> None:
         """Record that a later release, by whose fingerprint `again` is named, gave the same."""
-        with self.lock("publish"):
+        with self.lock("publish"), self.lock("catalog"):
             # The warehouse takes in further checks and tables only when it is built anew.
-            (self.folder / "published.json").unlink(missing_ok=True)
-            write_json(self._path(unit, "confirmed.json"), asdict(again))
+            self.published_path.unlink(missing_ok=True)
+            self.write_inventory(unit, replace(self.inventory(unit), confirmed=again))
 
     def confirmed_as(self, unit: Revision) -> str | None:
-        again = self._confirmation(unit)
-        return again.id.revision if again else None
+        with suppress(DamagedError):
+            if again := self.confirmation(unit):
+                return again.id.revision
+        return None
 
-    def add_missing_files(self, source: Revision, target: Revision) -> None:
-        """Copy the tables and step records that `target` lacks, replacing nothing."""
-        folder = self._path(source, "")
-        for path in (*folder.glob("*.parquet"), *folder.glob("step.*.json")):
-            if path.stem != "checks" and not self._path(target, path.name).exists():
-                with replacing(self._path(target, path.name)) as scratch:
-                    shutil.copyfile(path, scratch)
+    def add_missing_files(
+        self, source: Revision, target: Revision, origin: "Store | None" = None
+    ) -> None:
+        """Copy the work on `source`, which is in `origin` or here. A finished target only gains."""
+        origin = origin or self
+        with self.lock("catalog"):
+            before = self.inventory(target) if self.has_manifest(target) else None
+            held = before.files if before else {}
+            files = {n: s for n, s in (origin._sums(source) or {}).items() if n not in held}
+            for name in files:
+                write_bytes(self.path(target, name), origin._read(source, name))
+            steps = {f"step.{step}.json" for step in origin._steps_done(source)} - held.keys()
+            records = {name: read_bytes(origin.path(source, name)).decode() for name in steps}
+            for name, text in records.items():
+                write_bytes(self.path(target, name), text.encode())
+                files[name] = FileSums(sha256(text.encode()))
+            if before and files:
+                files, records = {**held, **files}, {**before.records, **records}
+                self.write_inventory(target, replace(before, files=files, records=records))
 
     def discard(self, unit: Revision) -> None:
         """Remove work that never became a revision."""
-        if not self.has_manifest(unit):
-            shutil.rmtree(self._path(unit, ""), ignore_errors=True)
+        if not self.has_manifest(unit) and not self.copies.of(self.path(unit)).exists():
+            shutil.rmtree(self.path(unit), ignore_errors=True)
 
     def _staged_path(self, unit: Revision) -> Path:
-        return self.folder / "staged" / f"{fingerprint(_slot(unit))}.json"
+        return self.folder / "staged" / f"{fingerprint(slot(unit))}.json"
 
     def stage(self, unit: Manifest, request: str) -> None:
         """Leave word, for steps in other processes, of what an input's asset has last read."""
-        write_json(self._staged_path(unit.id), {"request": request, "unit": asdict(unit)})
+        self.prepare()
+        write_bytes(self._staged_path(unit.id), sealed({"request": request, "unit": asdict(unit)}))
 
     def staged(self, unit: Revision, request: str) -> Manifest | None:
         """What was last read for this unit, in any revision, if that was on the same request."""
         path = self._staged_path(unit)
-        if not path.exists() or (last := read_json(path))["request"] != request:
-            return None
-        manifest: Manifest = _adapter(Manifest).validate_python(last["unit"])
-        return manifest
+        # If the word is lost or damaged, the asset has to read its input again.
+        with suppress(DamagedError):
+            if (last := read_sealed(path))["request"] == request:
+                return record_from(Manifest, last["unit"], path)
+        return None

@@ -15,8 +15,8 @@ from longevity.resources.compute import Compute
 from longevity.resources.outside import Sources
 from longevity.resources.settings.section import check_reference
 from longevity.resources.workspace import Workspace
+from longevity.warehouse.catalog import UNDATED_KINDS
 from longevity.warehouse.records import Revision, StepRecord, fingerprint
-from longevity.warehouse.store import UNDATED_KINDS
 
 _U = TypeVar("_U", bound=Unit)
 
@@ -44,7 +44,8 @@ class Planner(Keeper):
         sources: Sources | None = None,
         compute: Compute | None = None,
     ) -> None:
-        super().__init__(graph, workspace.store, compute or Compute(workspace.settings.compute))
+        compute = compute or Compute(workspace.settings.compute)
+        super().__init__(graph, workspace.store, compute, mends=True)
         self.workspace, self.settings = workspace, workspace.settings
         self.sources = sources or Sources(workspace)
         with located(str(workspace.settings_path)):

@@ -68,19 +68,25 @@ def _same_arrays(new: pd.DataFrame, old: pd.DataFrame) -> bool:
     )
 
 
-def differing_tables(store: Store, computed: Revision, stored: Manifest) -> list[str]:
-    """The stored revision's tables that are not the ones just computed.
+def _same_table(new: pd.DataFrame, old: pd.DataFrame) -> bool:
+    """A column that the stored table lacks counts once it is filled, as it cannot gain one."""
+    same = len(new) == len(old) and all(c in new and _same_column(new[c], old[c]) for c in old)
+    return same and not new.drop(columns=list(old)).notna().any(axis=None)
 
-    A column that it lacks counts once it is filled, as a stored table cannot gain one.
-    """
-    found = []
-    for name, table in all_tables().items():
-        if table is not CHECKS and store.table_path(stored.id, name).exists():
-            new, old = (store.read_table(each, table) for each in (computed, stored.id))
-            same = len(new) == len(old) and all(_same_column(new[c], old[c]) for c in old)
-            if not same or new.drop(columns=list(old)).notna().any(axis=None):
-                found.append(name)
-    for name in sorted(store.handed(computed) & store.handed(stored.id)):
-        if not _same_arrays(*(store.read_rows(each, name) for each in (computed, stored.id))):
-            found.append(name)
-    return found
+
+def differing_tables(
+    store: Store, computed: Revision, stored: Manifest, computed_in: Store | None = None
+) -> list[str]:
+    """The stored revision's tables that are not the ones just computed."""
+    fresh = computed_in or store
+    made, held = fresh.files(computed), store.files(stored.id)
+    tables = [n for n, t in all_tables().items() if t is not CHECKS and f"{n}.parquet" in held]
+    comparisons = dict.fromkeys(tables, _same_table) | dict.fromkeys(
+        sorted(fresh.handed(computed) & store.handed(stored.id)), _same_arrays
+    )
+    return [
+        name
+        for name, same in comparisons.items()
+        if f"{name}.parquet" not in made
+        or not same(fresh.read_rows(computed, name), store.read_rows(stored.id, name))
+    ]

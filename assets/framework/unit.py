@@ -12,9 +12,9 @@ from longevity.assets.framework.reading import note_read
 from longevity.assets.framework.step import Step
 from longevity.resources.compute import Compute
 from longevity.resources.settings.root import Settings
+from longevity.warehouse.catalog import UNDATED_KINDS
 from longevity.warehouse.records import Revision, SourceFile, checksum
 from longevity.warehouse.schema import Table
-from longevity.warehouse.store import UNDATED_KINDS
 
 _U = TypeVar("_U", bound="Unit")
 

@@ -40,6 +40,8 @@ def diff(
 
     texts = [text for text in (first, second) if text is not None]
     pairs = choose_pairs(Workspace.open(workspace), texts, year, basis or [])
+    for unit in (unit for pair in pairs for unit in pair):
+        unit.store.require_whole(unit.id)
     diffs = [compare_results(old, new, stored_valuation) for old, new in pairs]
     if as_json:
         print(json.dumps([each.as_json() for each in diffs], indent=1))

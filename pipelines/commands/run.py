@@ -63,9 +63,10 @@ def run(
     with _logged_warnings() as warnings, err.status("Updating"):
         result = run_update(opened, None if year is None else [year], basis or ())
     changed = {unit for each in result.years for unit in each.changed}
+    damaged = any(each.damaged for each in result.years)
     for unit in dict.fromkeys(unit for each in result.years for unit in each.units):
         if unit.kind not in FILE_KINDS:
-            show_unit(opened.store.manifest(unit), changed=unit in changed)
+            show_unit(opened.store.manifest(unit), changed=damaged or unit in changed)
     _conclude(opened, result, warnings, strict)
 
 
@@ -86,7 +87,7 @@ def backfill(
 
     def report(result: "YearResult") -> None:
         done = ", ".join(f"{unit.kind} {unit.name}" for unit in result.changed)
-        state = f"stored {done}" if done else "up to date"
+        state = f"stored {done}" if done else "found damage" if result.damaged else "up to date"
         out.print(f"[{result.year - first + 1}/{last - first + 1}] {result.year}: {state}")
 
     with _logged_warnings() as warnings:

@@ -5,14 +5,18 @@ vouches for the rest.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from longevity.errors import require
 from longevity.resources.settings.populations import PopulationSettings
 from longevity.resources.sources.release import RawFile, Release
-from longevity.warehouse.files import read_json, replacing, write_json
+from longevity.warehouse.checksums import file_sha256, read_sealed
+from longevity.warehouse.copies import is_whole
+from longevity.warehouse.files import DamagedError
 from longevity.warehouse.records import fingerprint
 from longevity.warehouse.store import Store
 
@@ -38,7 +42,19 @@ def _request(settings: PopulationSettings) -> list[Any]:
 
 class Archive:
     def __init__(self, store: Store) -> None:
-        self.folder = store.folder / "raw"
+        self.store, self.folder = store, store.folder / "raw"
+
+    def _read(self, path: Path) -> Any:
+        """A record of format 1 has no checksum and no copy."""
+        copies = self.store.copies
+        return copies.read(path) if copies.of(path).exists() else read_sealed(path, or_plain=True)
+
+    def _has(self, path: Path) -> bool:
+        return path.exists() or self.store.copies.of(path).exists()
+
+    def _write(self, path: Path, content: Any) -> None:
+        with self.store.lock("catalog"):
+            self.store.copies.write(path, content)
 
     def keep(self, files: Sequence[RawFile], release: Release, *, downloaded: bool) -> Release:
         """Keep the files of a checked release, and return it with where and since when."""
@@ -47,9 +63,10 @@ class Archive:
         for file in files:
             path = folder / "files" / file.name
             if not path.is_file() or path.read_bytes() != file.content:
-                with replacing(path) as scratch:
-                    scratch.write_bytes(file.content)
-        if not (folder / _RECORD).exists():
+                with self.store.lock("catalog"):
+                    if file_sha256(path) != file.sha256:
+                        self.store.copies.replace(path, file.content)
+        if not self._has(folder / _RECORD):
             listed = [
                 {
                     "name": file.name,
@@ -61,13 +78,13 @@ class Archive:
                 }
                 for file, source in zip(files, release.files, strict=True)
             ]
-            write_json(
+            self._write(
                 folder / _RECORD, {"date": _today(), "downloaded": downloaded, "files": listed}
             )
         return self.labelled(name, release)
 
     def labelled(self, name: str, release: Release) -> Release:
-        record = read_json(self.folder / name / _RECORD)
+        record = self._read(self.folder / name / _RECORD)
         credit = f" Downloaded on {record['date']}." * record["downloaded"]
         files = (
             replace(f, release=name, date=f.date or record["date"], citation=f.citation + credit)
@@ -78,26 +95,48 @@ class Archive:
     def files(self, name: str) -> list[RawFile]:
         folder = self.folder / name
         require(
-            (folder / _RECORD).is_file(),
+            self._has(folder / _RECORD),
             f"{folder}: no such release is kept. Take one from history.source_files.",
         )
         files = []
-        for listed in read_json(folder / _RECORD)["files"]:
+        for listed in self._read(folder / _RECORD)["files"]:
             path = folder / "files" / listed["name"]
             content = path.read_bytes() if path.is_file() else b""
             files.append(RawFile(path.name, content, str(path), listed["measure"]))
-            require(
-                files[-1].sha256 == listed["sha256"],
-                f"{path} is missing or has been changed. Restore the store folder from a backup.",
-            )
+            if files[-1].sha256 != listed["sha256"]:
+                raise DamagedError(path)
         return files
+
+    def records(self) -> list[Path]:
+        patterns = f"raw/*/{_RECORD}", "raw/latest/*.json"
+        return [path for pattern in patterns for path in self.store.copies.originals(pattern)]
+
+    def is_inherited(self, record: Path) -> bool:
+        """Whether the record dates from before checksums, and can still be read."""
+        with suppress(DamagedError):
+            if not (self.store.copies.of(record).exists() or is_whole(record)):
+                return isinstance(self._read(record), dict)
+        return False
+
+    def damage(self, name: str) -> list[Path]:
+        """The files of a release that are missing or changed."""
+        record = self.folder / name / _RECORD
+        found = [] if self.is_inherited(record) else self.store.copies.damaged(record)
+        try:
+            listed = [[f["name"], f["sha256"], f["measure"]] for f in self._read(record)["files"]]
+        except (DamagedError, KeyError, TypeError):
+            return found or [record]
+        if fingerprint(listed) != name:
+            return [record]
+        paths = {self.folder / name / "files" / file: sha256 for file, sha256, _ in listed}
+        return found + [path for path, sha256 in paths.items() if file_sha256(path) != sha256]
 
     def last_download(self, population: str, settings: PopulationSettings) -> LastDownload | None:
         path = self.folder / "latest" / f"{population}.{fingerprint(_request(settings))}.json"
-        return LastDownload(**read_json(path)) if path.exists() else None
+        return LastDownload(**self._read(path)) if self._has(path) else None
 
     def note_download(self, population: str, settings: PopulationSettings, kept: Release) -> None:
         last = LastDownload(kept.files[0].release, _today(), kept.last_year)
         if last != self.last_download(population, settings):
             name = f"{population}.{fingerprint(_request(settings))}.json"
-            write_json(self.folder / "latest" / name, vars(last))
+            self._write(self.folder / "latest" / name, vars(last))

@@ -147,13 +147,6 @@ def test_a_newer_format_is_refused(stored):
         Workspace.open(stored)
 
 
-def test_a_damaged_file_is_named(stored):
-    next(stored.glob("store/units/basis/**/best_estimates.parquet")).write_bytes(b"cut")
-    (stored / "warehouse.duckdb").unlink()
-    with pytest.raises(InputError, match=r"best_estimates\.parquet is missing or damaged"):
-        compute(stored, 2020)
-
-
 @pytest.mark.parametrize(
     "fault",
     [

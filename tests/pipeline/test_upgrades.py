@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 import pytest
+from integrity.harm import forge
 from support import DEMO, FUND, compute, make_workspace, query
 
 from longevity import InputError, estimates, fit_state
@@ -17,6 +18,7 @@ from longevity.pipelines.stored import stored_update
 from longevity.reports.report import is_up_to_date, write_report
 from longevity.resources.settings.section import as_json
 from longevity.resources.workspace import Workspace
+from longevity.warehouse.store import Store
 
 SMALL = DEMO + "ages = [25, 100]\n" + FUND
 LIFETIMES = "[lifetimes.demo]\npaths = 1000\nhorizons = [1]\n"
@@ -66,7 +68,7 @@ def test_a_new_check_is_applied_without_a_new_revision(
     assert_same_history(stored, original)
     found = query(stored, "SELECT data_year, passed FROM checks WHERE check_name = 'new_check'")
     assert found.to_numpy().tolist() == [[2020, passed]]
-    monkeypatch.setattr("longevity.warehouse.store.Store.write_table", None)
+    monkeypatch.setattr("longevity.warehouse.store.Store.write_step", None)
     compute(stored, 2020)
 
 
@@ -155,8 +157,10 @@ def test_nothing_is_built_on_a_basis_that_newer_code_would_change(
     stored, monkeypatch, fit_is_stored
 ):
     if not fit_is_stored:
-        for path in stored.glob("store/units/basis/**/handed.*"):
-            path.unlink()
+        store = Store(stored / "store")
+        for unit in store.catalog().stored:
+            for name in store.handed(unit):
+                forge(store, unit, f"{name}.parquet", None)
     make_workspace(stored, SMALL + LIFETIMES)
     with monkeypatch.context() as patch:
         change_the_closure(patch)

@@ -5,6 +5,7 @@ import json
 
 import openpyxl
 import pytest
+from integrity.harm import forge
 from outputs import NO_STRESSES, OLD_AGES, command, report_html
 from support import DEMO, FUND, MEMBERS, compute, longevity, make_workspace, query
 
@@ -53,7 +54,7 @@ def test_file_names_notes_and_messages_stay_text(tmp_path, page):
         {"check": "made_up", "passed": False, "severity": "error", "message": text}
         for text in texts
     ]
-    path.write_text(json.dumps(manifest | {"sound": False}), encoding="utf-8")
+    forge(store, fund.id, path.name, json.dumps(manifest | {"sound": False}).encode())
 
     page.set_content(report_html(tmp_path))
     assert page.locator("b, script, r").count() == 0

@@ -304,7 +304,7 @@ def test_raw_replies_are_kept_unchanged_and_any_release_can_be_read_again(
     assert len(service.requests) == asked
 
     path.write_text("changed")
-    with pytest.raises(InputError, match="has been changed"):
+    with pytest.raises(InputError, match="missing or damaged"):
         load(pinned)
 
 

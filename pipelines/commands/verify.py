@@ -1,0 +1,132 @@
+"""longevity verify"""
+
+import json
+import logging
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from longevity.errors import require, spans
+from longevity.pipelines.commands.options import WorkspaceOption
+from longevity.pipelines.console import out
+
+if TYPE_CHECKING:
+    from longevity.pipelines.verification import Verdict
+    from longevity.warehouse.records import Revision
+
+
+def verify(
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Rebuild what can be derived. Nothing is deleted.")
+    ] = False,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Compute every revision again, and compare.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a JSON object.")] = False,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Check the store, the raw releases and the warehouse. Exit 1 if anything is damaged."""
+    from longevity.pipelines.repair import repair_store
+    from longevity.pipelines.verification import verify_store
+    from longevity.resources.workspace import SETTINGS_FILE, locate
+    from longevity.warehouse.store import Store
+
+    # An auditor's copy of the store needs no settings.
+    here = not workspace and Path("store/units").is_dir()
+    folder = (Path() if here else locate(workspace)).resolve()
+    require(
+        (folder / "store").is_dir() or (folder / SETTINGS_FILE).is_file(),
+        f"{folder} has no store. Check --workspace.",
+    )
+    check = repair_store if repair else verify_store
+    # The verdict says all that the log would.
+    logger, silence = logging.getLogger("longevity"), logging.NullHandler()
+    logger.addHandler(silence)
+    try:
+        verdict = check(Store(folder / "store"), folder / "warehouse.duckdb", recompute=recompute)
+    finally:
+        logger.removeHandler(silence)
+    if as_json:
+        print(json.dumps(_as_json(verdict, folder), indent=1))
+    else:
+        _show(verdict, folder, repair=repair, recompute=recompute)
+    if not verdict.ok:
+        raise typer.Exit(1)
+
+
+def _name(path: Path, folder: Path) -> str:
+    return path.relative_to(folder).as_posix()
+
+
+def _as_json(verdict: "Verdict", folder: Path) -> dict[str, Any]:
+    def row(unit: "Revision") -> dict[str, Any]:
+        return {**vars(unit), "is_current": unit in verdict.catalog.current}
+
+    return {
+        "ok": verdict.ok,
+        "files": verdict.files,
+        "revisions": len(verdict.catalog.stored),
+        "damaged": [
+            {"file": _name(d.file, folder), "fault": d.fault, "results": [*map(row, d.results)]}
+            for d in verdict.damaged
+        ],
+        "repaired": [_name(path, folder) for path in verdict.repaired],
+        "current_unknown": [*map(row, verdict.undecided)],
+        "recomputed": [*map(row, verdict.recomputed)],
+        "not_recomputed": [row(u) | {"reason": why} for u, why in verdict.not_recomputed.items()],
+        "before_checksums": [_name(path, folder) for path in verdict.before_checksums],
+        "notes": verdict.notes,
+    }
+
+
+def _listed(units: Iterable["Revision"], verdict: "Verdict") -> str:
+    years = defaultdict(list)
+    for unit in units:
+        old = " (superseded)" * (unit in verdict.catalog.stored - verdict.catalog.current)
+        years[f"{unit.kind} {unit.name}", old].append(unit.data_year)
+    return "; ".join(f"{name} {spans(each)}{old}" for (name, old), each in years.items())
+
+
+def _show_inherited(verdict: "Verdict", folder: Path) -> None:
+    out.print(
+        f"{len(verdict.before_checksums):,} files date from before checksums, so a change made "
+        "before this release first wrote to the store may not show:"
+    )
+    counts: dict[str, int] = defaultdict(int)
+    for path in verdict.before_checksums:
+        name = _name(path, folder)
+        counts[name.rpartition("/")[0] + "/" if name.startswith("store/units/") else name] += 1
+    for name, count in counts.items():
+        out.print(f"  {name}" + f" ({count} files)" * name.endswith("/"))
+
+
+def _show(verdict: "Verdict", folder: Path, *, repair: bool, recompute: bool) -> None:
+    if verdict.before_checksums:
+        _show_inherited(verdict, folder)
+    for unit, reason in verdict.not_recomputed.items():
+        out.print(f"Not recomputed: {unit.title}: {reason}.")
+    for path in verdict.repaired:
+        out.print(f"Repaired: {_name(path, folder)}")
+    if verdict.repaired and (folder / "store" / "damaged").exists():
+        out.print(f"Damaged files are kept in {folder / 'store' / 'damaged'}.")
+    for each in verdict.damaged:
+        out.print(f"DAMAGED: {_name(each.file, folder)}: {each.fault}.", style="bold red")
+        if each.results:
+            out.print(f"  These rest on it: {_listed(each.results, verdict)}.")
+    for unit in verdict.undecided:
+        out.print(f"It is not known whether this was current: {unit.title}.", style="bold red")
+    if verdict.undecided:
+        out.print(
+            "They stay in the history. Restore catalog.json from a backup, or run 'longevity run "
+            "--year YEAR' on the settings that should stand."
+        )
+    for note in verdict.notes:
+        out.print(f"Note: {note}")
+    done = f"Checked {verdict.files:,} files of {len(verdict.catalog.stored):,} revisions"
+    done += f", and {len(verdict.recomputed):,} came out the same when recomputed" * recompute
+    remedy = "Restore it from a backup." if repair else "Run 'longevity verify --repair'."
+    ending = f" There is damage. {remedy}" if verdict.damaged else " All is well." * verdict.ok
+    out.print(f"{done}.{ending}")

@@ -1,0 +1,68 @@
+"""Rebuilding whatever of a damaged workspace can be derived."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from longevity.assets import GRAPH, planner_for
+from longevity.assets.framework.keeper import Keeper
+from longevity.errors import InputError
+from longevity.pipelines.verification import Verdict, verify_store
+from longevity.resources.outside import Sources
+from longevity.resources.sources.archive import Archive
+from longevity.resources.workspace import Workspace
+from longevity.warehouse.copies import is_whole
+from longevity.warehouse.publish import publish
+from longevity.warehouse.records import Revision
+from longevity.warehouse.recovery import restore_catalog
+from longevity.warehouse.store import Store
+
+
+def _restore_records(store: Store) -> None:
+    restore_catalog(store, even_if_unsure=True)
+    with store.lock("catalog"):
+        for path in (store.catalog_path, *Archive(store).records()):
+            store.copies.restore(path)
+        for path in store.folder.glob("staged/*.json"):
+            if not is_whole(path):
+                store.copies.set_aside(path)
+
+
+def _restore_from_users_files(folder: Path, units: set[Revision], *, raw: bool) -> None:
+    """Reading and planning put back the raw files and cells that today's files still give."""
+    workspace = Workspace.open(folder)
+    sources = Sources(workspace, offline=True)
+    for population in workspace.settings.populations if raw else ():
+        with suppress(InputError):
+            sources.release(population)
+    for unit in sorted(units):
+        planner = planner_for(workspace, years=[unit.data_year], sources=sources)
+        for cls in (cls for cls in GRAPH.kinds if cls.kind == unit.kind):
+            with suppress(InputError):
+                if today := planner.unit(cls, unit.name, unit.data_year):
+                    planner.is_whole(unit, today)
+
+
+def repair_store(store: Store, warehouse: Path, *, recompute: bool = False) -> Verdict:
+    """Repair, then verify. The workspace is the folder that holds `warehouse`."""
+    damaged = [each.file for each in verify_store(store, warehouse).damaged]
+    store.prepare()
+    _restore_records(store)
+    left = set()
+    for unit in filter(store.damage, store.sealed_units()):
+        # A keeper for each, so that its temporary files go as soon as it is done.
+        if not Keeper(GRAPH, store, mends=True).is_whole(unit):
+            left.add(unit)
+    raw = any(path.is_relative_to(Archive(store).folder) for path in damaged)
+    if left or raw:
+        with suppress(InputError):
+            _restore_from_users_files(warehouse.parent, left, raw=raw)
+    with store.lock("publish"):
+        for path in damaged:
+            if path == store.published_path or not path.is_relative_to(store.folder):
+                store.copies.set_aside(path)
+        if store.catalog().stored:
+            publish(store, warehouse)
+    verdict = verify_store(store, warehouse, recompute=recompute)
+    still = {each.file for each in verdict.damaged}
+    verdict.repaired = [path for path in damaged if path not in still]
+    return verdict

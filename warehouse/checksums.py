@@ -1,0 +1,76 @@
+"""Checksums of stored files, and JSON records that carry their own."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from longevity.warehouse.files import DamagedError, read_bytes, replacing
+from longevity.warehouse.records import FileSums, checksum
+
+_HEAD = b'{"sha256": "%s", "content":\n'
+_HEAD_SIZE = len(_HEAD % (b"0" * 64))
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def file_sha256(path: Path) -> str | None:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except FileNotFoundError:
+        return None
+
+
+def write_bytes(target: Path, content: bytes) -> None:
+    with replacing(target) as scratch:
+        scratch.write_bytes(content)
+
+
+def sealed(content: Any) -> bytes:
+    """JSON whose first line holds the SHA-256 of all the other lines."""
+    rest = json.dumps(content, indent=1).encode() + b"}\n"
+    return _HEAD % sha256(rest).encode() + rest
+
+
+def is_sealed(content: bytes) -> bool:
+    return content[:_HEAD_SIZE] == _HEAD % sha256(content[_HEAD_SIZE:]).encode()
+
+
+def unsealed(content: bytes, path: Path, *, or_plain: bool = False) -> Any:
+    """What `sealed` was given. With `or_plain`, JSON from before checksums passes too."""
+    if is_sealed(content):
+        return json.loads(content)["content"]
+    try:
+        plain = json.loads(content)
+    except ValueError:
+        raise DamagedError(path) from None
+    if not or_plain or (isinstance(plain, dict) and plain.keys() & {"sha256", "content"}):
+        raise DamagedError(path)
+    return plain
+
+
+def read_sealed(path: Path, *, or_plain: bool = False) -> Any:
+    return unsealed(read_bytes(path), path, or_plain=or_plain)
+
+
+def parquet_bytes(rows: pa.Table) -> bytes:
+    # Fractions hardly repeat, so a dictionary of them only costs time.
+    repeating = [field.name for field in rows.schema if not pa.types.is_floating(field.type)]
+    sink = pa.BufferOutputStream()
+    pq.write_table(rows, sink, use_dictionary=repeating, write_statistics=False)
+    return bytes(sink.getvalue())
+
+
+def parquet_sums(content: bytes, rows: pa.Table) -> FileSums:
+    """`content` is the file that holds `rows`."""
+    frame = rows.to_pandas(ignore_metadata=True, use_threads=False)
+    for field in rows.schema:
+        if pa.types.is_binary(field.type):
+            frame[field.name] = frame[field.name].map(sha256)
+    return FileSums(sha256(content), checksum(frame), " ".join(rows.column_names))
