@@ -7,7 +7,7 @@ PINNED := --constraint constraints.txt
 demo: .venv/installed
 	$(BIN)/longevity run
 
-test: lint
+test: lint .venv/old-duckdb
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
 # Every core has a pytest worker already, so more BLAS threads would only wait for each other.
@@ -42,3 +42,8 @@ constraints:
 .venv/installed-dev: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet $(PINNED) --editable ".[dev]"
 	@touch $@ .venv/installed
+
+# For the test that an old client opens the warehouse. 1.0.0 has no wheels after Python 3.12.
+.venv/old-duckdb: | .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: --target $@ \
+		"duckdb==1.0.0; python_version < '3.13'" "duckdb==1.4.5; python_version >= '3.13'"

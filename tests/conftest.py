@@ -1,5 +1,6 @@
 import os
 import shutil
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -50,6 +51,15 @@ def program():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session")
+def old_duckdb():
+    """The folder that holds a DuckDB 1.x."""
+    folder = Path(sys.prefix) / "old-duckdb"
+    if not folder.is_dir():
+        unavailable(f"there is no old DuckDB in {folder}; `make test` installs it")
+    return folder
 
 
 @pytest.fixture

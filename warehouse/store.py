@@ -12,6 +12,7 @@ import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -62,6 +63,8 @@ class Store:
         self.format_path = folder / "format.json"
         self.catalog_path = folder / "catalog.json"
         self.published_path = folder / "published.json"
+        # Taking stock of a revision of format 1 reads all of its tables.
+        self._inherited = cache(inherited_inventory)
         if (found := self.stated_format() or 0) > FORMAT_VERSION:
             raise InputError(
                 f"{self.format_path}: this store has format {found}, and this release reads up to "
@@ -154,7 +157,7 @@ class Store:
             return None
 
     def inventory(self, unit: Revision) -> Inventory:
-        return self._recorded(unit) or inherited_inventory(self.path(unit))
+        return self._recorded(unit) or self._inherited(self.path(unit))
 
     def is_recorded(self, unit: Revision) -> bool:
         path = self.path(unit, INVENTORY)

@@ -1,0 +1,151 @@
+"""Seeded trials that each damage one file of a small store, and then use every command.
+
+`python tests/integrity/trials.py 200` runs as many. The test suite runs a sample.
+"""
+
+import json
+import random
+import shutil
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+if __name__ == "__main__":
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from integrity.harm import HARMS, change_a_digit
+from outputs import command, words
+from support import compute, contents, make_workspace
+
+from longevity import InputError, synthetic_population
+from longevity.pipelines.repair import repair_store
+from longevity.pipelines.verification import verify_store
+from longevity.warehouse.frames import population_frame
+from longevity.warehouse.store import Store
+
+SETTINGS = """
+[populations.p]
+source = "file"
+path = "deaths.csv"
+[bases.b]
+population = "p"
+ages = [70, 90]
+max_age = 95
+window = 10
+[solvency]
+standard_stresses = false
+[funds.f]
+basis = "b"
+members = "members.csv"
+"""
+MEMBERS = "sex,age,count,pension\nmale,71,900,9000\nfemale,75,800,12000\n"
+
+
+def small_workspace(folder):
+    """Two data years, read from a file so that there is a raw release."""
+    cells = population_frame(synthetic_population(last_year=2020))
+    cells = cells.query("70 <= age <= 90 and year > 2005").drop(columns="open_age")
+    files = {"members.csv": MEMBERS, "deaths.csv": cells.to_csv(index=False)}
+    compute(make_workspace(folder, SETTINGS, files), 2019, 2020)
+    return folder
+
+
+def verify(folder, **options):
+    return verify_store(Store(folder / "store"), folder / "warehouse.duckdb", **options)
+
+
+def repair(folder):
+    return repair_store(Store(folder / "store"), folder / "warehouse.duckdb")
+
+
+def stored_files(folder):
+    paths = [*(folder / "store").rglob("*"), folder / "warehouse.duckdb"]
+    return {
+        path.relative_to(folder): path.read_bytes()
+        for path in sorted(paths)
+        if path.is_file() and path.suffix != ".lock"
+    }
+
+
+def _export(folder):
+    command(folder, "export", "--format", "csv")
+    return {path.name: path.read_bytes() for path in folder.glob("exports/*/*.csv")}
+
+
+def _report(folder):
+    command(folder, "report")
+    page = words((folder / "reports" / "report-2020.html").read_text(encoding="utf-8"))
+    before, _, after = page.partition("Written on")
+    return before + after.partition("UTC")[2]
+
+
+def _diff(folder):
+    return json.loads(command(folder, "diff", "--json"))
+
+
+OUTPUTS = (_export, _report, _diff)
+
+
+def right_results(folder):
+    return {output: output(folder) for output in (*OUTPUTS, contents)}
+
+
+def _role(path):
+    """Each kind of file is as likely to be hit, however many there are of it."""
+    if path.parts[1:2] == ("units",) and path.suffix == ".parquet":
+        return path.name.partition(".")[0] if path.name.count(".") > 1 else "table"
+    if path.parts[1:2] == ("units",):
+        return path.name.partition(".")[0]
+    return "/".join(path.parts[:2])
+
+
+def trial(original, right, folder, seed):
+    """Returns the kind of file, and how many of the outputs refused."""
+    chance, files = random.Random(seed), stored_files(original)
+    roles = sorted({*map(_role, files)}) + ["table"] * 5 + ["input", "handed"]
+    role = roles[seed % len(roles)]
+    path = chance.choice([each for each in files if _role(each) == role])
+    harm = chance.choice([h for h in HARMS if h is not change_a_digit or path.suffix == ".json"])
+    shutil.copytree(original, folder, ignore=shutil.ignore_patterns("exports", "reports"))
+    harm(folder / path, chance)
+    harmed, case = stored_files(folder), f"seed {seed}: {harm.__name__} {path}"
+
+    refused = 0
+    for output in OUTPUTS:
+        try:
+            assert output(folder) == right[output], case
+        except InputError as error:
+            assert "longevity verify --repair" in str(error), case
+            refused += 1
+    # Word of what was read last is not missed: its asset just reads again.
+    expected = [] if role == "store/staged" and path not in harmed else [folder / path]
+    assert [each.file for each in verify(folder).damaged] == expected, case
+    assert stored_files(folder) == harmed, case
+
+    if chance.random() < 0.5:
+        compute(folder, 2020)
+        assert contents(folder) == right[contents], case
+    assert repair(folder).ok, case
+    assert contents(folder) == right[contents], case
+    after = stored_files(folder)
+    for each, content in files.items():
+        if each.parts[1:2] in (("units",), ("raw",), ("catalog.json",)):
+            assert after[each] == content, case
+    return role, refused
+
+
+def main(count):
+    with tempfile.TemporaryDirectory() as temporary:
+        original = small_workspace(Path(temporary, "original"))
+        right, seen = right_results(original), Counter()
+        for seed in range(count):
+            seen[trial(original, right, Path(temporary, "trial"), seed)] += 1
+            shutil.rmtree(Path(temporary, "trial"))
+    for (role, refused), times in sorted(seen.items()):
+        print(f"{role}: {times} trials in which {refused} of {len(OUTPUTS)} outputs refused")
+    print(f"All {count} trials passed.")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))
