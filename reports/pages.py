@@ -84,9 +84,12 @@ def write_page(page: Page, target: Path) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    text = templates.get_template("page.html").render(
+    pieces = templates.get_template("page.html").generate(
         page=page, draw=draw, kind=_kind, written_by=written_by()
     )
-    with replacing_output(target) as scratch:
-        scratch.write_text(text, encoding="utf-8", errors="replace")
+    with (
+        replacing_output(target) as scratch,
+        scratch.open("w", encoding="utf-8", errors="replace") as file,
+    ):
+        file.writelines(pieces)
     return target

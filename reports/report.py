@@ -32,8 +32,12 @@ def _stamp(update: Update) -> str:
 def is_up_to_date(workspace: Path, update: Update) -> bool:
     """Whether the file is whole, and is this release's report on exactly these revisions."""
     path = report_path(workspace, update.label)
-    content = path.read_bytes() if path.is_file() else b""
-    return _stamp(update).encode() in content[:1000] and content.rstrip().endswith(b"</html>")
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(1000)
+        file.seek(max(path.stat().st_size - 100, 0))
+        return _stamp(update).encode() in head and file.read().rstrip().endswith(b"</html>")
 
 
 def report_page(update: Update) -> Page:

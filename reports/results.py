@@ -24,7 +24,6 @@ class Result:
         self.change = change
         self.store, self.id, self.manifest = store, revision, store.manifest(revision)
         self.kind, self.name, self.data_year = revision.kind, revision.name, revision.data_year
-        self._rows: dict[str, pd.DataFrame] = {}
 
     def __str__(self) -> str:
         return f"{self.kind.replace('-', ' ').replace('_', ' ')} {self.name}"
@@ -44,15 +43,14 @@ class Result:
         return table.name in self.manifest.tables or bool(self.change and self.change.has(table))
 
     def rows(self, table: Table) -> pd.DataFrame:
-        if table.name not in self._rows:
-            units = [self, self.change] if self.change else [self]
-            parts = [
-                self.store.read_table(unit.id, table)
-                for unit in units
-                if table.name in unit.manifest.tables
-            ]
-            self._rows[table.name] = stack(parts) if parts else table.empty()
-        return self._rows[table.name]
+        """Read anew each time, so that a report on many bases does not hold all their tables."""
+        units = [self, self.change] if self.change else [self]
+        parts = [
+            self.store.read_table(unit.id, table)
+            for unit in units
+            if table.name in unit.manifest.tables
+        ]
+        return stack(parts) if parts else table.empty()
 
     def with_change(self, among: Iterable[Revision]) -> "Result":
         """With the first of `among` that explains how this revision came from last year's.

@@ -15,7 +15,7 @@ import pandas as pd
 
 from longevity.assets.framework.accepting import judged
 from longevity.assets.framework.mending import mend
-from longevity.assets.framework.reading import Watcher, watched_by
+from longevity.assets.framework.reading import Watcher, forget, watched_by
 from longevity.assets.framework.step import Earlier, Step
 from longevity.assets.framework.twins import differing_tables, same_inputs
 from longevity.assets.framework.unit import Graph, Ingredients, InputUnit, Unit
@@ -30,6 +30,7 @@ from longevity.warehouse.tables.provenance import CHECKS
 
 # The record of a unit's input files, beside those of its steps.
 INPUTS = "inputs"
+UNITS_AT_HAND = 16
 _package_version = cache(partial(version, "longevity-pipeline"))
 
 
@@ -58,6 +59,7 @@ class Keeper:
         self.repaired: set[Revision] = set()
         self.damaged: set[Revision] = set()
         self._examined: set[Revision] = set()
+        self._at_hand: dict[Unit, None] = {}
         # The declarations that each step has made use of.
         self.reads: set[tuple[str, Table | Earlier]] = set()
 
@@ -196,6 +198,7 @@ class Keeper:
             return record
         with located(unit.place), watched_by(self.watcher(step, unit.data_year)):
             outcome = step.compute(unit)
+        self._used(unit)
         tables = {f"handed.{name}": plain_rows(frame) for name, frame in outcome.handed.items()}
         for table in step.tables:
             labels = {key: value for key, value in unit.labels.items() if key in table.names}
@@ -207,6 +210,16 @@ class Keeper:
             tuple(Headline(h.label, float(h.value), h.format) for h in outcome.headlines),
         )
         return self.store.write_step(unit.id, step.name, record, tables)
+
+    def _used(self, unit: Unit) -> None:
+        """Only the units used last keep what they remember, or memory would grow with the bases."""
+        for each in unit.upstream:
+            self._used(each)
+        self._at_hand.pop(unit, None)
+        self._at_hand[unit] = None
+        for each in list(self._at_hand)[:-UNITS_AT_HAND]:
+            del self._at_hand[each]
+            forget(each)
 
     def describe(self, unit: Unit) -> Manifest:
         """The unit's manifest, with the steps that are done so far."""

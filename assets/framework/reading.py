@@ -50,3 +50,8 @@ class remembered(Generic[_T]):
         for read in kept[self][1]:
             note_read(*read)
         return value
+
+
+def forget(unit: object) -> None:
+    """Free what a unit has remembered. It is worked out again if it is needed."""
+    vars(unit).pop("_remembered", None)

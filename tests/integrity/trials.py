@@ -91,6 +91,13 @@ def right_results(folder):
     return {output: output(folder) for output in (*OUTPUTS, contents)}
 
 
+def _attempt(output, folder):
+    try:
+        return output(folder)
+    except InputError as error:
+        return error
+
+
 def _role(path):
     """Each kind of file is as likely to be hit, however many there are of it."""
     if path.parts[1:2] == ("units",) and path.suffix == ".parquet":
@@ -113,11 +120,11 @@ def trial(original, right, folder, seed):
 
     refused = 0
     for output in OUTPUTS:
-        try:
-            assert output(folder) == right[output], case
-        except InputError as error:
-            assert "longevity verify --repair" in str(error), case
-            refused += 1
+        found = _attempt(output, folder)
+        refused += (refusal := isinstance(found, InputError))
+        assert "longevity verify --repair" in str(found) if refusal else found == right[output], (
+            case
+        )
     # Word of what was read last is not missed: its asset just reads again.
     expected = [] if role == "store/staged" and path not in harmed else [folder / path]
     assert [each.file for each in verify(folder).damaged] == expected, case
