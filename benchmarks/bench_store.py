@@ -1,0 +1,50 @@
+"""How long `verify` takes on a 20-year backfill, and how memory grows with the number of bases."""
+
+import argparse
+import shutil
+import tempfile
+from pathlib import Path
+
+from bench_update import SETTINGS
+from release import PRESENT
+from timing import ROOT, median, parse_parts, show
+
+FEW, MANY = 20, 200
+
+
+def verify(folder: Path) -> None:
+    (folder / "longevity.toml").write_text(SETTINGS, encoding="utf-8")
+    shutil.copy(ROOT / "resources" / "presets" / "members.csv", folder)
+    backfill = PRESENT.longevity("backfill", "--from", 2003, "--to", 2022, "--workspace", folder)
+    cost = median(PRESENT.longevity("verify", "--workspace", folder) for _ in range(3))
+    show("`verify` after 20 years", f"{cost.seconds:.1f} s ({cost.cpu_seconds:.1f} s of CPU)")
+    proof = PRESENT.longevity("verify", "--recompute", "--workspace", folder)
+    ratio = proof.cpu_seconds / backfill.cpu_seconds
+    show("`verify --recompute`", f"{proof.seconds:.0f} s; {ratio:.2f} times the backfill's CPU")
+
+
+def bases(folder: Path) -> None:
+    """Lee-Carter bases at their default ages, which differ in their window and first age."""
+    peaks = {}
+    for count in (FEW, MANY):
+        (workspace := folder / str(count)).mkdir()
+        sections = (
+            f'[bases.b{n}]\npopulation = "p"\nwindow = {20 + n % 20}\nages = [{n // 20}, 100]\n'
+            for n in range(count)
+        )
+        settings = '[populations.p]\nsource = "demo"\n' + "".join(sections)
+        (workspace / "longevity.toml").write_text(settings, encoding="utf-8")
+        peaks[count] = PRESENT.longevity("run", "--workspace", workspace).megabytes
+    figures = f"{peaks[MANY]:.0f} MB, {peaks[MANY] / peaks[FEW]:.2f} times that with {FEW}"
+    show(f"Peak memory of a run with {MANY} bases", figures)
+
+
+def main() -> None:
+    parts = {"verify": verify, "bases": bases}
+    for part in parse_parts(argparse.ArgumentParser(description=__doc__), list(parts)).parts:
+        with tempfile.TemporaryDirectory() as temporary:
+            parts[part](Path(temporary))
+
+
+if __name__ == "__main__":
+    main()
