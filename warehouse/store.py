@@ -95,11 +95,11 @@ class Store:
 
     def prepare(self) -> None:
         """Before any write: make the store, or bring it to the present format."""
-        if self.stated_format() == FORMAT_VERSION:
+        if self.stated_format() == FORMAT_VERSION and not self._is_empty():
             return
         self.folder.mkdir(parents=True, exist_ok=True)
         with FileLock(self.folder / "catalog.lock", is_singleton=True):
-            if not self.has_checksums:
+            if self._is_empty() or not self.has_checksums:
                 self._add_checksums()
             if self.stated_format() is None:
                 self.copies.set_aside(self.format_path)
@@ -126,9 +126,15 @@ class Store:
         parts = {path.parts[-5:-1] for path in paths if path.parts[-3].isdecimal()}
         return sorted(Revision(kind, name, int(year), each) for kind, name, year, each in parts)
 
+    def _is_empty(self) -> bool:
+        """A store gets its catalog before anything else, so that losing it always shows."""
+        return not (
+            self.catalog_path.exists() or self.published_path.exists() or self.sealed_units()
+        )
+
     def catalog(self) -> Catalog:
         path, or_plain = self.catalog_path, not self.has_checksums
-        if not (path.exists() or self.published_path.exists() or self.sealed_units()):
+        if self._is_empty():
             return Catalog()
         return Catalog.from_json(read_sealed(path, or_plain=or_plain), path)
 

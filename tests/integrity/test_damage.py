@@ -87,7 +87,8 @@ def test_a_table_is_restored_only_if_it_comes_out_as_recorded(small, monkeypatch
 
     def slightly_other(unit):
         outcome = before(unit)
-        next(iter(outcome.tables.values()))["q"] *= 1 - 1e-12
+        (rows,) = outcome.tables.values()
+        rows.loc[0, "q"] *= 1 - 1e-12
         return outcome
 
     monkeypatch.setitem(vars(best_estimates), "compute", slightly_other)
@@ -193,6 +194,8 @@ def test_recomputing_catches_a_wrong_table_whose_checksum_matches(small):
     result = invoke(small, "verify", "--recompute", "--json")
     found = json.loads(result.stdout)
     assert result.exit_code == 1
-    assert [d["fault"] for d in found["damaged"]] == ["recomputing does not give fund_liabilities"]
-    assert len(found["recomputed"]) == len(store.catalog().stored) - 1
+    faults = {each["file"].split("/")[2]: each["fault"] for each in found["damaged"]}
+    assert faults["fund"] == "recomputing does not give fund_liabilities"
+    assert faults.keys() == {"fund", "fund-change"}
+    assert len(found["recomputed"]) == len(store.catalog().stored) - 2
     assert stored_files(small) == before
