@@ -69,7 +69,7 @@ class FundUnit(SharedUnit):
                     f"The table change {change} is in the update of data year {due}."
                 )
         parts.credit(members)
-        parts.notes += members.notes
+        parts.notes += members.assumptions
         return cls(planner, name, year, parts)
 
     @property

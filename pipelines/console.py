@@ -1,7 +1,7 @@
 """What the commands print."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from rich.console import Console
 
@@ -18,7 +18,7 @@ def _title(manifest: Manifest) -> str:
     return f"{unit.kind} {unit.name}, data year {unit.data_year}"
 
 
-def show_unit(manifest: Manifest, *, changed: bool) -> None:
+def show_unit(manifest: Manifest, *, changed: bool, said: Collection[str] = ()) -> None:
     marks = [f"revision {manifest.id.revision}", *([] if changed else ["up to date"])]
     marks += ["synthetic data"] * manifest.synthetic + ["NOT SOUND"] * (not manifest.sound)
     out.print(f"\n{_title(manifest)} ({', '.join(marks)})", style="bold")
@@ -33,7 +33,8 @@ def show_unit(manifest: Manifest, *, changed: bool) -> None:
     for label, values in rows.items():
         out.print(f"  {label:{width}}  {'  '.join(values)}")
     for note in manifest.notes:
-        out.print(f"  Note: {note}")
+        if note not in said:
+            out.print(f"  Note: {note}")
 
 
 def show_failed_checks(manifests: Iterable[Manifest]) -> None:

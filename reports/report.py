@@ -1,5 +1,6 @@
 """The report on one data year."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from longevity.reports.pages import Page, PageSection, release, write_page
@@ -8,11 +9,17 @@ from longevity.reports.results import Update
 from longevity.reports.sections.view import unit_section
 from longevity.reports.summary import notices, summary
 from longevity.reports.wording import listed
-from longevity.warehouse.records import fingerprint
+from longevity.warehouse.records import Manifest, fingerprint
 
 FOLDER = "reports"
-# Users' files have no section: their notes stand with the results that use them.
-FILE_KINDS = ("members", "curve", "published-table", "experience")
+# These files have no section: their notes stand with the results that use them.
+FILE_KINDS = ("curve", "published-table", "experience")
+
+
+def said_by_fund(unit: Manifest, among: Iterable[Manifest]) -> set[str]:
+    """The notes that members need not show, since they stand with the fund's results."""
+    funds = (each for each in among if (each.id.kind, each.id.name) == ("fund", unit.id.name))
+    return {note for fund in funds for note in fund.notes} if unit.id.kind == "members" else set()
 
 
 def report_path(workspace: Path, label: str) -> Path:
@@ -44,6 +51,7 @@ def report_page(update: Update) -> Page:
     # The data that the results rest on come after those results.
     units = sorted(update.subjects, key=lambda unit: unit.kind == "population")
     units = [unit for unit in units if unit.kind not in FILE_KINDS]
+    manifests = [unit.manifest for unit in units]
     scope = f" Only {listed(update.only)}, and what rests on it." if update.only else ""
     synthetic = " (synthetic data)" if all(unit.manifest.synthetic for unit in units) else ""
     return Page(
@@ -52,7 +60,7 @@ def report_page(update: Update) -> Page:
         list(notices(update)),
         [
             summary(update),
-            *map(unit_section, units),
+            *(unit_section(unit, said_by_fund(unit.manifest, manifests)) for unit in units),
             PageSection("Provenance", list(provenance(update.units))),
         ],
         _stamp(update),

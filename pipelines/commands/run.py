@@ -56,7 +56,7 @@ def run(
 ) -> None:
     """The annual update: compute or restate one data year, and publish it."""
     from longevity.pipelines.update import run_update
-    from longevity.reports.report import FILE_KINDS
+    from longevity.reports.report import FILE_KINDS, said_by_fund
     from longevity.resources.workspace import Workspace
 
     opened = Workspace.open(workspace)
@@ -64,9 +64,10 @@ def run(
         result = run_update(opened, None if year is None else [year], basis or ())
     changed = {unit for each in result.years for unit in each.changed}
     damaged = any(each.damaged for each in result.years)
-    for unit in dict.fromkeys(unit for each in result.years for unit in each.units):
-        if unit.kind not in FILE_KINDS:
-            show_unit(opened.store.manifest(unit), changed=damaged or unit in changed)
+    units = dict.fromkeys(unit for each in result.years for unit in each.units)
+    manifests = [opened.store.manifest(unit) for unit in units if unit.kind not in FILE_KINDS]
+    for each in manifests:
+        show_unit(each, changed=damaged or each.id in changed, said=said_by_fund(each, manifests))
     _conclude(opened, result, warnings, strict)
 
 

@@ -1,6 +1,6 @@
 """A unit's section is its notes, its headline figures, and a view of each of its tables."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -35,12 +35,12 @@ def _views() -> list[View]:
     return sorted(declared_in("longevity.reports.sections", View), key=lambda each: each.order)
 
 
-def unit_section(unit: Result) -> PageSection:
+def unit_section(unit: Result, said: Collection[str] = ()) -> PageSection:
     blocks: list[Block] = []
     if not unit.manifest.sound:
         blocks.append(Notice("Not sound.", ["The top of this report says why."], grave=True))
     notes = [*unit.manifest.notes, *(unit.change.manifest.notes if unit.change else ())]
-    blocks += (f"Note: {note}" for note in notes)
+    blocks += (f"Note: {note}" for note in notes if note not in said)
     blocks += _headlines(unit)
     for each in _views():
         if unit.has(each.table):

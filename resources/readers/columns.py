@@ -30,11 +30,12 @@ class FileColumn:
 
     `codes` gives each value of a code column with its spellings. `low`, `high` and `whole` are
     checked, and also settle whether 1.234 can be a thousand. Messages quote a cell only where
-    `personal` is off.
+    `personal` is off. Only `money` settles the decimal mark of other money. An id is read as a
+    hash, 0 if blank. A `dispensable` column's messages say how to leave it out.
     """
 
     name: str
-    kind: Literal["number", "date", "code", "text"] = "number"
+    kind: Literal["number", "date", "code", "text", "id"] = "number"
     aliases: tuple[str, ...] = ()
     required: bool = True
     may_be_blank: bool = False
@@ -45,6 +46,8 @@ class FileColumn:
     codes_setting: str = ""
     percent_sign: bool = False
     personal: bool = True
+    money: bool = False
+    dispensable: bool = False
 
     @cached_property
     def pattern(self) -> str:
@@ -72,7 +75,7 @@ class FileColumn:
             known = "; ".join(", ".join((v, *c[:3])) for v, c in self.codes.items())
             own = f" (or set {self.codes_setting} for your own codes)" if self.codes_setting else ""
             return f"one of {known}{own}"
-        if self.kind == "text":
+        if self.kind in ("text", "id"):
             return "a value"
         number = "a whole number" if self.whole else "a number"
         if np.isfinite(self.high):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from longevity.types import Floats, Ints
+from longevity.types import Bools, Floats, Ints
 
 HEAD_ROWS = 60
 MAX_COLUMNS = 2_000
@@ -15,14 +15,19 @@ MAX_COLUMNS = 2_000
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Part of a column: an Arrow array of text, and the numbers that the file stores as such."""
+    """Part of a column: an Arrow array of text, and the numbers that the file stores as such.
+
+    `errors` marks a workbook's error cells, whose text is empty.
+    """
 
     text: Any
     stored: Floats | None = None
+    errors: Bools | None = None
 
     def take(self, positions: Ints) -> "Cells":
         stored = None if self.stored is None else self.stored[positions]
-        return Cells(self.text.take(positions), stored)
+        errors = None if self.errors is None else self.errors[positions]
+        return Cells(self.text.take(positions), stored, errors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +47,7 @@ class Grid:
 
     place: str
     name: str
-    cells_can_shift = False
+    cells_can_shift = is_sheet = False
 
     @property
     def head(self) -> list[list[str]]:

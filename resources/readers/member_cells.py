@@ -1,7 +1,7 @@
 """Gathering members into cells, batch by batch, so that no person's row is kept."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 from typing import Any
 
@@ -10,34 +10,37 @@ import pandas as pd
 
 from longevity.members import NO_PARTNER, Members
 from longevity.partners import AssumedPartners
-from longevity.types import SEXES, Bools, Floats, Ints
+from longevity.resources.readers.member_rows import MemberRows, Status
+from longevity.types import SEXES, Floats, Ints
 
-# A cell's key packs sex, age, retired, retirement age, partner's sex and partner's age.
-_KEY_SHAPE = (2, 256, 2, 256, 3, 256)
+# A cell's key packs sex, age, retired, retirement age, partner's sex and age, and end age.
+_KEY_SHAPE = (2, 256, 2, 256, 3, 256, 256)
 _DIGITS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class MemberRows:
-    """Rows with exact ages. Sexes are positions in SEXES; NO_PARTNER stands for both of a
-    partner's fields. `amounts` are those fields of Members that add up."""
-
-    sex: Ints
-    age: Floats
-    retirement_age: Floats
-    has_status: Bools
-    retired: Bools
-    partner_sex: Ints
-    partner_age: Floats
-    amounts: Mapping[str, Floats]
-
-
-def _around(exact: Floats) -> Iterator[tuple[Ints, Floats]]:
+def _around(exact: Floats) -> Iterator[tuple[Ints, Floats | None]]:
     """The whole numbers around each value, with the weights of linear interpolation."""
     below = np.floor(exact)
-    yield below.astype(np.int64), 1 - (exact - below)
     if (exact > below).any():
+        yield below.astype(np.int64), 1 - (exact - below)
         yield below.astype(np.int64) + 1, exact - below
+    else:
+        yield below.astype(np.int64), None
+
+
+def _amounts(rows: MemberRows) -> dict[str, Floats]:
+    """Each row's part in those fields of Members that add up."""
+    return {
+        "count": rows.count * rows.heads,
+        "pension": rows.count * rows.pension,
+        "pension_squares": rows.count * rows.pension**2,
+        "survivors": rows.survivors * rows.heads,
+        "surviving_pension": rows.survivors * rows.pension,
+        "partner_pension": rows.count * rows.partner_pension,
+        "temporary_partner_pension": rows.count * rows.temporary_partner_pension,
+        "capital": rows.count * rows.capital,
+        "surviving_capital": rows.survivors * rows.capital,
+    }
 
 
 def _rounded(values: Floats) -> Floats:
@@ -52,31 +55,39 @@ class CellSums:
         self._retirement_age = retirement_age
         self._sums: pd.DataFrame | None = None
 
-    def add(self, lives: MemberRows) -> None:
-        parts = [] if self._sums is None else [self._sums]
-        splits = map(_around, (lives.age, lives.retirement_age, lives.partner_age))
-        for (age, u), (retirement_age, v), (partner_age, w) in product(*splits):
-            retired = np.where(lives.has_status, lives.retired, age >= retirement_age)
+    def add(self, rows: MemberRows) -> None:
+        """A row is shared between the cells around its exact ages, and sex X between the sexes."""
+        parts, amounts = [] if self._sums is None else [self._sums], _amounts(rows)
+        exact = rows.sex, rows.age, rows.retirement_age, rows.partner_sex, rows.partner_age
+        stated = rows.status >= Status.ACTIVE
+        for corner in product(*map(_around, (*exact, rows.end_age))):
+            weight = reduce(
+                np.multiply, (weight for _, weight in corner if weight is not None), 1.0
+            )
+            weight = np.broadcast_to(weight, len(rows))
+            at = slice(None) if weight.all() else np.flatnonzero(weight)
+            sex, age, retirement_age, partner_sex, partner_age, end_age = (c[at] for c, _ in corner)
+            retired = np.where(stated[at], rows.status[at] >= Status.RETIRED, age >= retirement_age)
             retirement_age = np.where(retired, self._retirement_age, retirement_age)
-            partner = lives.partner_sex - NO_PARTNER, partner_age - NO_PARTNER
-            key = (lives.sex, age, retired, retirement_age, *partner)
+            partner = partner_sex - NO_PARTNER, partner_age - NO_PARTNER
+            key = (sex, age, retired, retirement_age, *partner, end_age)
             cell, keys = pd.factorize(np.ravel_multi_index(key, _KEY_SHAPE))
-            weight = u * v * w
             sums = {
-                name: np.bincount(cell, weight * values) for name, values in lives.amounts.items()
+                name: np.bincount(cell, weight[at] * each[at]) for name, each in amounts.items()
             }
-            parts.append(pd.DataFrame(sums, keys)[np.bincount(cell, weight) > 0])
+            parts.append(pd.DataFrame(sums, keys, dtype=float))
         self._sums = pd.concat(parts).groupby(level=0).sum()
 
     def members(self, partners: AssumedPartners | None = None) -> Members:
         assert self._sums is not None
         key = np.unravel_index(self._sums.index.to_numpy(), _KEY_SHAPE)
-        sex, age, retired, retirement_age, partner_sex, partner_age = key
+        sex, age, retired, retirement_age, partner_sex, partner_age, end_age = key
         cells: dict[str, Any] = dict(
             sex=np.array(SEXES)[sex],
             age=age.astype(np.int64),
             retired=retired.astype(bool),
             retirement_age=retirement_age.astype(np.int64),
+            end_age=end_age.astype(np.int64),
             own_retirement_age=np.array(True),
             own_status=np.array(True),
             partner_sex=np.array(["", *SEXES])[partner_sex],

@@ -3,33 +3,44 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from longevity.basis import OLDEST_AGE
-from longevity.errors import require
+from longevity.errors import InputError, require
 from longevity.members import NO_PARTNER, Members
 from longevity.partners import AssumedPartners
-from longevity.resources.readers.member_cells import CellSums, MemberRows
-from longevity.resources.readers.member_columns import member_columns
-from longevity.resources.readers.rows import FileTable, Rows
-from longevity.resources.readers.table import open_table
+from longevity.resources.readers.member_amounts import AmountFactors
+from longevity.resources.readers.member_cells import CellSums
+from longevity.resources.readers.member_doubts import Doubt, RowDoubts
+from longevity.resources.readers.member_rights import (
+    by_pension_type,
+    whole_members,
+    with_survivors_paid,
+)
+from longevity.resources.readers.member_rows import MemberRows, RowReader, Status
+from longevity.resources.readers.member_sheets import BY_YEAR, find_members, sheet_status
+from longevity.resources.readers.member_unused import unused_doubts
+from longevity.resources.readers.rows import FileTable
 from longevity.resources.settings.funds import MembersFormat
 from longevity.types import Bools, Floats
 
 # With this many deaths, a last quarter without any is no chance: 0.75^50 is under one in a million.
 MANY_DEATHS = 50
-_BY_YEAR = 'Give the file under the year on whose 1 January it holds: members = { 2025 = "..." }'
 
 
 @dataclass(frozen=True, eq=False)
 class MembersFile:
+    """`layout` says which sheets and columns were used, and `doubts` what is suspect in them."""
+
     members: Members
     notes: tuple[str, ...]
     notes_on_deaths: tuple[str, ...]
+    rows_read: int
+    rows_left_out: int
+    layout: str
+    doubts: tuple[Doubt, ...]
+    unread_sheets: tuple[str, ...]
 
 
 def without_deaths(members: Members) -> Members:
@@ -37,48 +48,80 @@ def without_deaths(members: Members) -> Members:
     return replace(members, surviving_pension=unknown, survivors=unknown, surviving_capital=unknown)
 
 
-def exact_age(born: NDArray[np.datetime64], year: int) -> Floats:
-    """Age on 1 January of `year`, counting the part of the year of birth in days."""
-    known = ~np.isnat(born)
-    at, distinct = pd.factorize(born[known].astype(np.int64))
-    days = distinct.astype("datetime64[D]")
-    years = days.astype("datetime64[Y]")
-    start, end = years.astype("datetime64[D]"), (years + 1).astype("datetime64[D]")
-    ages = np.full(len(born), np.nan)
-    ages[known] = (year - 1970 - years.astype(int) - (days - start) / (end - start))[at]
-    return ages
+@dataclass
+class _Counts:
+    """Numbers of rows."""
 
-
-def _given(rows: Rows, name: str, default: Any) -> NDArray[Any]:
-    """An optional column, with `default` where it or its cell is absent."""
-    if name not in rows:
-        return np.full(len(rows), default)
-    values = rows[name]
-    return np.where(np.isnan(values), default, values) if values.dtype == float else values
+    read: int = 0
+    died_before: int = 0
+    deaths: int = 0
+    late_deaths: int = 0
+    orphans_cover: int = 0
+    widows_moved: int = 0
+    sex_x: int = 0
+    cover_starts_later: int = 0
 
 
 class _MembersReading:
     """One pass over a file, which holds on 1 January of `year`, or of any year if that is None."""
 
     def __init__(
-        self, table: FileTable, year: int | None, retirement_age: int, ages: tuple[int, int]
+        self,
+        path: Path,
+        form: MembersFormat,
+        year: int | None,
+        retirement_age: int,
+        ages: tuple[int, int],
+        partners: AssumedPartners | None,
     ) -> None:
-        self.table, self.year, self.retirement_age, self.ages = table, year, retirement_age, ages
-        self.died_before = self.deaths = self.late_deaths = 0
-        self.cover_starts_later = False
-        self.partners: AssumedPartners | None = None
+        self.form, self.year, self.retirement_age = form, year, retirement_age
+        self.ages, self.partners, self.counts = ages, partners, _Counts()
+        self.sheets = find_members(path, form, year)
+        self.tables = self.sheets.tables
+        self.factors = [AmountFactors(table, form) for table in self.tables]
+        self.has_types = self._has("pension_type")
+        self.joins_rows = self._has("member_id") and (self.has_types or self._has("end_age"))
+        self.row_doubts = RowDoubts(self.tables, form, joins_rows=self.joins_rows)
 
-    def _age(self, rows: Rows, prefix: str, needed: Bools) -> Floats:
-        name, born = f"{prefix}age", f"{prefix}birth_date"
-        age = _given(rows, name, np.nan)
-        if born in rows and self.year is not None:
-            exact = exact_age(rows[born], self.year)
-            name, age = born, np.where(np.isnan(exact), age, exact)
-        elif born in rows:
-            usable = ~needed | ~np.isnan(age) | np.isnat(rows[born])
-            rows.require(usable, born, f"birth dates need a date to give ages. {_BY_YEAR}.")
+    def _has(self, column: str) -> bool:
+        return any(column in table for table in self.tables)
+
+    def _status_of(self, table: FileTable) -> Status:
+        """A lone sheet of active members says no more than their ages do."""
+        named = Status[sheet_status(table.grid).upper() or "UNKNOWN"]
+        return named if len(self.tables) > 1 or named >= Status.RETIRED else Status.UNKNOWN
+
+    def _as_read(self) -> Iterator[MemberRows]:
+        for at, table in enumerate(self.tables):
+            factors, status = self.factors[at].of, self._status_of(table)
+            reader = RowReader(at, self.form, factors, status, self.year, self.retirement_age)
+            for batch in table.batches():
+                rows, deaths = reader.read(batch)
+                self.counts.read += len(rows)
+                self.counts.died_before += int(rows.gone.sum())
+                self.counts.deaths += len(deaths)
+                self.counts.late_deaths += int(
+                    (deaths.astype("datetime64[M]").astype(int) % 12 >= 9).sum()
+                )
+                self.counts.sex_x += sum(
+                    int((batch[n] == "x").sum()) for n in ("sex", "partner_sex") if n in batch
+                )
+                self.row_doubts.as_read(rows)
+                yield rows
+
+    def _require(self, rows: MemberRows, sound: Bools, names: tuple[str, ...], why: str) -> None:
+        """Refuse the first row that is not `sound`, in the first of these columns that it has."""
+        if not sound.all():
+            sheet, row = min(zip(rows.sheet[~sound], rows.row[~sound], strict=True))
+            name = next((name for name in names if name in self.tables[sheet]), "")
+            raise InputError(f"{self.tables[sheet].cell(row, name)}: {why}")
+
+    def _checked_age(self, rows: MemberRows, prefix: str, age: Floats) -> Floats:
         who, (low, high) = "partner" if prefix else "member", self.ages
-        age = np.where(needed, age, low)
+        names = (f"{prefix}birth_date", f"{prefix}age")[:: 1 if self.year else -1]
+        if self.year is None and self._has(f"{prefix}birth_date"):
+            why = f"birth dates need a date to give ages. {BY_YEAR}."
+            self._require(rows, ~np.isnan(age), names[::-1], why)
         for sound, message in (
             (~np.isnan(age), "has a pension but no age or birth date. Add one."),
             (age >= 0, f"is born after 1 January {self.year}. Correct the date or the year."),
@@ -92,140 +135,108 @@ class _MembersReading:
                 f"is older than the basis's max_age, {high}. Correct the row, or raise max_age.",
             ),
         ):
-            rows.require(sound, name, f"this {who} {message}")
+            self._require(rows, sound, names, f"this {who} {message}")
         capped: Floats = np.minimum(age, high)
         return capped
 
-    def _died(self, rows: Rows) -> tuple[Bools, Bools]:
-        """Who died before the year, and who in it."""
-        died = _given(rows, "date_of_death", np.datetime64("NaT", "D"))
-        alive = np.isnat(died)
-        rows.require(
-            ~alive | (_given(rows, "status", "") != "deceased"),
-            "status",
-            "a deceased member needs a date of death. Add it, or delete the row.",
-        )
-        if self.year is None:
-            message = f"a model fund has no year for deaths to fall in. {_BY_YEAR}"
-            remedy = ', or leave them out with columns = { date_of_death = "" }.'
-            rows.require(alive, "date_of_death", message + remedy)
-            return ~alive, ~alive
-        rows.require(
-            alive | (_given(rows, "count", 1.0) <= 1),
-            "date_of_death",
-            "this row holds several members. Give a date of death a row of its own.",
-        )
-        if "birth_date" in rows:
-            message = "this is before the birth date. Correct one of them."
-            rows.require(~(died < rows["birth_date"]), "date_of_death", message)
-        start, autumn, end = (
-            np.datetime64(day)
-            for day in (f"{self.year}-01-01", f"{self.year}-10-01", f"{self.year + 1}-01-01")
-        )
-        before, during = died < start, (died >= start) & (died < end)
-        self.died_before += int(before.sum())
-        self.deaths += int(during.sum())
-        self.late_deaths += int((during & (died >= autumn)).sum())
-        return before, during
-
-    def lives(self, rows: Rows) -> MemberRows:
-        gone, dies = self._died(rows)
-        if gone.any():
-            rows, dies = rows.select(~gone), dies[~gone]
-        count, pension = _given(rows, "count", 1.0), rows["pension"]
-        survivors = _given(rows, "survivors", 0.0) if "survivors" in rows else count * ~dies
-        rows.require(survivors <= count, "survivors", "this is more than the count. Correct it.")
-        status = _given(rows, "status" if "status" in rows else "retired", "")
-        retirement_age = _given(rows, "retirement_age", float(self.retirement_age))
-        age = self._age(rows, "", np.ones(len(rows), bool))
-        partner_pension = _given(rows, "partner_pension", 0.0)
-        temporary = _given(rows, "temporary_partner_pension", 0.0)
-        covered = (partner_pension > 0) | (temporary > 0)
-        partner_sex = _given(rows, "partner_sex", "")
+    def _with_partners(self, rows: MemberRows) -> MemberRows:
+        """NO_PARTNER where there is no cover, or the partner is to be assumed."""
+        named = rows.cover > 0
         if self.partners:
-            born = _given(rows, "partner_birth_date", np.datetime64("NaT", "D"))
-            unnamed = (partner_sex == "") & np.isnat(born)
-            unnamed &= np.isnan(_given(rows, "partner_age", np.nan))
-            covered &= ~unnamed
-            if self.partners.before_retirement and "temporary_partner_pension" not in rows:
-                temporary = partner_pension * unnamed
-        rows.require(
-            ~covered | (partner_sex != ""),
-            "partner_sex",
+            named &= rows.names_partner
+            if self.partners.before_retirement and not self._has("temporary_partner_pension"):
+                rows = rows.changed(~named, temporary_partner_pension=rows.partner_pension)
+        self._require(
+            rows,
+            ~named | ~np.isnan(rows.partner_sex),
+            ("partner_sex", "partner_pension", "pension_type"),
             "a partner pension needs partner_sex, and partner_age or partner_birth_date. Add them, "
             "or make it 0 where there is no partner. For rows that give none of these, assume a "
-            "partner with [funds.NAME.partners] and, for example, frequency = 0.8.",
+            "partner with [funds.NAME.partners] and, for example, frequency = 0.8. If it is in "
+            "payment to a widow, give it as her pension, with the status widow.",
         )
-        waiting = (status != "retired") & (age < retirement_age)
-        self.cover_starts_later |= bool((covered & waiting).any())
-        capitals = {}
-        if "capital" in rows:
-            capital = _given(rows, "capital", 0.0)
-            capitals = {"capital": count * capital, "surviving_capital": survivors * capital}
-        return MemberRows(
-            sex=(rows["sex"] == "female").astype(np.int64),
-            age=age,
-            retirement_age=retirement_age,
-            has_status=(status == "active") | (status == "retired"),
-            retired=status == "retired",
-            partner_sex=np.where(covered, partner_sex == "female", NO_PARTNER),
-            partner_age=np.where(covered, self._age(rows, "partner_", covered), NO_PARTNER),
-            amounts={
-                "count": count,
-                "pension": count * pension,
-                "pension_squares": count * pension**2,
-                "survivors": survivors,
-                "surviving_pension": survivors * pension,
-                "partner_pension": count * partner_pension,
-                "temporary_partner_pension": count * temporary,
-                **capitals,
-            },
+        waiting = named & ~rows.in_payment & (rows.temporary_partner_pension == 0)
+        self.counts.cover_starts_later += int((waiting & (rows.age < rows.retirement_age)).sum())
+        age = self._checked_age(rows, "partner_", np.where(named, rows.partner_age, self.ages[0]))
+        return replace(
+            rows,
+            partner_sex=np.where(named, rows.partner_sex, NO_PARTNER),
+            partner_age=np.where(named, age, NO_PARTNER),
         )
+
+    def lives(self) -> Iterator[MemberRows]:
+        """Those alive on 1 January, each row with what is paid to it and after its death."""
+        for read in whole_members(self._as_read()) if self.joins_rows else self._as_read():
+            rows, unvalued = (
+                by_pension_type(read) if self.has_types or self.joins_rows else (read, 0)
+            )
+            rows, moved = with_survivors_paid(rows, self.form.orphan_end_age)
+            self.counts.orphans_cover += unvalued
+            self.counts.widows_moved += moved
+            self.row_doubts.with_the_dead(rows)
+            rows = rows.take(~rows.gone) if rows.gone.any() else rows
+            rows = replace(rows, age=self._checked_age(rows, "", rows.age))
+            self.row_doubts.as_valued(rows)
+            yield self._with_partners(rows)
 
     @property
     def knows_survivors(self) -> bool:
-        whole_year = self.late_deaths > 0 or 0 < self.deaths < MANY_DEATHS
-        return "survivors" in self.table or whole_year
+        whole_year = self.counts.late_deaths > 0 or 0 < self.counts.deaths < MANY_DEATHS
+        return all("survivors" in table for table in self.tables) or whole_year
 
     def notes(self) -> Iterator[str]:
-        if unused := self.table.unused_headers:
+        counts = self.counts
+        if unused := dict.fromkeys(text for table in self.tables for text in table.unused_headers):
             yield f"these columns are not used: {', '.join(unused)}."
-        if "age" in self.table and "birth_date" in self.table:
+        if any("age" in table and "birth_date" in table for table in self.tables):
             yield f"ages come from {'birth_date' if self.year else 'age'}, though both are given."
-        if self.died_before:
-            yield f"rows left out for a death before 1 January {self.year}: {self.died_before}."
-        if self.cover_starts_later and "temporary_partner_pension" not in self.table:
+        if counts.died_before:
+            yield f"rows left out for a death before 1 January {self.year}: {counts.died_before}."
+        if counts.cover_starts_later and not self._has("temporary_partner_pension"):
             yield (
                 "a named partner's partner_pension covers deaths after retirement only, and there "
                 "is no column temporary_partner_pension for deaths before it."
             )
+        if counts.orphans_cover:
+            yield f"rows of cover for orphans, which is not valued: {counts.orphans_cover}."
+        if counts.widows_moved:
+            yield f"widows whose partner pension is valued as in payment: {counts.widows_moved}."
+        if counts.sex_x:
+            share = self.form.x_male_share
+            yield (
+                f"sex X is valued as {100 * share:.4g}% male and {100 * (1 - share):.4g}% female "
+                f"(x_male_share); it occurs {counts.sex_x} time(s)."
+            )
 
     def notes_on_deaths(self) -> Iterator[str]:
-        if "date_of_death" in self.table and not self.knows_survivors:
-            period = "the last quarter of " if self.deaths else ""
+        if self._has("date_of_death") and not self.knows_survivors:
+            period = "the last quarter of " if self.counts.deaths else ""
             yield (
                 f"no date of death falls in {period}{self.year}, so that year's deaths count as "
                 "not yet known, and gamma_micro is 0."
             )
 
+    def layout(self) -> Iterator[str]:
+        for table, factors in zip(self.tables, self.factors, strict=True):
+            used = []
+            for column, at in table.positions.items():
+                header, factor = table.headers[at], factors.of.get(column.name, 1)
+                source = f" from '{header}'" * (header != column.name)
+                used.append(f"{column.name}{source}{f' times {factor:.10g}' * (factor != 1)}")
+            if status := self._status_of(table):
+                used.append(f"otherwise the status {status.name.lower()} from the sheet's name")
+            yield f"sheet '{table.grid.name}' with " * table.grid.is_sheet + ", ".join(used)
+        if self.form.amounts_per == "row":
+            yield "amounts are each row's total"
 
-def _check_header(table: FileTable, year: int | None) -> None:
-    place = f"{table.grid.place}, row {table.header_row + 1}"
-    require(
-        "age" in table or "birth_date" in table,
-        f"{place}: there is no column 'age' or 'birth_date'. Add one, or name its header in the "
-        'settings: columns = { age = "..." }.',
-    )
-    for one, other in (("status", "retired"), ("date_of_death", "survivors")):
-        require(
-            not (one in table and other in table),
-            f"{place}: {one} and {other} say the same. Leave one out with "
-            f'columns = {{ {other} = "" }}.',
-        )
-    require(
-        year is not None or "survivors" not in table,
-        f"{place}: a model fund has no year for survivors to belong to. {_BY_YEAR}.",
-    )
+    def doubts(self) -> Iterator[Doubt]:
+        for table, factors in zip(self.tables, self.factors, strict=True):
+            on = f"sheet '{table.grid.name}': " * (len(self.tables) > 1)
+            for text in factors.doubts():
+                yield Doubt("pensions_plausible", on + text)
+            for text in unused_doubts(table, self.form, self.year, self.retirement_age):
+                yield Doubt("all_columns_read", on + text)
+        yield from self.row_doubts.found()
 
 
 def read_members(
@@ -238,17 +249,23 @@ def read_members(
     partners: AssumedPartners | None = None,
 ) -> MembersFile:
     """The members on 1 January of `year`, who must be within `ages`; no year gives a model fund."""
-    form = form or MembersFormat()
-    table = open_table(path, member_columns(form.sex_codes, form.status_codes), form)
-    _check_header(table, year)
-    reading, sums = _MembersReading(table, year, retirement_age, ages), CellSums(retirement_age)
-    reading.partners = partners
-    for rows in table.batches():
-        sums.add(reading.lives(rows))
+    reading = _MembersReading(path, form or MembersFormat(), year, retirement_age, ages, partners)
+    sums, counts = CellSums(retirement_age), reading.counts
+    for rows in reading.lives():
+        sums.add(rows)
+    require(
+        counts.read > counts.died_before,
+        f"{path}: all members died before 1 January {year}. Check the year.",
+    )
     members = sums.members(partners)
-    require(len(members), f"{path}: all members died before 1 January {year}. Check the year.")
+    require(len(members), f"{path}: no row holds a pension that can be valued. Check pension_type.")
     return MembersFile(
         members if reading.knows_survivors else without_deaths(members),
         tuple(f"{path.name}: {note}" for note in reading.notes()),
         tuple(f"{path.name}: {note}" for note in reading.notes_on_deaths()),
+        counts.read,
+        counts.died_before + counts.orphans_cover,
+        "; ".join(reading.layout()),
+        tuple(replace(each, text=f"{path.name}: {each.text}") for each in reading.doubts()),
+        tuple(reading.sheets.unread),
     )

@@ -1,8 +1,8 @@
 """The rows below a header, as arrays. A cell is read for certain, or named in a message."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from longevity.errors import InputError, require
+from longevity.errors import InputError, require, require_range
 from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.grid import Block, Cells, Grid
 from longevity.resources.readers.spelling import (
     date_readings,
+    day_numbers,
+    id_hashes,
     number_readings,
     written_date_readings,
 )
@@ -29,6 +31,19 @@ _CHOICES = {
     "number": ("decimal", (".", ","), "the mark could be for decimals or for thousands"),
     "date": ("date_order", ("day-first", "month-first"), "day and month could be either way round"),
 }
+_CENTURY = "For years of two digits, set the earliest year that they can mean: short_dates = 1925."
+# As CSV holds Excel's errors, in any language: #N/A, #N/B, #I/T, #REF!, #NAAM?, #DIV/0!, #####.
+_ERROR = r"^#(?:\pL/\pL|[\pL./0]+[!?]|#+)$"
+
+
+def _is_age(column: FileColumn) -> bool:
+    return column.name.rpartition("_")[2] == "age"
+
+
+def _bears_on(other: FileColumn, column: FileColumn) -> bool:
+    """Whether one column's spelling tells another's. An age is often computed, and money typed."""
+    alike = other.kind == column.kind and not _is_age(other) and (other.money or not column.money)
+    return other is column or alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +96,10 @@ class FileTable:
         self._width = max(self._width, max(positions.values()) + 1)
         self._first_row = header_row + 1 if first_row is None else first_row
         self._reading: dict[FileColumn, int] = {}
-        self._written_dates = lru_cache(100_000)(written_date_readings)
+        first_year = form.short_dates if isinstance(form.short_dates, int) else None
+        require_range("short_dates", first_year, 1800, 2100, "Give a year in full, such as 1925.")
+        written = partial(written_date_readings, first_year=first_year)
+        self._written_dates = lru_cache(100_000)(written)
 
     def __contains__(self, name: str) -> bool:
         return any(column.name == name for column in self.positions)
@@ -134,11 +152,12 @@ class FileTable:
             # Exports that were joined, or printed in pages, repeat the header.
             repeated = [pc.equal(texts[at], self.headers[at]) for at in self.positions.values()]
             is_header = np.all([each.to_numpy(False) for each in repeated], axis=0)
-            kept = np.flatnonzero(np.any(filled, axis=0) & ~is_header)
             cells = {
-                column: Cells(texts[at], block.columns[at].stored)
+                column: replace(block.columns[at], text=texts[at])
                 for column, at in self.positions.items()
             }
+            filled += [each.errors for each in cells.values() if each.errors is not None]
+            kept = np.flatnonzero(np.any(filled, axis=0) & ~is_header)
             if len(kept) == len(is_header):
                 yield block.rows, cells
             elif len(kept):
@@ -159,11 +178,45 @@ class FileTable:
             shown = f" ({text[:40]!r})" if text and not column.personal else ""
             raise InputError(f"{self.cell(int(rows[at]), column.name)}{shown}: {why}")
 
+    def _refuse_errors(self, column: FileColumn, cells: Cells, rows: Ints) -> None:
+        why = (
+            "this cell holds an error such as #N/A, or a formula that was never calculated. "
+            "Mend it and save the file again; empty the cell only if there is no value."
+        )
+        if cells.errors is not None:
+            self._refuse(column, cells, rows, cells.errors, why)
+        if pc.starts_with(cells.text, "#").true_count:
+            written = pc.match_substring_regex(cells.text, _ERROR).to_numpy(False)
+            self._refuse(column, cells, rows, written, why)
+
+    def _refuse_short_dates(self, column: FileColumn, cells: Cells, rows: Ints) -> None:
+        possible, certain = day_numbers(cells.text)
+        if possible.any() and not certain.any() and not self._has_day_numbers:
+            why = (
+                "this could be Excel's day number, or a date such as 010450 without its first "
+                f'zero. For day numbers, set short_dates = "day-numbers". {_CENTURY}'
+            )
+            self._refuse(column, cells, rows, possible, why)
+
+    @cached_property
+    def _has_day_numbers(self) -> bool:
+        return any(
+            day_numbers(cells.text)[1].any()
+            for _, block in self._filled()
+            for column, cells in block.items()
+            if column.kind == "date"
+        )
+
     def _values(self, column: FileColumn, cells: Cells, rows: Ints) -> NDArray[Any]:
-        blanks = _BLANKS if column.kind in _CHOICES else [""]
+        self._refuse_errors(column, cells, rows)
+        blanks = [""] if column.kind in ("code", "text") else _BLANKS
         blank = pc.is_in(cells.text, pa.array(blanks)).to_numpy(False)
         values: NDArray[Any]
-        if column.kind in _CHOICES:
+        if column.kind == "date" and self.form.short_dates is None:
+            self._refuse_short_dates(column, cells, rows)
+        if column.kind == "id":
+            values, understood = np.where(blank, 0, id_hashes(cells.text)), ~blank
+        elif column.kind in _CHOICES:
             values = self._settled(column, cells, rows)
             understood = column.fits(values)
         else:
@@ -179,6 +232,10 @@ class FileTable:
         if bad.any():
             problem = "there is no value" if blank[bad.argmax()] else "this cannot be used"
             remedy = f"Give {column.wanted}, or delete the row if it is a total or a note."
+            if column.kind == "date" and self.form.short_dates is None:
+                remedy += f" {_CENTURY}"
+            if column.dispensable:
+                remedy += f' If the column is something else: columns = {{ {column.name} = "" }}.'
             self._refuse(column, cells, rows, bad, f"{problem}. {remedy}")
         return values.astype("datetime64[D]") if column.kind == "date" else values
 
@@ -203,6 +260,10 @@ class FileTable:
         readings = self._readings(column, cells)
         possible = [~np.isnan(reading) for reading in readings]
         only = [possible[0] & ~possible[1], possible[1] & ~possible[0]]
+        # An age cannot be in thousands, so it may have another mark than the amounts.
+        if _is_age(column) and column.high < 1000:
+            ages: Floats = np.fmax(*readings)
+            return ages
         if setting := getattr(self.form, key):
             chosen = choices.index(setting)
             why = f'this does not agree with {key} = "{setting}". Correct one of them.'
@@ -229,7 +290,7 @@ class FileTable:
         """Look through the file for a cell that has only one reading."""
         others: set[int] = set()
         for _, block in self._filled():
-            for each in (each for each in block if each.kind == column.kind):
+            for each in (each for each in block if _bears_on(each, column)):
                 first, second = (~np.isnan(r) for r in self._readings(each, block[each]))
                 seen = {
                     i for i, only in enumerate((first & ~second, second & ~first)) if only.any()

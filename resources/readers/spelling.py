@@ -7,8 +7,10 @@ from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from longevity.types import Bools, Floats
 
@@ -92,6 +94,22 @@ def number_readings(text: Any) -> tuple[Floats, Floats]:
     return _with_decimal(text, ".", ","), _with_decimal(text, ",", ".")
 
 
+def id_hashes(text: Any) -> NDArray[np.uint64]:
+    """Equal for ids that differ only in letter case, spaces, dots, dashes or leading zeros."""
+    if _content(text).translate(None, b"0123456789"):
+        text = pc.utf8_upper(text)
+        for mark in (mark for mark in " .-" if _holds(text, mark)):
+            text = pc.replace_substring(text, mark, "")
+    numeric = pc.and_(pc.ascii_is_decimal(text), pc.less(pc.binary_length(text), 19))
+    values: NDArray[np.uint64] = (
+        pc.if_else(numeric, text, "0").cast(pa.uint64()).to_numpy(False, True)
+    )
+    if numeric.false_count:
+        others = text.filter(pc.invert(numeric)).to_numpy(False)
+        values[~numeric.to_numpy(False)] = pd.util.hash_array(others, categorize=False)
+    return pd.util.hash_array(values + np.uint64(1))
+
+
 def _day(year: str, month: str | int, day: str) -> float:
     try:
         return date(int(year), int(month), int(day)).toordinal() - _EPOCH
@@ -99,12 +117,31 @@ def _day(year: str, month: str | int, day: str) -> float:
         return np.nan
 
 
-def written_date_readings(text: str) -> tuple[float, float]:
+def day_numbers(text: Any) -> tuple[Bools, Bools]:
+    """The cells that could be a spreadsheet's day number, and those that can be nothing else.
+
+    10450 is also 01-04-50 without its first zero, but 26292 is no date in any order.
+    """
+    lengths = pc.binary_length(text).to_numpy()
+    short = np.flatnonzero((lengths >= 4) & (lengths <= 8))
+    found = pc.extract_regex(text.take(short), r"^(?P<n>[0-9]{4,5})(?:[.,]0+)?$")
+    numbers = np.zeros(len(text), np.int64)
+    numbers[short[found.is_valid().to_numpy(False)]] = (
+        found.drop_null().field("n").cast(pa.int64()).to_numpy()
+    )
+    possible = (numbers >= _SERIAL_DAYS.start) & (numbers < _SERIAL_DAYS.stop)
+    return possible, possible & (numbers >= 10_000) & (numbers // 100 % 100 > 31)
+
+
+def written_date_readings(text: str, first_year: int | None = None) -> tuple[float, float]:
     """Days since 1970 with the day first and with the month first; NaN where it is no date.
 
-    A year needs four digits: members are born in more than one century.
+    Members are born in more than one century, so a year of two digits needs the `first_year`
+    of the hundred in which it falls.
     """
     bare = _WEEKDAY.sub("", _TIME.sub("", text.lower()))
+    if first_year and re.fullmatch("[0-9]{4,6}", bare):
+        bare = "-".join(re.findall("..", bare.zfill(6))) if len(bare) > 4 else ""
     if (serial := _SERIAL.fullmatch(bare)) and int(serial[1]) in _SERIAL_DAYS:
         return (int(serial[1]) - _SERIAL_EPOCH,) * 2
     parts = [
@@ -122,6 +159,8 @@ def written_date_readings(text: str) -> tuple[float, float]:
     if len(parts) != 3:
         return np.nan, np.nan
     first, second, third = parts
+    if first_year and len(first) != 4 and len(third) == 2 and third.isdecimal():
+        third = str(first_year + (int(third) - first_year) % 100)
     if len(first) == 4 and first.isdecimal():
         day = _day(first, _MONTHS.get(second, second), third)
     elif len(third) != 4:

@@ -17,6 +17,15 @@ from longevity.resources.text import read_bytes
 MAX_BYTES = 4_000_000_000
 
 
+def named_sheet(path: Path, grids: Sequence[Grid], name: str) -> list[Grid]:
+    workbook = all(grid.is_sheet for grid in grids)
+    require(workbook, f"{path} is not a workbook. Remove `sheet` or `sheets` from the settings.")
+    named = [grid for grid in grids if grid.name == name]
+    named = named or [grid for grid in grids if folded(grid.name) == folded(name)]
+    require(named, f"{path} has no sheet '{name}'. {suggestion(name, [g.name for g in grids])}")
+    return named
+
+
 def open_grids(path: Path, form: FileFormat, max_bytes: int = MAX_BYTES) -> list[Grid]:
     """The file's sheets, or the one that `form` names; the content tells its kind."""
     mark = read_bytes(path, max_bytes, first=4)
@@ -24,13 +33,7 @@ def open_grids(path: Path, form: FileFormat, max_bytes: int = MAX_BYTES) -> list
         encoding = form.text_encoding()
     if mark in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         grids = sheets(path, zipped=mark.startswith(b"PK"))
-        if form.sheet is None:
-            return grids
-        named = [grid for grid in grids if grid.name == form.sheet]
-        named = named or [grid for grid in grids if folded(grid.name) == folded(form.sheet)]
-        hint = suggestion(form.sheet, [grid.name for grid in grids])
-        require(named, f"{path} has no sheet '{form.sheet}'. {hint}")
-        return named
+        return grids if form.sheet is None else named_sheet(path, grids, form.sheet)
     require(form.sheet is None, f"{path} is not a workbook. Remove `sheet` from the settings.")
     return [ParquetGrid(path) if mark == b"PAR1" else DelimitedGrid(path, encoding)]
 
@@ -57,10 +60,11 @@ def find_table(grids: Sequence[Grid], columns: Sequence[FileColumn], form: FileF
             require(
                 name in patterns, f"{grid.place}: `columns` has the unknown key '{name}'. {hint}"
             )
-        require(
-            form.date_order is None or any(column.kind == "date" for column in columns),
-            f"{grid.place}: no dates are read from this file. Remove `date_order`.",
-        )
+        for key in ("date_order", "short_dates"):
+            require(
+                getattr(form, key) is None or any(column.kind == "date" for column in columns),
+                f"{grid.place}: no dates are read from this file. Remove `{key}`.",
+            )
     needed = [c.name for c in columns if c.required or form.columns.get(c.name)]
 
     def missing(row: Header) -> list[str]:

@@ -15,8 +15,10 @@ import numpy as np
 import pyarrow as pa
 
 from longevity.errors import InputError, require
+from longevity.resources.readers.error_cells import column_number, error_cells
 from longevity.resources.readers.grid import HEAD_ROWS, Block, Cells, Grid
 from longevity.resources.text import check_size
+from longevity.types import Bools, Ints
 
 MAX_WORKBOOK_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
@@ -40,8 +42,7 @@ def _damage(path: Path, kind: str, *errors: type[Exception]) -> Iterator[None]:
 
 def _area(corners: list[tuple[bytes, bytes]]) -> tuple[int, int]:
     letters = max((column for column, _ in corners), key=lambda c: (len(c), c), default=b"")
-    width = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-    return width, max((int(row) for _, row in corners), default=0)
+    return column_number(letters.decode()), max((int(row) for _, row in corners), default=0)
 
 
 def _sheet_cells(sheet: IO[bytes]) -> int:
@@ -85,9 +86,11 @@ def _text(value: object) -> str:
 
 
 class SheetGrid(Grid):
-    def __init__(self, path: Path, workbook: Any, name: str) -> None:
+    is_sheet = True
+
+    def __init__(self, path: Path, workbook: Any, name: str, *, zipped: bool) -> None:
         self.place, self.name = f"{path}, sheet '{name}'", name
-        self._path, self._workbook = path, workbook
+        self._path, self._workbook, self._zipped = path, workbook, zipped
 
     @cached_property
     def _sheet(self) -> Any:
@@ -101,6 +104,17 @@ class SheetGrid(Grid):
         rows = self._sheet.to_python(skip_empty_area=False, nrows=HEAD_ROWS)
         return [[_text(value) for value in row] for row in rows]
 
+    @cached_property
+    def _errors(self) -> Ints:
+        # Each parser has errors of its own, and all of them mean the same here.
+        with _damage(self._path, "a workbook", Exception):
+            found = list(error_cells(self._path, self.name, zipped=self._zipped))
+        return np.array(found, np.int64).reshape(-1, 2)
+
+    def _errors_in(self, column: int, start: int, size: int) -> Bools | None:
+        rows = self._errors[self._errors[:, 1] == column, 0]
+        return np.isin(np.arange(start, start + size), rows) if len(rows) else None
+
     def blocks(self, skip: int, width: int) -> Iterator[Block]:
         rows = self._sheet.to_python(skip_empty_area=False)
         for start in range(skip, len(rows), BLOCK_ROWS):
@@ -108,8 +122,11 @@ class SheetGrid(Grid):
                 Cells(
                     pa.array([_text(value) for value in column], pa.string()),
                     np.array([v if type(v) in (int, float) else np.nan for v in column], float),
+                    self._errors_in(at, start, len(column)),
                 )
-                for column in zip_longest(*rows[start : start + BLOCK_ROWS], fillvalue="")
+                for at, column in enumerate(
+                    zip_longest(*rows[start : start + BLOCK_ROWS], fillvalue="")
+                )
             ]
             yield Block(start + 1, columns)
 
@@ -124,7 +141,7 @@ def sheets(path: Path, *, zipped: bool) -> list[Grid]:
     with _damage(path, "a workbook", CalamineError), path.open("rb") as file:
         workbook = CalamineWorkbook.from_filelike(file)
     return [
-        SheetGrid(path, workbook, sheet.name)
+        SheetGrid(path, workbook, sheet.name, zipped=zipped)
         for sheet in workbook.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     ]

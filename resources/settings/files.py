@@ -14,17 +14,22 @@ DateOrder = Literal["day-first", "month-first"]
 
 @dataclass(frozen=True, kw_only=True)
 class FileFormat(Section):
-    """Base of the sections that name a table. `columns` maps our column names to its headers."""
+    """Base of the sections that name a table. `columns` maps our column names to its headers.
+
+    `short_dates` says that 10450 is a spreadsheet's day number, or else it is the first of the
+    hundred years in which two-digit years fall.
+    """
 
     sheet: str | None = None
     encoding: str | None = None
     decimal: Decimal | None = None
     date_order: DateOrder | None = None
+    short_dates: Literal["day-numbers"] | int | None = None
     columns: dict[str, str] = field(default_factory=dict, hash=False)
 
     def format_keys_given(self, *own: str) -> list[str]:
         """With those of the section's `own` that are given, to refuse if it reads no file."""
-        keys = ("sheet", "encoding", "decimal", "date_order", "columns", *own)
+        keys = ("sheet", "encoding", "decimal", "date_order", "short_dates", "columns", *own)
         return [key for key in keys if getattr(self, key)]
 
     def text_encoding(self) -> str | None:

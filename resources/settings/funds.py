@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from longevity.errors import require, require_range
+from longevity.errors import require, require_fractions, require_range, suggestion
 from longevity.resources.settings.files import FileFormat, Files, files_by_year
 from longevity.resources.settings.partners import PartnerSettings
 from longevity.resources.settings.section import Accepting, Section
-from longevity.types import Sex
+
+TOTALS = ("members", "pension", "partner_pension", "capital")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,10 +28,28 @@ class SharingSettings(Section):
 class MembersFormat(FileFormat):
     """How a members file was saved, with the fund's own codes."""
 
-    sex_codes: dict[str, Sex] = field(default_factory=dict, hash=False)
-    status_codes: dict[str, Literal["active", "retired", "deceased"]] = field(
+    sex_codes: dict[str, Literal["male", "female", "x"]] = field(default_factory=dict, hash=False)
+    status_codes: dict[str, Literal["active", "retired", "widow", "orphan", "deceased"]] = field(
         default_factory=dict, hash=False
     )
+    pension_type_codes: dict[str, Literal["old-age", "temporary", "partner", "orphan"]] = field(
+        default_factory=dict, hash=False
+    )
+    sheets: tuple[str, ...] = ()
+    amount_factor: float | None = None
+    capital_factor: float | None = None
+    amounts_per: Literal["member", "row"] | None = None
+    orphan_end_age: float | None = None
+    x_male_share: float = 0.5
+
+    def __post_init__(self) -> None:
+        require(self.sheet is None or not self.sheets, "give sheet or sheets, not both.")
+        for key in ("amount_factor", "capital_factor"):
+            require_range(
+                key, getattr(self, key), 1e-6, 1e9, "It is 12 for monthly, 0.01 for cents."
+            )
+        require_range("orphan_end_age", self.orphan_end_age, 1, 100)
+        require_fractions(self, 0, 1, "x_male_share")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +57,11 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
     members: Files | None = None
     benchmark: str | None = None
     partners: PartnerSettings | None = None
+    totals: dict[str, float | dict[str, float]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        SharingSettings.__post_init__(self)
+        MembersFormat.__post_init__(self)
         files_by_year("members", self.members)
         require(
             self.members is not None or self.benchmark is not None,
@@ -51,8 +72,35 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
             None in (self.partners, self.benchmark),
             "the benchmark fund has no partner pensions. Remove `partners`.",
         )
-        for key in self.format_keys_given("sex_codes", "status_codes"):
+        self._check_totals()
+        codes = ("sex_codes", "status_codes", "pension_type_codes", "sheets", "orphan_end_age")
+        units = ("amount_factor", "capital_factor", "amounts_per", "totals")
+        for key in self.format_keys_given(*codes, *units):
             require(self.benchmark is None, f"the benchmark fund reads no file. Remove {key}.")
+
+    def _check_totals(self) -> None:
+        by_year = {key: each for key, each in self.totals.items() if isinstance(each, dict)}
+        require(
+            not by_year or (len(by_year) == len(self.totals) and all(map(str.isdecimal, by_year))),
+            "totals must be like { members = 1234, pension = 5.6e6 }, or the same by year: "
+            "{ 2025 = { members = 1234 } }.",
+        )
+        for year in by_year:
+            require(
+                not self.dated or int(year) in self.dated,
+                f"totals has {year}, but members has no file for it. Use the years of `members`.",
+            )
+        for key in (key for each in by_year.values() or [self.totals] for key in each):
+            require(key in TOTALS, f"totals has the unknown key '{key}'. {suggestion(key, TOTALS)}")
+
+    def stated_totals(self, data_year: int) -> dict[str, dict[str, float]]:
+        """Those for a data year's two dates, by year. Without a year, they are the last file's."""
+        plain = {key: each for key, each in self.totals.items() if not isinstance(each, dict)}
+        by_year = {int(key): each for key, each in self.totals.items() if isinstance(each, dict)}
+        if plain:
+            by_year = {max(self.dated, default=data_year + 1): plain}
+        dates = (data_year, data_year + 1) if self.dated else (data_year + 1,)
+        return {str(year): by_year[year] for year in dates if year in by_year}
 
     @property
     def dated(self) -> dict[int, str]:

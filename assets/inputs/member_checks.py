@@ -1,0 +1,89 @@
+"""The checks on a fund's members, and the control totals that are shown with them."""
+
+from collections.abc import Iterator, Mapping
+
+from longevity.assets.framework.step import Check
+from longevity.funds.totals import ControlTotals
+from longevity.members import Members
+from longevity.types import SEXES
+from longevity.warehouse.records import Finding, Headline
+
+ALL_SHEETS = Check("all_sheets_read", "No sheet that looks like members is left unread.")
+ALL_COLUMNS = Check("all_columns_read", "No unused column looks like one that the liability needs.")
+# The reader's doubts name these.
+ON_THE_FILE = (
+    Check("pensions_plausible", "The mean pension is from 300 to 500,000 a year, in one unit."),
+    Check("members_distinct", "No member is in the file twice."),
+    ALL_SHEETS,
+    ALL_COLUMNS,
+    Check("pensions_end", "Children's and temporary pensions end, and do so after they start."),
+    Check("widows_counted", "No pension in payment to a widow is lost or valued as cover."),
+)
+TOTALS_AGREE = Check("totals_agree", "What was read agrees with the administration's `totals`.")
+STEADY = Check("members_steady", "Members and pensions are within about 25% of last year's.")
+# The administration's amounts may be rounded, but not its number of members.
+AMOUNT_TOLERANCE = 0.001
+# Below this many members, a total or a mean would be one person's.
+_ANONYMOUS = 1.5
+
+
+def totals_finding(
+    stated: Mapping[str, Mapping[str, float]], read: Mapping[int, Members]
+) -> Finding:
+    """`stated` has the administration's figures by the year on whose 1 January they hold."""
+    problems = []
+    for year, figures in stated.items():
+        found = vars(ControlTotals.of(read[int(year)]))
+        for key, value in figures.items():
+            room = 0.5 if key == "members" else max(0.5, AMOUNT_TOLERANCE * value)
+            if abs(found[key] - value) > room:
+                problems.append(
+                    f"For 1 January {year}, `totals` has {key} = {value:,.0f}, but "
+                    f"{found[key]:,.0f} was read."
+                )
+    remedy = ["Look for missing or repeated rows, and at the unit of the amounts."] * bool(problems)
+    agreed = f"They agree for 1 January {' and '.join(stated)}."
+    return TOTALS_AGREE.unless(
+        problems + remedy, agreed if stated else "No `totals` are given for these dates."
+    )
+
+
+def change_finding(now: ControlTotals, before: ControlTotals | None) -> Finding:
+    jumps = list(now.jumps_from(before)) if before else []
+    problem = (
+        f"Since last year the fund has changed: {', '.join(jumps)}. Check that both years' files "
+        "are whole and in the same unit."
+    )
+    usual = "The change is usual." if before else "There are no other members of last year."
+    return STEADY.unless([problem] * bool(jumps), usual)
+
+
+def control_totals(members: Members, year: int, before: ControlTotals | None) -> Iterator[Headline]:
+    whole = ControlTotals.of(members)
+    yield Headline(f"Members on 1 January {year}", whole.members, ",.0f")
+    if whole.members < _ANONYMOUS:
+        return
+    yield Headline("Total pension", whole.pension, ",.0f")
+    yield Headline(
+        "Mean pension", whole.mean_pension, ",.0f" if whole.mean_pension >= 100 else ".2f"
+    )
+    for label, total in (("partner pension", whole.partner_pension), ("capital", whole.capital)):
+        if total:
+            yield Headline(f"Total {label}", total, ",.0f")
+    yield Headline("Mean age", whole.mean_age, ".1f")
+    if before and before.members and before.pension:
+        yield Headline("Members against last year", whole.members / before.members - 1, "+.1%")
+        yield Headline(
+            "Total pension against last year", whole.pension / before.pension - 1, "+.1%"
+        )
+    for retired, status in enumerate(("Not yet in payment", "In payment")):
+        for sex in SEXES:
+            part = ControlTotals.of(
+                members.select((members.retired == retired) & (members.sex == sex))
+            )
+            if part.members:
+                yield Headline(f"{status}: members, {sex}", part.members, ",.0f")
+            if part.members >= _ANONYMOUS:
+                mean = ",.0f" if whole.mean_pension >= 100 else ".2f"
+                yield Headline(f"{status}: total pension, {sex}", part.pension, ",.0f")
+                yield Headline(f"{status}: mean pension, {sex}", part.mean_pension, mean)

@@ -1,0 +1,48 @@
+"""Control totals: the figures by which an actuary recognises a fund."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from longevity.members import Members
+
+# From one year to the next, a large fund's totals change by less than this, and its mean age
+# by less than so many years. A small fund gets more room, since one member moves it.
+USUAL_CHANGE, USUAL_AGEING = 0.25, 5
+
+
+@dataclass(frozen=True)
+class ControlTotals:
+    """Amounts are yearly sums."""
+
+    members: float
+    pension: float
+    partner_pension: float
+    capital: float
+    mean_age: float
+
+    @classmethod
+    def of(cls, members: Members) -> "ControlTotals":
+        count = float(members.count.sum())
+        amounts = members.pension, members.partner_pension, members.capital
+        pension, partner_pension, capital = (float(each.sum()) for each in amounts)
+        mean_age = float(members.count @ members.age) / (count or 1)
+        return cls(count, pension, partner_pension, capital, mean_age)
+
+    @property
+    def mean_pension(self) -> float:
+        return self.pension / (self.members or 1)
+
+    def jumps_from(self, before: "ControlTotals") -> Iterator[str]:
+        """The changes that are too large for one year, in words."""
+        one_member = 1 / max(self.members, before.members, 1)
+        limit = 1 + USUAL_CHANGE + one_member
+        for label, old, new in (
+            ("the number of members", before.members, self.members),
+            ("the total pension", before.pension, self.pension),
+            ("the mean pension", before.mean_pension, self.mean_pension),
+            ("the total partner pension", before.partner_pension, self.partner_pension),
+        ):
+            if max(old, new) > limit * min(old, new):
+                yield f"{label} by {new / old - 1:+.0%}" if old else f"{label} from nothing"
+        if abs(ageing := self.mean_age - before.mean_age) > USUAL_AGEING + 40 * one_member:
+            yield f"the mean age by {ageing:+.1f} years"

@@ -1,0 +1,106 @@
+"""Finding a sheet's error cells, such as #N/A, which calamine gives as empty ones."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+
+# Rows and columns, counted from 0.
+Positions = Iterator[tuple[int, int]]
+# A formula that a program wrote and no spreadsheet has calculated has no value either.
+_SIGNS = re.compile(rb"""t=["']e["']|</(?:\w+:)?f>(?!<(?:\w+:)?v>[^<])""")
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+
+
+def column_number(letters: str) -> int:
+    """1 for A, 27 for AA."""
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _holds(archive: zipfile.ZipFile, part: str, signs: re.Pattern[bytes]) -> bool:
+    """A quick look, which spares most sheets a second parse."""
+    with archive.open(part) as file:
+        rest = b""
+        while more := file.read(4_000_000):
+            # Cut where a tag opens a row or a cell, so that no sign is split.
+            content = rest + more
+            cut = max(content.rfind(b"row "), 0)
+            if signs.search(content, 0, cut):
+                return True
+            rest = content[cut:]
+        return bool(signs.search(rest))
+
+
+def _sheet_part(archive: zipfile.ZipFile, name: str) -> str:
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    sheet = next(each for each in book.iterfind(".//{*}sheet") if each.get("name") == name)
+    link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
+    return target[1:] if target.startswith("/") else f"xl/{target}"
+
+
+def _in_xlsx(archive: zipfile.ZipFile, name: str) -> Positions:
+    part, row = _sheet_part(archive, name), 0
+    if not _holds(archive, part, _SIGNS):
+        return
+    with archive.open(part) as file:
+        for _, element in ElementTree.iterparse(file):
+            if element.tag.rpartition("}")[2] != "row":
+                continue
+            row, column = int(element.get("r", row + 1)), 0
+            for cell in element:
+                column = column_number(cell.get("r", "").rstrip("0123456789")) or column + 1
+                formula = cell.find("{*}f") is not None and cell.get("t", "n") == "n"
+                if cell.get("t") == "e" or (formula and not cell.findtext("{*}v")):
+                    yield row - 1, column - 1
+            element.clear()
+
+
+def _in_ods(archive: zipfile.ZipFile, name: str) -> Positions:
+    if not _holds(archive, "content.xml", re.compile(b'value-type="error"')):
+        return
+    sheet, row = "", 0
+    with archive.open("content.xml") as file:
+        for event, element in ElementTree.iterparse(file, ("start", "end")):
+            if (event, element.tag) == ("start", f"{_TABLE}table"):
+                sheet, row = element.get(f"{_TABLE}name"), 0
+            elif (event, element.tag) == ("end", f"{_TABLE}table-row"):
+                column = 0
+                for cell in element:
+                    width = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+                    if sheet == name and cell.get(_CALC_TYPE) == "error":
+                        yield from ((row, column + step) for step in range(min(width, 2000)))
+                    column += width
+                row += int(element.get(f"{_TABLE}number-rows-repeated", 1))
+                element.clear()
+
+
+def _in_xls(path: Path, name: str) -> Positions:
+    import xlrd
+
+    book = xlrd.open_workbook(
+        file_contents=path.read_bytes(),
+        logfile=io.StringIO(),
+        on_demand=True,
+        ignore_workbook_corruption=True,
+    )
+    sheet = book.sheet_by_name(name)
+    for row in range(sheet.nrows):
+        kinds = enumerate(sheet.row_types(row))
+        yield from ((row, column) for column, kind in kinds if kind == xlrd.XL_CELL_ERROR)
+
+
+def error_cells(path: Path, name: str, *, zipped: bool) -> Positions:
+    """Those of the sheet `name`. Excel's binary .xlsb is not searched."""
+    if not zipped:
+        yield from _in_xls(path, name)
+        return
+    with zipfile.ZipFile(path) as archive:
+        if "xl/workbook.xml" in archive.namelist():
+            yield from _in_xlsx(archive, name)
+        elif "content.xml" in archive.namelist():
+            yield from _in_ods(archive, name)

@@ -1,0 +1,102 @@
+"""What turns the amounts of a members file into yearly ones, in whole units of money."""
+
+import math
+from collections.abc import Iterator
+
+from longevity.errors import require
+from longevity.resources.readers.amount_units import (
+    AmountUnit,
+    header_unit,
+    says_total,
+    title_unit,
+)
+from longevity.resources.readers.rows import FileTable
+from longevity.resources.settings.funds import MembersFormat
+
+# Twelve months and up to two more, for holiday pay and the like.
+_EXTRA_MONTHS = 14 / 12
+
+
+def _agrees(factor: float, unit: AmountUnit) -> bool:
+    """A header that says yearly or monthly may leave unsaid that it is in cents."""
+    ratio = factor / unit.factor
+    if unit.scale is None:
+        ratio /= 10 ** math.floor(math.log10(ratio) + 1e-9) if not 0.02 < ratio < 500 else 1
+    elif unit.period is None and ratio >= 4:
+        return ratio < 53
+    return 1 - 1e-9 <= ratio <= _EXTRA_MONTHS + 1e-9
+
+
+class AmountFactors:
+    """`of` has each amount's factor. A header's unit is applied, and a title's is asked about."""
+
+    def __init__(self, table: FileTable, form: MembersFormat) -> None:
+        self.table, self.form = table, form
+        self.headers = {c.name: table.headers[at] for c, at in table.positions.items() if c.money}
+        self.units = {name: header_unit(text) for name, text in self.headers.items()}
+        titles = [text for row in table.grid.head[: table.header_row] for text in row if text]
+        found = map(title_unit, (*titles, table.grid.name * table.grid.is_sheet))
+        self.titles = [unit for unit in found if unit.factor != 1]
+        self._require_settled()
+        self.of = {name: self._factor(name) for name in self.headers}
+
+    def _require(self, sound: object, name: str, message: str) -> None:
+        require(sound, f"{self.table.cell(self.table.header_row + 1, name)}: {message}")
+
+    def _require_settled(self) -> None:
+        own = self.units["pension"]
+        for unit in self.titles if self.form.amount_factor is None else ():
+            factor = (unit.period or own.period or 1) * (unit.scale or own.scale or 1)
+            require(
+                factor == own.factor,
+                f"{self.table.grid.place}: a title above the header, or the sheet's name, gives "
+                f"the amounts a unit. To apply it, set amount_factor = {factor:.10g}. If they "
+                "are yearly and in whole euros or kroner, set amount_factor = 1.",
+            )
+        self._require(
+            self.form.amounts_per
+            or not ("count" in self.table and says_total(self.headers["pension"])),
+            "pension",
+            'this may be the total of a row\'s members. If so, set amounts_per = "row"; if it is '
+            'each one\'s own, set amounts_per = "member".',
+        )
+
+    def _factor(self, name: str) -> float:
+        given, unit = self.form.amount_factor, self.units[name]
+        others = [each for other, each in self.units.items() if other not in (name, "capital")]
+        if name == "capital":
+            return self._capital_factor(unit, others)
+        if given is not None:
+            return given
+        self._require(
+            (unit.period or all(each.period in (None, 1) for each in others))
+            and (unit.scale or unit.period == 1 or not any(each.scale for each in others)),
+            name,
+            "another amount's header gives a unit, and this one does not. Put the unit in each "
+            "header, such as 'per year' or 'per month', or set amount_factor for all of them.",
+        )
+        return unit.factor
+
+    def _capital_factor(self, unit: AmountUnit, others: list[AmountUnit]) -> float:
+        """A capital is in cents or thousands as a pension is, but it is never per month."""
+        given = self.form.amount_factor
+        if stated := self.form.capital_factor or unit.scale:
+            return stated
+        self._require(
+            math.log10(given).is_integer() if given else not any(each.scale for each in others),
+            "capital",
+            "the pensions have a unit that may not hold for a capital, which is never per month. "
+            "Set capital_factor: 1 for whole euros or kroner, 0.01 for cents, 1000 for thousands.",
+        )
+        return given or 1.0
+
+    def doubts(self) -> Iterator[str]:
+        """Where `amount_factor` is at odds with the file. A factor of 1 overrules a title."""
+        if (given := self.form.amount_factor) is None:
+            return
+        pensions = [name for name in self.units if name != "capital"]
+        stated = [(f"the header '{self.headers[name]}'", self.units[name]) for name in pensions]
+        stated += [("a title", unit) for unit in self.titles if given != 1]
+        for where, unit in stated:
+            if unit != AmountUnit() and not _agrees(given, unit):
+                yield f"amount_factor is {given:.10g}, but {where} asks for {unit.factor:.10g}."
