@@ -1,4 +1,4 @@
-"""Reading and valuing a CSV file of made-up members, one row each, with birth dates.
+"""Reading and valuing a CSV file of made-up members, one row each, with ids and birth dates.
 
 Usage: python benchmarks/bench_members.py [MEMBERS ...]
 """
@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import LONGEVITY, measure, show
+from release import PRESENT, Version, beside, released
+from timing import Cost, measure, show
 
 SIZES = (1_000_000, 10_000_000)
 BLOCK = 250_000
@@ -23,7 +24,7 @@ population = "demo"
 
 [funds.main]
 basis = "demo"
-members = {{ {YEAR} = "members.csv" }}
+members = {{ {YEAR} = "../members.csv" }}
 """
 READ = f"""
 import pathlib, sys
@@ -48,7 +49,7 @@ def write_members(path: Path, size: int) -> None:
             born = rng.integers(0, 80 * 365, count)
             died = rng.random(count) < 0.4 * np.exp(-0.1 * born / 365)
             rows = {
-                "nummer": np.arange(start, start + count),
+                "deelnemernr": np.arange(start, start + count),
                 "geslacht": rng.choice(["M", "V"], count),
                 "geboortedatum": days[born],
                 "status": np.where(born < 34 * 365, "gepensioneerd", "actief"),
@@ -58,20 +59,27 @@ def write_members(path: Path, size: int) -> None:
             pd.DataFrame(rows).to_csv(file, sep=";", decimal=",", index=False, header=start == 0)
 
 
-def main(sizes: list[int]) -> None:
+def run_on(version: Version, folder: Path) -> Cost:
+    """A whole run in an empty workspace, on the file in `folder`."""
+    workspace = folder / version.name
+    workspace.mkdir()
+    (workspace / "longevity.toml").write_text(SETTINGS, encoding="utf-8")
+    return version.longevity("run", "--strict", "--year", YEAR, "--workspace", workspace)
+
+
+def main(sizes: list[int], release: Version) -> None:
     seconds = []
     for size in sizes:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            (folder / "longevity.toml").write_text(SETTINGS, encoding="utf-8")
             write_members(folder / "members.csv", size)
-            run = measure(*LONGEVITY, "run", "--year", YEAR, "--workspace", folder)
+            run, before = (run_on(version, folder) for version in (PRESENT, release))
             ours, peer = (
                 measure(sys.executable, "-c", code, folder / "members.csv")
                 for code in (READ, PANDAS)
             )
         seconds.append(run.seconds)
-        show(f"{size:,} members, `longevity run`", f"{run.seconds:.1f} s, {run.megabytes:,.0f} MB")
+        show(f"{size:,} members, `longevity run`", beside(run, before))
         show(
             f"{size:,} members, reading, checking and grouping alone",
             f"{ours.seconds:.1f} s, {ours.megabytes:,.0f} MB: {ours.seconds / peer.seconds:.2f} "
@@ -82,4 +90,5 @@ def main(sizes: list[int]) -> None:
 
 
 if __name__ == "__main__":
-    main([int(size) for size in sys.argv[1:]] or list(SIZES))
+    with released() as old:
+        main([int(size) for size in sys.argv[1:]] or list(SIZES), old)

@@ -1,7 +1,6 @@
 """Gathering members into cells, batch by batch, so that no person's row is kept."""
 
 from collections.abc import Iterator
-from functools import reduce
 from itertools import product
 from typing import Any
 
@@ -61,10 +60,9 @@ class CellSums:
         exact = rows.sex, rows.age, rows.retirement_age, rows.partner_sex, rows.partner_age
         stated = rows.status >= Status.ACTIVE
         for corner in product(*map(_around, (*exact, rows.end_age))):
-            weight = reduce(
-                np.multiply, (weight for _, weight in corner if weight is not None), 1.0
-            )
-            weight = np.broadcast_to(weight, len(rows))
+            weight = np.ones(len(rows))
+            for share in (share for _, share in corner if share is not None):
+                weight *= share
             at = slice(None) if weight.all() else np.flatnonzero(weight)
             sex, age, retirement_age, partner_sex, partner_age, end_age = (c[at] for c, _ in corner)
             retired = np.where(stated[at], rows.status[at] >= Status.RETIRED, age >= retirement_age)

@@ -107,7 +107,8 @@ def id_hashes(text: Any) -> NDArray[np.uint64]:
     if numeric.false_count:
         others = text.filter(pc.invert(numeric)).to_numpy(False)
         values[~numeric.to_numpy(False)] = pd.util.hash_array(others, categorize=False)
-    return pd.util.hash_array(values + np.uint64(1))
+    values = pd.util.hash_array(values + np.uint64(1))
+    return values
 
 
 def _day(year: str, month: str | int, day: str) -> float:
