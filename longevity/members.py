@@ -240,7 +240,8 @@ class Members:
     @property
     def term(self) -> Ints:
         """Years until each cell's pension stops; beyond any table for a pension for life."""
-        return np.maximum(self.end_age - self.age, 0)
+        years: Ints = np.maximum(self.end_age - self.age, 0)
+        return years
 
 
 def benchmark_fund(men: MortalityData, retirement_age: int | None = None) -> Members:
