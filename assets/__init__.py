@@ -5,6 +5,7 @@ from functools import partial
 from longevity.assets import (
     backtests,
     changes,
+    factors,
     funding,
     funds,
     lifetimes,
@@ -15,10 +16,11 @@ from longevity.assets import (
     switching,
 )
 from longevity.assets.bases import estimates, fits, revaluations, table_changes
+from longevity.assets.bases.experience import ExperienceStudyUnit, experience_estimates
 from longevity.assets.bases.published import PublishedBasisUnit
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.unit import Graph
-from longevity.assets.inputs import curves, experience, members, populations, published
+from longevity.assets.inputs import curves, experience, frequencies, members, populations, published
 
 KINDS = (
     populations.PopulationUnit,
@@ -26,12 +28,16 @@ KINDS = (
     experience.ExperienceUnit,
     curves.CurveUnit,
     members.MembersUnit,
+    frequencies.FrequenciesUnit,
     fits.FittedBasisUnit,
     PublishedBasisUnit,
+    ExperienceStudyUnit,
     table_changes.TableChangeUnit,
     funds.FundUnit,
     changes.BasisChangeUnit,
     changes.FundChangeUnit,
+    factors.FactorsUnit,
+    factors.FactorsChangeUnit,
     backtests.BacktestUnit,
     simulations.SimulationUnit,
     plan_designs.PlanDesignUnit,
@@ -47,8 +53,10 @@ STEPS = (
     experience.fund_experience,
     curves.yield_curves,
     members.fund_members,
+    frequencies.partner_frequencies,
     fits.model_fits,
     estimates.best_estimates,
+    experience_estimates,
     estimates.shock_scenarios,
     table_changes.changed_tables,
     revaluations.annuity_revaluations,
@@ -59,6 +67,8 @@ STEPS = (
     sharing.micro_distributions,
     changes.last_year_results,
     changes.liability_changes,
+    factors.option_factors,
+    factors.option_factor_changes,
     backtests.backtests,
     simulations.simulated_annuities,
     plan_designs.exchange_rates,

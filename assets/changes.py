@@ -79,8 +79,12 @@ def _on_todays_data(planner: Planner, old: FittedBasisUnit, year: int) -> Ingred
 
     Given factors stay as they were. A fund's deaths are today's, if the basis still has any.
     """
-    today = planner.unit(ExperienceUnit, old.name, year) if "experience" in old.settings else None
-    deaths = today if today and today.settings else None
+    method = old.settings.get("experience", {})
+    today = planner.unit(ExperienceUnit, old.name, year) if "terms" in method else None
+    alike = (
+        today and "terms" in today.settings and today.settings.get("weight") == method.get("weight")
+    )
+    deaths = today if alike else None
     fit = fit_ingredients(planner, old.name, year, old.fitting.sections, deaths)
     if "experience" in old.settings:
         fit.settings["experience"] = old.settings["experience"]

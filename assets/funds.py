@@ -13,11 +13,14 @@ from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Outcome, step
 from longevity.assets.framework.unit import Ingredients
+from longevity.assets.inputs.curves import RISK_FREE, CurveUnit, check_curve_reaches, unit_curve
 from longevity.assets.inputs.members import MembersUnit
 from longevity.assets.inputs.published import changes_due
 from longevity.assets.sharing import SharedUnit
+from longevity.errors import located
 from longevity.funding.capital import RISKS, RiskMarginRules, standard_capital
 from longevity.funding.cash_flows import expected_cash_flows
+from longevity.interest import YieldCurve
 from longevity.members import Members
 from longevity.resources.settings.funds import SharingSettings
 from longevity.resources.settings.section import as_json, from_json
@@ -68,9 +71,23 @@ class FundUnit(SharedUnit):
                 parts.notes.append(
                     f"The table change {change} is in the update of data year {due}."
                 )
+        if curve := planner.unit(CurveUnit, RISK_FREE, year):
+            parts.inputs["curve"] = curve.hand_over("curve")
+            parts.credit(curve)
+            parts.notes += [f"For the risk margin, {note}" for note in curve.notes]
         parts.credit(members)
         parts.notes += members.assumptions
         return cls(planner, name, year, parts)
+
+    def preflight(self) -> None:
+        if self.risk_free:
+            with located("[solvency] risk_free_curve"):
+                check_curve_reaches(Valuation(interest=self.risk_free), *self.basis.age_range)
+
+    @property
+    def risk_free(self) -> YieldCurve | None:
+        """The curve for the risk margin, if that is not the valuation's."""
+        return unit_curve(self) if "curve" in self.inputs else None
 
     @property
     def basis(self) -> BasisUnit:
@@ -108,7 +125,9 @@ def fund_liabilities(unit: FundUnit) -> Outcome:
     if not flows:
         return Outcome(dict.fromkeys(TABLES, pd.DataFrame()))
     whole, capital = flows[WHOLE_FUND], standard_capital(*fund)
-    before, after = capital.risk_margins(RiskMarginRules(**unit.settings["solvency"]))
+    before, after = capital.risk_margins(
+        RiskMarginRules(**unit.settings["solvency"]), unit.risk_free
+    )
     liabilities = pd.DataFrame(
         {"portfolio": name, "liability": each.liability, "duration": each.duration}
         for name, each in flows.items()

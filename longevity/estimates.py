@@ -11,7 +11,13 @@ from longevity.data import MortalityData, Population
 from longevity.errors import located, require
 from longevity.models import fit_model
 from longevity.models.base import FittedModel, Shock
-from longevity.models.experience import AgeTerms, ExperienceFactors, fit_factors
+from longevity.models.experience import (
+    AgeTerms,
+    AppliesTo,
+    ByAmounts,
+    ExperienceFactors,
+    fit_factors,
+)
 from longevity.tables import MortalityTable, Tables, closed_probabilities
 from longevity.types import Floats, Ints, Sex
 
@@ -89,7 +95,7 @@ class BestEstimate:
         """
         rates = self._at_all_ages(sex, rates, first_year)
         if sex in self.experience:
-            rates *= self.experience[sex].at(self.ages)[:, None]
+            return self.experience[sex].apply(self.ages, rates)
         return rates
 
     def complete(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
@@ -118,7 +124,13 @@ class BestEstimate:
         return rates, replace(self, model=model, younger=younger, observed=None)
 
     def with_experience(
-        self, fund: Population, terms: AgeTerms = "tested", significance: float = 0.05
+        self,
+        fund: Population,
+        terms: AgeTerms = "tested",
+        significance: float = 0.05,
+        *,
+        applies_to: AppliesTo = "m",
+        by_amounts: Mapping[Sex, ByAmounts] | None = None,
     ) -> "BestEstimate":
         """With factors fitted to a fund's deaths, in the window's years that count in full."""
         model, factors = self.model, {}
@@ -128,7 +140,10 @@ class BestEstimate:
             full &= ~np.isin(model.years, list(model.basis.year_weights))
             basis = MortalityData(self.ages, model.years, rates, np.ones_like(rates) * full)
             with located(sex):
-                factors[sex] = fit_factors(fund.get(sex), basis, terms, significance)
+                weights = (by_amounts or {}).get(sex)
+                factors[sex] = fit_factors(fund.get(sex), basis, terms, significance, weights)
+            if applies_to == "q":
+                factors[sex] = factors[sex].on_q(self.ages, rates[:, -1])
         return replace(self, experience=factors)
 
 

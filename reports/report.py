@@ -13,7 +13,7 @@ from longevity.warehouse.records import Manifest, fingerprint
 
 FOLDER = "reports"
 # These files have no section: their notes stand with the results that use them.
-FILE_KINDS = ("curve", "published-table", "experience")
+FILE_KINDS = ("curve", "published-table", "experience", "frequencies")
 
 
 def said_by_fund(unit: Manifest, among: Iterable[Manifest]) -> set[str]:

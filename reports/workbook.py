@@ -6,11 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from longevity.annuities import Valuation, annuity
+from longevity.funds.option_factors import OPTIONS
 from longevity.reports.outputs import replacing_output
 from longevity.reports.pages import PageTable, written_by
 from longevity.reports.provenance import provenance
 from longevity.reports.reconciliation import write_reconciliation
 from longevity.reports.results import Result, Update
+from longevity.reports.sections.factors import with_changes
 from longevity.reports.sheets import HEADER, Book
 from longevity.reports.summary import notices
 from longevity.reports.wording import shocks_cover
@@ -25,6 +27,8 @@ _SHEETS = {
     "expectancy, on 1 January after the data year.",
     "revaluations": "Annuities and curtate life expectancy before and after each update.",
     "gamma": "The change in rights of each fund on this basis, by scenario, rule and age.",
+    "factors": "The sex-neutral option factors on this basis, with last year's if they are stored. "
+    + " ".join(f"{name}: {meaning}" for name, meaning in OPTIONS.items()),
     "reconciliation": "One annuity recomputed from the q sheets with live formulas.",
 }
 
@@ -83,6 +87,7 @@ def write_workbook(target: Path, basis: Result, update: Update, valuation: Valua
         for unit in update.of_kind("fund")
         if unit.has(ADJUSTMENT_FACTORS) and basis.id in (each.id for each in unit.lineage())
     ]
+    factors = [unit for unit in update.of_kind("factors") if basis.id in unit.manifest.upstream]
     changes = [
         unit
         for unit in update.of_kind("table-change")
@@ -93,6 +98,7 @@ def write_workbook(target: Path, basis: Result, update: Update, valuation: Valua
         "annuities": _annuities(tables, year, valuation),
         "revaluations": stack(unit.rows(ANNUITY_REVALUATIONS) for unit in (basis, *changes)),
         "gamma": stack(fund.rows(ADJUSTMENT_FACTORS) for fund in funds),
+        "factors": stack(map(with_changes, factors)),
     }
     absent = [name for name, rows in lists.items() if rows.empty]
     title = f"{basis.title}, data year {basis.data_year}"
@@ -105,7 +111,7 @@ def write_workbook(target: Path, basis: Result, update: Update, valuation: Valua
         sheets = {name: text for name, text in _SHEETS.items() if name not in absent}
         if "revaluations" in sheets:
             sheets["revaluations"] += f" {shocks_cover(basis.shock_risks)}"
-        units = (basis, *changes, *funds)
+        units = (basis, *changes, *funds, *factors)
         shown = Update(update.year, (*units, *(unit.change for unit in units if unit.change)))
         _about(book, title, shown, sheets)
         for sex, table in tables.items():

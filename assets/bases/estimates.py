@@ -8,9 +8,11 @@ from longevity.assets.bases.fits import FittedBasisUnit, distributions_frame
 from longevity.assets.bases.published import PublishedBasisUnit
 from longevity.assets.bases.unit import BasisUnit, shock_settings
 from longevity.assets.framework.step import Check, Outcome, step
+from longevity.assets.inputs.experience import published_experience
 from longevity.errors import located
 from longevity.fit_state import estimate_state
 from longevity.models.base import DIRECTIONS
+from longevity.models.experience import with_factors
 from longevity.resources.settings.section import from_json
 from longevity.updates.distributions import AnnuityChange
 from longevity.updates.scenarios import Scenario
@@ -26,6 +28,7 @@ from longevity.warehouse.tables.estimates import (
 )
 from longevity.warehouse.tables.fits import MODEL_FITS
 from longevity.warehouse.tables.inputs import (
+    FUND_EXPERIENCE,
     PUBLISHED_TABLES,
     YIELD_CURVES,
 )
@@ -38,7 +41,7 @@ ALL_SCENARIOS = Check("all_scenarios_made", "No scenario had to be left out.", "
 @step(
     serves=BasisUnit,
     tables=[BEST_ESTIMATES],
-    deps=[MODEL_FITS, PUBLISHED_TABLES],
+    deps=[MODEL_FITS, PUBLISHED_TABLES, FUND_EXPERIENCE],
     group="tables",
     version="1",
 )
@@ -51,6 +54,7 @@ def best_estimates(unit: BasisUnit) -> Outcome:
         tables = frame_tables(unit.inputs["table"])
         if isinstance(unit, PublishedBasisUnit) and unit.has_model:
             handed["fit"] = arrays_frame(estimate_state(unit.with_model(tables)))
+        tables = with_factors(tables, published_experience(unit, tables))
     low, high = unit.age_range
     age = min(max(HEADLINE_AGE, low), high)
     headlines = [

@@ -7,6 +7,7 @@ from longevity.assets.bases.unit import BasisUnit, shock_settings
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.unit import Ingredients
+from longevity.assets.inputs.experience import ExperienceUnit, published_experience
 from longevity.assets.inputs.published import PublicationUnit, newest_year, published_section
 from longevity.errors import located
 from longevity.estimates import BestEstimate
@@ -54,6 +55,8 @@ class PublishedBasisUnit(BasisUnit):
             # There are no deaths to refit on, so the trend is all that its shocks can cover.
             parts.settings["shocks"] = as_json(replace(planner.settings.shocks, risks="trend"))
             parts.settings["first_random_year"] = published_section(planner, name).first_random_year
+        if experience := planner.unit(ExperienceUnit, name, year):
+            experience.add_to_published(parts, planner)
         return cls(planner, name, year, parts)
 
     @property
@@ -61,10 +64,11 @@ class PublishedBasisUnit(BasisUnit):
         return "parameters" in self.inputs
 
     def with_model(self, tables: Tables) -> BestEstimate:
-        """The AG's model around the published `tables`."""
+        """The AG's model around the published `tables`, under any experience factors."""
         parameters = frame_parameters(self.inputs["parameters"])
         first = self.settings["first_random_year"]
-        return BestEstimate(AgModel.around(tables, parameters, self.data_year, first))
+        model = AgModel.around(tables, parameters, self.data_year, first)
+        return BestEstimate(model, experience=published_experience(self, tables))
 
     @remembered
     def stored_fit(self) -> BestEstimate:

@@ -10,8 +10,10 @@ from longevity.assets.framework.reading import remembered
 from longevity.assets.framework.step import Outcome, step
 from longevity.assets.framework.unit import Ingredients
 from longevity.assets.inputs.curves import add_valuation, check_curve_reaches
+from longevity.assets.inputs.experience import ExperienceUnit, published_experience
 from longevity.assets.inputs.published import PublicationUnit, changes_due
 from longevity.errors import located
+from longevity.models.experience import with_factors
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json
 from longevity.updates.published import table_change
@@ -40,6 +42,8 @@ def _add_side(
     """
     if table := planner.unit(PublicationUnit, basis, year):
         table.add_to(parts, planner, side, year)
+        if experience := planner.unit(ExperienceUnit, basis, update_year):
+            experience.add_to_published(parts, planner, f"{side}.")
         return
     last = min(year - 1, planner.last_year(basis))
     carry(parts, planner, side, basis, last, todays_fit(planner, basis, last, update_year))
@@ -109,10 +113,12 @@ class TableChangeUnit(RevaluedUnit):
 )
 def changed_tables(unit: TableChangeUnit) -> Outcome:
     """Gives the table before and after each named change: a published one, or a fit."""
-    frames = [
-        tables_frame(carried(unit, side).fit(unit.settings[side]["data_year"]).tables, side=side)
-        if side in unit.settings
-        else unit.inputs[side].assign(side=side)
-        for side in _SIDES
-    ]
+    frames = []
+    for side in _SIDES:
+        if side in unit.settings:
+            tables = carried(unit, side).fit(unit.settings[side]["data_year"]).tables
+        else:
+            tables = frame_tables(unit.inputs[side])
+            tables = with_factors(tables, published_experience(unit, tables, f"{side}."))
+        frames.append(tables_frame(tables, side=side))
     return Outcome({CHANGED_TABLES: stack(frames)})

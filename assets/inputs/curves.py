@@ -15,10 +15,15 @@ from longevity.resources.readers.curves import MAX_MATURITY, read_curve
 from longevity.resources.settings.files import files_by_year
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json, from_json
-from longevity.resources.settings.valuation import DEFAULT_INTEREST, ValuationTerms
+from longevity.resources.settings.valuation import (
+    DEFAULT_INTEREST,
+    ValuationSettings,
+    ValuationTerms,
+)
 from longevity.warehouse.records import Finding, Headline
 from longevity.warehouse.tables.inputs import YIELD_CURVES
 
+RISK_FREE = "risk-free"
 PLAUSIBLE_RATES = (-0.02, 0.1)
 # No curve has stayed this close to 0 at all maturities, but one that was divided twice does.
 NEXT_TO_NOTHING = 0.001
@@ -50,14 +55,17 @@ class CurveUnit(InputUnit):
 
     @classmethod
     def names(cls, settings: Settings) -> Iterable[str]:
-        return ["valuation"] * (settings.valuation.curve is not None)
+        risk_free = settings.solvency.risk_free_curve is not None and bool(settings.funds)
+        return ["valuation"] * (settings.valuation.curve is not None) + [RISK_FREE] * risk_free
 
     @classmethod
     def bases(cls, settings: Settings, name: str) -> Iterable[str]:
         return settings.bases
 
     @classmethod
-    def request(cls, settings: Settings, name: str) -> object:
+    def request(cls, settings: Settings, name: str) -> ValuationSettings:
+        if name == RISK_FREE:
+            return settings.solvency.risk_free(settings.valuation)
         return settings.valuation
 
     @property
@@ -66,16 +74,17 @@ class CurveUnit(InputUnit):
 
     @classmethod
     def plan(cls, planner: Planner, name: str, year: int) -> "CurveUnit":
-        section = planner.settings.valuation
+        section = cls.request(planner.settings, name)
+        place, key = ("solvency", "risk_free_curve") if name == RISK_FREE else (name, "curve")
         dated = files_by_year("curve", section.curve)
         require(
             not dated or year + 1 in dated,
-            f"{planner.workspace.settings_path}: [valuation]: data year {year} needs the curve of "
-            f'1 January {year + 1}, but curve has {spans(dated)}. Add {year + 1} = "..." to it.',
+            f"{planner.place(place)}: data year {year} needs the curve of "
+            f'1 January {year + 1}, but {key} has {spans(dated)}. Add {year + 1} = "..." to it.',
         )
         held = year + 1 if dated else None
         path = planner.sources.path(dated[year + 1] if dated else str(section.curve))
-        file = planner.sources.once(("curve", path, held), lambda: read_curve(path, section, held))
+        file = planner.sources.once((key, path, held), lambda: read_curve(path, section, held))
         curve = file.curve
         use = f"It is used for 1 January {held}" if held else "This one curve serves every year"
         if section.curve_extrapolation and curve.maturities[-1] < MAX_MATURITY:
@@ -133,7 +142,7 @@ def interest_finding(valuation: Valuation) -> Finding:
     checks=[LEVEL, DATED],
 )
 def yield_curves(unit: CurveUnit) -> Outcome:
-    """Reads the curve that [valuation] names for the year, and extrapolates it if asked."""
+    """Reads the curve of [valuation] or [solvency] for the year, and extrapolates it if asked."""
     curve = unit.inputs["curve"]
     rate = float(np.interp(10, curve["maturity"], curve["rate"]))
     findings = [
@@ -157,8 +166,12 @@ def unit_valuation(unit: Unit) -> Valuation:
     terms = from_json(ValuationTerms, unit.settings["valuation"])
     if terms.interest is not None:
         return terms.valuation()
+    return terms.valuation(unit_curve(unit))
+
+
+def unit_curve(unit: Unit) -> YieldCurve:
     curve = unit.inputs["curve"]
-    return terms.valuation(YieldCurve(curve["maturity"].to_numpy(), curve["rate"].to_numpy()))
+    return YieldCurve(curve["maturity"].to_numpy(), curve["rate"].to_numpy())
 
 
 def check_curve_reaches(valuation: Valuation, low: int, high: int) -> None:

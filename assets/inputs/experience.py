@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,31 @@ import pandas as pd
 
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.step import Check, Outcome, step
-from longevity.assets.framework.unit import Ingredients, InputUnit
+from longevity.assets.framework.unit import Ingredients, InputUnit, Unit
+from longevity.assets.inputs.expected_deaths import with_rates
+from longevity.data import Population
+from longevity.errors import InputError, located, require, spans
 from longevity.estimates import BestEstimate
-from longevity.models.experience import ExperienceFactors
-from longevity.resources.readers.experience import read_experience, read_factors
+from longevity.models.benchmark_test import benchmark_test
+from longevity.models.experience import (
+    AppliesTo,
+    ByAmounts,
+    ExperienceFactors,
+    central_rates,
+    deaths_by_age,
+    fit_factors,
+)
+from longevity.resources.readers.experience import POWERS, read_experience, read_factors
 from longevity.resources.settings.bases import ExperienceSettings
+from longevity.resources.settings.published import PublishedBasisSettings
 from longevity.resources.settings.root import Settings
+from longevity.tables import Tables
+from longevity.types import Sex
 from longevity.warehouse.frames import by_sex, frame_population
+from longevity.warehouse.tables.data import MORTALITY_DATA
 from longevity.warehouse.tables.inputs import (
     FUND_EXPERIENCE,
+    PUBLISHED_TABLES,
 )
 
 FEWEST_DEATHS = 100
@@ -32,7 +49,7 @@ PLAUSIBLE = Check(
 
 
 def _section(settings: Settings, name: str) -> ExperienceSettings | None:
-    return getattr(settings.bases[name], "experience", None)
+    return settings.bases[name].experience
 
 
 class ExperienceUnit(InputUnit):
@@ -47,20 +64,24 @@ class ExperienceUnit(InputUnit):
         return [name for name in settings.bases if _section(settings, name)]
 
     @classmethod
-    def request(cls, settings: Settings, name: str) -> ExperienceSettings | None:
-        return _section(settings, name)
+    def request(cls, settings: Settings, name: str) -> object:
+        section = settings.bases[name]
+        return section if isinstance(section, PublishedBasisSettings) else section.experience
 
     @classmethod
     def plan(cls, planner: Planner, name: str, year: int) -> "ExperienceUnit":
         section = _section(planner.settings, name)
         assert section is not None
         path = planner.sources.path(section.deaths or section.factors or "")
-        read = read_experience if section.deaths else read_factors
-        rows = planner.sources.once(("experience", repr(section)), lambda: read(path, section))
-        parts = Ingredients(inputs={"experience": rows}, sources=[planner.sources.file(path)])
+        read_deaths = partial(read_experience, amounts=section.weight == "amounts")
+        read = partial(read_deaths if section.deaths else read_factors, path, section)
+        rows = planner.sources.once(("experience", repr(section)), read)
+        parts = Ingredients(section.method_settings, sources=[planner.sources.file(path)])
         if section.deaths:
-            parts.inputs["experience"] = rows[rows["year"] <= year].reset_index(drop=True)
-            parts.settings = {"terms": section.terms, "significance": section.significance}
+            rows = rows[rows["year"] <= year].reset_index(drop=True)
+            if isinstance(planner.settings.bases[name], PublishedBasisSettings):
+                rows = with_rates(rows, parts, planner, name, section)
+        parts.inputs["experience"] = rows
         return cls(planner, name, year, parts)
 
     def add_to(self, parts: Ingredients, first: int, last: int) -> None:
@@ -68,9 +89,41 @@ class ExperienceUnit(InputUnit):
         rows = self.hand_over("experience")
         if "deaths" in rows:
             rows = rows[rows["year"].between(first, last)].reset_index(drop=True)
+        if self.settings:
             parts.settings["experience"] = self.settings
         parts.inputs["experience"] = rows
         parts.credit(self)
+
+    def add_to_published(self, parts: Ingredients, planner: Planner, prefix: str = "") -> None:
+        """The factors, or the deaths that have a rate to compare with, behind `prefix`."""
+        rows, use = self.hand_over("experience"), "given"
+        if "deaths" in rows:
+            with located(planner.place(f"bases.{self.name}.experience", self.data_year)):
+                rows, use = self._compared(rows[rows["exposure"] > 0])
+        parts.settings[f"{prefix}experience"], parts.inputs[f"{prefix}experience"] = (
+            self.settings,
+            rows,
+        )
+        on = self.settings.get("applies_to", "m")
+        parts.notes.append(f"{self.name} has experience factors on {on}, {use}.")
+        parts.credit(self)
+
+    def _compared(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+        used = rows[rows["rate"].notna()].reset_index(drop=True)
+        lacking = sorted(set(rows["year"]) - set(used["year"]))
+        if "method" in self.settings and lacking:
+            raise InputError(
+                f"each year is tested against its own benchmark, and {spans(lacking)} has none. "
+                f'Add benchmarks = {{ {lacking[0]} = "Benchmark_doedelighed{lacking[0]}.xlsx" }}.'
+            )
+        require(
+            len(used),
+            "no year of the fund's deaths, up to the data year, has rates to compare with. Name a "
+            "`population` that has those years, or give `factors` instead.",
+        )
+        by = self.settings.get("weight", "lives")
+        left_out = f"; there are no rates to compare {spans(lacking)} with" if lacking else ""
+        return used, f"estimated by {by} on {spans(used['year'])}{left_out}"
 
 
 def _rough_rate(age: pd.Series) -> pd.Series:
@@ -100,13 +153,16 @@ def _problems(unit: ExperienceUnit) -> Iterator[str]:
 @step(
     serves=ExperienceUnit,
     tables=[FUND_EXPERIENCE],
-    deps=[],
+    deps=[MORTALITY_DATA, PUBLISHED_TABLES],
     group="data",
     version="1",
     checks=[CREDIBLE, PLAUSIBLE],
 )
 def fund_experience(unit: ExperienceUnit) -> Outcome:
-    """Reads the deaths and exposures up to the data year, or the factors, that a basis names."""
+    """Reads the deaths and exposures up to the data year, or the factors, that a basis names.
+
+    For a published basis, each cell gets the table's or a population's rate to compare with.
+    """
     rows = unit.inputs["experience"]
     if "deaths" in rows:
         deaths = rows["deaths"].sum()
@@ -117,14 +173,66 @@ def fund_experience(unit: ExperienceUnit) -> Outcome:
     return Outcome({FUND_EXPERIENCE: rows.reindex(columns=FUND_EXPERIENCE.names)}, findings)
 
 
+def _population(rows: pd.DataFrame, **columns: Any) -> Population:
+    return frame_population(rows.assign(open_age=False, **columns))
+
+
+def _by_amounts(rows: pd.DataFrame) -> dict[Sex, ByAmounts]:
+    if "deaths_amounts" not in rows:
+        return {}
+    amounts, squares = (
+        _population(rows, deaths=rows[f"deaths_{power}"], exposure=rows[f"exposure_{power}"])
+        for power in POWERS
+    )
+    return {sex: ByAmounts(amounts[sex], squares[sex]) for sex in amounts}
+
+
+def _given(rows: pd.DataFrame, applies_to: AppliesTo) -> dict[Sex, ExperienceFactors]:
+    return {
+        sex: ExperienceFactors(
+            own["age"].to_numpy(), own["factor"].to_numpy(), applies_to=applies_to
+        )
+        for sex, own in by_sex(rows).items()
+    }
+
+
 def with_experience(
     estimate: BestEstimate, rows: pd.DataFrame, settings: Mapping[str, Any]
 ) -> BestEstimate:
-    if "factor" not in rows:
-        fund = frame_population(rows.assign(open_age=False))
-        return estimate.with_experience(fund, **settings["experience"])
-    factors = {
-        sex: ExperienceFactors(part["age"].to_numpy(), part["factor"].to_numpy())
-        for sex, part in by_sex(rows).items()
-    }
-    return replace(estimate, experience=factors)
+    own = settings.get("experience", {})
+    applies_to = own.get("applies_to", "m")
+    if "factor" in rows:
+        return replace(estimate, experience=_given(rows, applies_to))
+    return estimate.with_experience(
+        _population(rows),
+        own["terms"],
+        own["significance"],
+        applies_to=applies_to,
+        by_amounts=_by_amounts(rows),
+    )
+
+
+def published_experience(
+    unit: Unit, tables: Tables, prefix: str = ""
+) -> dict[Sex, ExperienceFactors]:
+    """The factors for published `tables`, from what `add_to_published` gave the unit, if any."""
+    if (name := f"{prefix}experience") not in unit.inputs:
+        return {}
+    rows, settings = unit.inputs[name], unit.settings[name]
+    if "factor" in rows:
+        return _given(rows, settings.get("applies_to", "m"))
+    fund, rates = _population(rows), _population(rows, deaths=rows["rate"], exposure=1.0)
+    amounts, found = _by_amounts(rows), {}
+    for sex, table in tables.items():
+        # A sex without deaths gets factors of 1 and a note, on whichever ages.
+        own, basis = fund.get(sex), rates.get(sex) or next(iter(rates.values()))
+        with located(f"the {sex} experience"):
+            if "method" in settings:
+                totals = deaths_by_age(own, basis)
+                found[sex] = benchmark_test(basis.ages, *totals, settings["significance"])
+            else:
+                test = settings["terms"], settings["significance"]
+                found[sex] = fit_factors(own, basis, *test, amounts.get(sex))
+        if settings.get("applies_to") == "q":
+            found[sex] = found[sex].on_q(table.ages, central_rates(table)[:, 0])
+    return found

@@ -47,7 +47,7 @@ class PopulationUnit(InputUnit):
         users = [fund.basis for fund in settings.funds.values() if fund.benchmark == name]
         for basis, section in settings.bases.items():
             fitted = isinstance(section, BasisSettings) and section.with_younger(settings.bases)
-            users += [basis for each in fitted or () if name in each.populations]
+            users += [basis for each in fitted or [section] if name in each.populations]
         return users
 
     @classmethod

@@ -105,8 +105,11 @@ def _read(planner: Planner, name: str) -> tuple[int, Ingredients]:
         paths.append(locate(section.improvements))
         own_year = section.level_year or year_in_name(paths[0]) or 0
         require(own_year, f"{place}: the year of {paths[0].name} is not known. Set level_year.")
-        rates |= read_benchmark(paths[0], paths[1], own_year, section)
-        covers = f"intensities of {own_year} with yearly improvements"
+        rates |= read_benchmark(
+            paths[0], paths[1], own_year, section, exact_ages=section.exact_ages
+        )
+        reading = "at exact ages" if section.exact_ages else "for whole years of age"
+        covers = f"intensities of {own_year} {reading} with yearly improvements"
         if (other := year_in_name(paths[1]) or own_year) != own_year:
             notes.append(f"The improvements are those of {other}, not of {own_year}.")
     with located(place):
@@ -197,7 +200,7 @@ def _level_problems(unit: PublicationUnit) -> Iterator[str]:
     tables=[PUBLISHED_TABLES],
     deps=[],
     group="data",
-    version="1",
+    version="2",
     checks=[LEVEL, RISES, FITS],
 )
 def published_tables(unit: PublicationUnit) -> Outcome:

@@ -26,11 +26,18 @@ class PublishedRates:
 
     @classmethod
     def improving(
-        cls, ages: Ints, year: int, intensity: Floats, improvement: Floats
+        cls, ages: Ints, year: int, intensity: Floats, improvement: Floats, exact_ages: bool = True
     ) -> "PublishedRates":
-        """μ(x,t) = μ(x,N) (1 - R(x))^(t-N), from N = `year` on."""
+        """μ(x,t) = μ(x,N) (1 - R(x))^(t-N), from N = `year` on.
+
+        If μ holds at `exact_ages`, a year of age has the mean of its two ends. Age 0, which is
+        already a whole year's rate, and the last age keep their own.
+        """
         elapsed = np.arange(BENCHMARK_YEARS)
         rates = intensity[:, None] * (1 - improvement[:, None]) ** elapsed
+        if exact_ages:
+            first = int(ages[0] == 0)
+            rates[first:-1] = (rates[first:-1] + rates[first + 1 :]) / 2
         return cls(ages, year + elapsed, death_probability(rates))
 
     def closed(self, max_age: int | None = None) -> MortalityTable:

@@ -1,6 +1,7 @@
 """A fund's mortality experience: its own deaths and exposures, or factors by age."""
 
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -34,11 +35,21 @@ _WRITTEN_FACTOR = replace(
     high=999,
     percent_sign=True,
 )
+AMOUNT = FileColumn("amount", aliases=("pension", "pensioen", "bedrag", "beløb"), low=0)
+# Deaths and exposures are also added up with each life weighted by these powers of its pension.
+POWERS = {"amounts": 1, "squares": 2}
 
 
-def read_experience(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
-    """Columns sex, year, age, deaths and exposure; rows of the same cell are added up."""
-    rows = open_table(path, [SEX, YEAR, AGE, DEATHS, EXPOSURE], form, MAX_BYTES).read()
+def read_experience(
+    path: Path, form: FileFormat | None = None, *, amounts: bool = False
+) -> pd.DataFrame:
+    """Columns sex, year, age, deaths and exposure; rows of the same cell are added up.
+
+    With `amounts`, the file gives the pension of each life in a row, and there are also the
+    columns deaths_amounts, exposure_amounts, deaths_squares and exposure_squares.
+    """
+    columns = [SEX, YEAR, AGE, DEATHS, EXPOSURE] + [AMOUNT] * amounts
+    rows = open_table(path, columns, form, MAX_BYTES).read()
     cells = pd.DataFrame(rows.values).astype({"sex": str, "year": int, "age": int})
     keys = ["sex", "year", "age"]
     rows.require(
@@ -46,7 +57,11 @@ def read_experience(path: Path, form: FileFormat | None = None) -> pd.DataFrame:
         "exposure",
         "there are deaths but no exposure. Count the part of the year that they lived.",
     )
-    return cells.groupby(keys, as_index=False)[["deaths", "exposure"]].sum()
+    sums = ["deaths", "exposure"]
+    for name, (suffix, power) in product(tuple(sums), POWERS.items() if amounts else ()):
+        cells[f"{name}_{suffix}"] = cells[name] * cells["amount"] ** power
+        sums.append(f"{name}_{suffix}")
+    return cells.groupby(keys, as_index=False)[sums].sum()
 
 
 def _as_factors(rows: Rows) -> Floats:

@@ -12,7 +12,7 @@ from longevity.resources.readers.columns import AGE, SEX, FileColumn
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.partners import PartnerSettings
-from longevity.types import SEXES, Sex
+from longevity.types import SEXES, Ints, Sex
 
 MAX_BYTES = 10_000_000
 FREQUENCY = FileColumn(
@@ -50,18 +50,22 @@ def assumed_partners(section: PartnerSettings, file: Path | None, max_age: int) 
     return AssumedPartners(found, section.age_gaps, max_age, section.before_retirement)
 
 
-def check_frequencies_reach(members: Members, partners: AssumedPartners, file: Path) -> None:
+def require_reach(frequency: PartnerFrequency, ages: Ints, sex: Sex, file: Path | str) -> None:
     """Frequencies fall fast with age, so a file's last one is no guess for the ages beyond it."""
+    first, last = frequency.ages[0], frequency.ages[-1]
+    outside = ages[(ages < first) | (ages > last)]
+    require(
+        not outside.size,
+        f"{file} has {sex} frequencies for ages {first}-{last}, but they are needed at "
+        f"{spans(outside)}. Add rows: the ages between them are interpolated.",
+    )
+
+
+def check_frequencies_reach(members: Members, partners: AssumedPartners, file: Path) -> None:
     for sex, frequency in partners.frequency.items():
         own = members.has_assumed_partner & members.has_partner_cover & (members.sex == sex)
         ages = np.append(members.age[own], (members.age + members.deferral())[own])
-        outside = ages[(ages < frequency.ages[0]) | (ages > frequency.ages[-1])]
-        require(
-            not outside.size,
-            f"{file} has {sex} frequencies for ages {frequency.ages[0]}-{frequency.ages[-1]}, but "
-            f"they are needed at {spans(outside)}. Add rows: the ages between them are "
-            "interpolated.",
-        )
+        require_reach(frequency, ages, sex, file)
 
 
 def partners_note(members: Members, section: PartnerSettings) -> str:

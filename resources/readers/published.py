@@ -212,23 +212,38 @@ def year_in_name(path: Path) -> int | None:
     return int(match[1]) if match else None
 
 
+def _levels(path: Path, form: FileFormat) -> Rows:
+    level = _by_age(path, form)
+    for sex in SEXES:
+        level.require(level[sex] >= 0, sex, "an intensity cannot be negative. Correct it.")
+        require(
+            level[sex][-1] > level[sex][0],
+            f"{path} does not rise with age, so it holds no mortality. Give the file on "
+            "dødelighed as `path`, and that on levetidsforbedringer as `improvements`.",
+        )
+    return level
+
+
+def read_levels(
+    path: Path, year: int, form: FileFormat, *, exact_ages: bool = True
+) -> Mapping[Sex, PublishedRates]:
+    """The Danish benchmark's intensities of one year, without improvements."""
+    level = _levels(path, form)
+    ages, none = level["age"].astype(np.int64), np.zeros(len(level))
+    return {s: PublishedRates.improving(ages, year, level[s], none, exact_ages) for s in SEXES}
+
+
 def read_benchmark(
-    levels: Path, improvements: Path, year: int, form: FileFormat
+    levels: Path, improvements: Path, year: int, form: FileFormat, *, exact_ages: bool = True
 ) -> Mapping[Sex, PublishedRates]:
     """The Danish benchmark: intensities in `year`, and their yearly improvement."""
-    level, improvement = _by_age(levels, form), _by_age(improvements, form)
+    level, improvement = _levels(levels, form), _by_age(improvements, form)
     require(
         np.array_equal(level["age"], improvement["age"]),
         f"{levels} has ages {spans(level['age'])}, but {improvements} has "
         f"{spans(improvement['age'])}. Give both the same ages.",
     )
     for sex in SEXES:
-        level.require(level[sex] >= 0, sex, "an intensity cannot be negative. Correct it.")
-        require(
-            level[sex][-1] > level[sex][0],
-            f"{levels} does not rise with age, so it holds no mortality. Give the file on "
-            "dødelighed as `path`, and that on levetidsforbedringer as `improvements`.",
-        )
         improvement.require(
             np.abs(improvement[sex]) <= MAX_IMPROVEMENT,
             sex,
@@ -237,5 +252,6 @@ def read_benchmark(
         )
     ages = level["age"].astype(np.int64)
     return {
-        sex: PublishedRates.improving(ages, year, level[sex], improvement[sex]) for sex in SEXES
+        sex: PublishedRates.improving(ages, year, level[sex], improvement[sex], exact_ages)
+        for sex in SEXES
     }

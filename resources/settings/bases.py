@@ -1,14 +1,15 @@
 """[bases.NAME] for a fitted model, and [shocks]."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
 
 from longevity.annuities import Valuation
 from longevity.basis import Basis
 from longevity.errors import require
 from longevity.models.base import DIRECTIONS, Shock, ShockRisks
-from longevity.models.experience import AgeTerms
-from longevity.resources.settings.files import FileFormat
+from longevity.models.experience import AgeTerms, AppliesTo
+from longevity.resources.settings.files import FileFormat, files_by_year
 from longevity.resources.settings.section import Accepting, Section, check_reference
 
 SIGNIFICANCE = 0.05
@@ -22,6 +23,11 @@ class ExperienceSettings(FileFormat):
     factors: str | None = None
     terms: AgeTerms = "tested"
     significance: float = SIGNIFICANCE
+    applies_to: AppliesTo = "m"
+    weight: Literal["lives", "amounts"] = "lives"
+    method: Literal["regression", "finanstilsynet"] = "regression"
+    population: str | None = None
+    benchmarks: dict[str, str] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         require(
@@ -35,6 +41,34 @@ class ExperienceSettings(FileFormat):
             (self.deaths and self.terms == "tested") or self.significance == SIGNIFICANCE,
             'significance needs `deaths` and terms = "tested". Remove it.',
         )
+        given = [key for key in self._newer if key != "applies_to"]
+        for key in (*given, *["population"] * bool(self.population)):
+            require(self.deaths, f"{key} needs `deaths`. Remove it.")
+        if self.method == "finanstilsynet":
+            require(
+                self._newer.keys() == {"method"} and self.terms == "tested" and not self.population,
+                "Finanstilsynet's test has its own terms, and counts lives against the "
+                "benchmark's m. Remove terms, weight, applies_to and population.",
+            )
+        else:
+            require(not self.benchmarks, 'benchmarks needs method = "finanstilsynet". Add that.')
+        files_by_year("benchmarks", self.benchmarks or None)
+
+    @property
+    def _newer(self) -> dict[str, str]:
+        """Those of the keys that the first release lacked which are not at their defaults."""
+        keys = ("applies_to", "weight", "method")
+        return {k: getattr(self, k) for k in keys if getattr(self, k) != getattr(type(self), k)}
+
+    @property
+    def earlier_benchmarks(self) -> dict[int, str]:
+        return files_by_year("benchmarks", self.benchmarks or None)
+
+    @property
+    def method_settings(self) -> dict[str, Any]:
+        """What the factors depend on, once the files are read."""
+        fit = {"terms": self.terms, "significance": self.significance} if self.deaths else {}
+        return {**fit, **self._newer}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +94,12 @@ class BasisSettings(Basis, Accepting):
             self.reference_population != self.population,
             "reference_population is the population itself. Name a larger group.",
         )
+        if own := self.experience:
+            require(
+                own.method == "regression" and own.population is None,
+                "experience on a fitted basis is measured against its fit. Remove `method` and "
+                "`population` from it, or use a published basis.",
+            )
 
     def with_younger(self, bases: Mapping[str, object]) -> list["BasisSettings"]:
         """This basis, the one that supplies its younger ages, and so on."""

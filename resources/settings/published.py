@@ -9,7 +9,7 @@ from pydantic import Discriminator, Tag
 
 from longevity.basis import OLDEST_AGE
 from longevity.errors import require, require_range
-from longevity.resources.settings.bases import BasisSettings
+from longevity.resources.settings.bases import BasisSettings, ExperienceSettings
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Accepting, Section
 from longevity.types import SEXES
@@ -35,6 +35,8 @@ class PublishedBasisSettings(FileFormat, Accepting):
     first_random_year: int | None = None
     years: Literal["calendar", "birth"] | None = None
     hold_cohorts: bool = False
+    benchmark_ages: Literal["exact", "year-of-age"] = "exact"
+    experience: ExperienceSettings | None = None
 
     def __post_init__(self) -> None:
         require(
@@ -43,6 +45,12 @@ class PublishedBasisSettings(FileFormat, Accepting):
         )
         if self.improvements is None:
             require(self.level_year is None, "level_year needs `improvements`. Add or remove one.")
+            require(self.exact_ages, "benchmark_ages needs `improvements`. Add or remove one.")
+            require(
+                not self.experience or self.experience.method == "regression",
+                "Finanstilsynet's test needs the Danish benchmark. Add `improvements`, or remove "
+                "`method` from the experience.",
+            )
         else:
             require(isinstance(self.path, str), "with improvements, path must be one file.")
             require(
@@ -72,8 +80,13 @@ class PublishedBasisSettings(FileFormat, Accepting):
         return self.parameters is not None or (workbook and not (self.improvements or self.sheet))
 
     @property
+    def exact_ages(self) -> bool:
+        return self.benchmark_ages == "exact"
+
+    @property
     def populations(self) -> tuple[str, ...]:
-        return ()
+        compared = self.experience.population if self.experience else None
+        return (compared,) if compared else ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 from longevity.errors import InputError, located, require
 from longevity.resources.settings.backtests import BacktestSettings
 from longevity.resources.settings.bases import BasisSettings, ShockSettings
+from longevity.resources.settings.factors import FactorSettings
 from longevity.resources.settings.funding import (
     BUILT_IN_SCENARIOS,
     FundingSettings,
@@ -18,7 +19,12 @@ from longevity.resources.settings.funds import FundSettings
 from longevity.resources.settings.guarantees import ProductSettings, SwitchingSettings
 from longevity.resources.settings.mistakes import parse_toml, with_line
 from longevity.resources.settings.populations import PopulationSettings
-from longevity.resources.settings.published import NO_MODEL, AnyBasisSettings, TableChangeSettings
+from longevity.resources.settings.published import (
+    NO_MODEL,
+    AnyBasisSettings,
+    PublishedBasisSettings,
+    TableChangeSettings,
+)
 from longevity.resources.settings.schedule import ScheduleSettings
 from longevity.resources.settings.section import Section, check_name, check_reference, from_json
 from longevity.resources.settings.simulations import (
@@ -43,6 +49,7 @@ class Settings(Section):
     stresses: dict[str, StressSettings] = field(default_factory=dict)
     table_changes: dict[str, TableChangeSettings] = field(default_factory=dict)
     funds: dict[str, FundSettings] = field(default_factory=dict)
+    factors: dict[str, FactorSettings] = field(default_factory=dict)
     backtest: BacktestSettings | None = None
     lifetimes: dict[str, LifetimeSettings] = field(default_factory=dict)
     simulations: dict[str, SimulationSettings] = field(default_factory=dict)
@@ -84,6 +91,11 @@ class Settings(Section):
                 for population in section.populations:
                     check_reference("population", population, self.populations)
                 section.with_younger(self.bases)
+            case PublishedBasisSettings():
+                for population in section.populations:
+                    check_reference("population", population, self.populations)
+            case FactorSettings():
+                check_reference("basis", section.basis, self.bases)
             case StressSettings():
                 require(
                     name.casefold() not in BUILT_IN_SCENARIOS,

@@ -34,11 +34,17 @@ class ValuationTerms(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ValuationSettings(ValuationTerms, FileFormat, Accepting):
-    curve: Files | None = None
+class CurveFormat(FileFormat):
+    """How a curve's file is read."""
+
     currency: str | None = None
     curve_unit: Literal["percent", "fraction", "basis-points"] | None = None
     curve_extrapolation: Literal["flat-forward", "flat-spot"] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ValuationSettings(ValuationTerms, CurveFormat, Accepting):
+    curve: Files | None = None
 
     def __post_init__(self) -> None:
         self.valuation()

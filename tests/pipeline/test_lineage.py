@@ -34,6 +34,10 @@ experience.factors = "factors.csv"
 model = "published"
 path = "table.csv"
 max_age = 100
+experience = { deaths = "deaths.csv", population = "demo" }
+[factors.options]
+basis = "book"
+partners.frequency = "frequencies.csv"
 [valuation]
 curve = "curve.csv"
 [solvency]
@@ -97,6 +101,8 @@ def everything(folder):
     table = grid.assign(q=np.minimum(2e-5 * 1.1 ** grid["age"] * 0.99 ** (grid["year"] - 2015), 1))
     files = {
         "members.csv": "sex,age,count,pension\nmale,60,900,9000\nfemale,75,800,12000\n",
+        "deaths.csv": "sex,year,age,deaths,exposure\nmale,2018,70,150,9000\n",
+        "frequencies.csv": "age,frequency\n18,0.9\n100,0.3\n",
         "factors.csv": "age,factor\n60,0.9\n90,1\n",
         "curve.csv": "maturity,rate\n1,1.5%\n10,2%\n120,2.5%\n",
         "table.csv": table.to_csv(index=False),

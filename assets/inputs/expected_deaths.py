@@ -1,0 +1,55 @@
+"""The rates that a fund's deaths are held against, where its basis is a published table."""
+
+import numpy as np
+import pandas as pd
+
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.unit import Ingredients
+from longevity.assets.inputs.populations import PopulationUnit
+from longevity.assets.inputs.published import PublicationUnit, published_section
+from longevity.errors import require
+from longevity.models.benchmark_test import YEARS
+from longevity.resources.readers.published import read_levels, year_in_name
+from longevity.resources.settings.bases import ExperienceSettings
+from longevity.types import Floats, Ints, Sex
+
+
+def _fill(rows: pd.DataFrame, sex: Sex, ages: Ints, years: Ints, rates: Floats) -> None:
+    """Set the `rate` of the rows that m[age, year] covers."""
+    own = (rows["sex"] == sex) & rows["age"].isin(ages) & rows["year"].isin(years)
+    rows.loc[own, "rate"] = rates[rows["age"][own] - ages[0], rows["year"][own] - years[0]]
+
+
+def with_rates(
+    rows: pd.DataFrame, parts: Ingredients, planner: Planner, name: str, section: ExperienceSettings
+) -> pd.DataFrame:
+    """The rows at the table's ages, with the `rate` m that each is compared with, or NaN."""
+    table = planner.required(PublicationUnit, name)
+    parts.credit(table)
+    own = next(iter(table.tables.values()))
+    # The last age has q = 1 by closure, which is no rate to compare with.
+    kept = rows["age"].isin(own.ages[:-1]) & rows["sex"].isin(list(table.tables))
+    if section.method == "finanstilsynet":
+        kept &= rows["year"].between(table.data_year - YEARS + 1, table.data_year)
+    rows = rows[kept].reset_index(drop=True).assign(rate=np.nan)
+    if section.population:
+        release = planner.required(PopulationUnit, section.population)
+        parts.credit(release)
+        for sex, data in release.population.items():
+            single = data.ages[:, None] != data.open_age_by_year
+            _fill(rows, sex, data.ages, data.years, np.where(single, data.rates, np.nan))
+        return rows
+    for sex, each in table.tables.items():
+        _fill(rows, sex, each.ages, each.years, -np.log1p(-np.where(each.q < 1, each.q, np.nan)))
+    basis = published_section(planner, name)
+    for year, file in section.earlier_benchmarks.items():
+        path, place = planner.sources.path(file), planner.place(f"bases.{name}.experience")
+        require(
+            year < table.data_year and year_in_name(path) in (year, None),
+            f"{place}: {path.name} cannot be the benchmark of {year}, before the basis's own of "
+            f"{table.data_year}. Correct `benchmarks`.",
+        )
+        parts.sources.append(planner.sources.file(path))
+        for sex, level in read_levels(path, year, basis, exact_ages=basis.exact_ages).items():
+            _fill(rows, sex, level.ages, level.years[:1], -np.log1p(-level.q[:, :1]))
+    return rows

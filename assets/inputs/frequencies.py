@@ -1,0 +1,44 @@
+"""The partner frequencies that a set of option factors assumes."""
+
+from collections.abc import Iterable
+
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.step import Outcome, step
+from longevity.assets.framework.unit import Ingredients, InputUnit
+from longevity.resources.readers.partners import read_frequencies
+from longevity.resources.settings.root import Settings
+from longevity.warehouse.frames import stack
+from longevity.warehouse.tables.factors import PARTNER_FREQUENCIES
+
+
+class FrequenciesUnit(InputUnit):
+    """Named after its factors. A fund's frequencies are read with its members."""
+
+    kind = variant = "frequencies"
+    section = name_column = "factors"
+    asset, supplies = PARTNER_FREQUENCIES, ("frequencies",)
+
+    @classmethod
+    def names(cls, settings: Settings) -> Iterable[str]:
+        return [name for name, section in settings.factors.items() if section.partners.file]
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        return [settings.factors[name].basis]
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "FrequenciesUnit":
+        section = planner.settings.factors[name].partners
+        path = planner.sources.path(section.file or "")
+        rows = stack(
+            {"sex": sex, "age": list(each.ages), "frequency": list(each.shares)}
+            for sex, each in read_frequencies(path, section).items()
+        )
+        parts = Ingredients(inputs={"frequencies": rows}, sources=[planner.sources.file(path)])
+        return cls(planner, name, year, parts)
+
+
+@step(serves=FrequenciesUnit, tables=[PARTNER_FREQUENCIES], deps=[], group="data", version="1")
+def partner_frequencies(unit: FrequenciesUnit) -> Outcome:
+    """Reads the file of partner frequencies that a set of option factors names."""
+    return Outcome({PARTNER_FREQUENCIES: unit.inputs["frequencies"]})
