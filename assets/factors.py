@@ -114,6 +114,7 @@ class FactorsUnit(_OfFactors):
 def option_factors(unit: FactorsUnit) -> Outcome:
     """Gives the sex-neutral factors of each option, on 1 January after the data year."""
     basis = unit.basis
+    unit.preflight()
     found = list(
         factor_table(basis.tables, unit.data_year + 1, basis.valuation, unit.terms, unit.partners)
     )

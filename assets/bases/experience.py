@@ -16,7 +16,7 @@ from longevity.resources.settings.root import Settings
 from longevity.warehouse.frames import by_sex, frame_tables, stack
 from longevity.warehouse.records import Headline
 from longevity.warehouse.tables.experience import EXPERIENCE_ESTIMATES, EXPERIENCE_RATES
-from longevity.warehouse.tables.inputs import FUND_EXPERIENCE, PUBLISHED_TABLES
+from longevity.warehouse.tables.inputs import FUND_EXPERIENCE, PUBLISHED_TABLES, YIELD_CURVES
 
 AS_DEFINED = Check("estimated_as_defined", "The data sufficed for every term.", "warning")
 UNVERIFIED = (
@@ -50,7 +50,7 @@ class ExperienceStudyUnit(Unit):
 @step(
     serves=ExperienceStudyUnit,
     tables=[EXPERIENCE_ESTIMATES, EXPERIENCE_RATES],
-    deps=[FUND_EXPERIENCE, PUBLISHED_TABLES],
+    deps=[FUND_EXPERIENCE, PUBLISHED_TABLES, YIELD_CURVES],
     group="models",
     version="1",
     checks=[AS_DEFINED],

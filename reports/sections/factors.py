@@ -33,7 +33,7 @@ def _by_age(title: str, rows: pd.DataFrame, caption: str) -> PageTable:
     cells: dict[str, dict[int, str]] = {}
     for row in rows.sort_values("option", key=lambda o: o.map([*_HEADINGS].index)).itertuples():
         change = getattr(row, "change", None)
-        text = figure(row.factor, ".5f") + (f" ({change:+.2%})" if pd.notna(change) else "")
+        text = figure(row.factor, ".5f") + f" ({figure(change, '+.2%')})" * bool(pd.notna(change))
         cells.setdefault(_HEADINGS[row.option].format(**row._asdict()), {})[row.age] = text
     ages = sorted(set(rows["age"]))
     table = [[str(age), *(column[age] for column in cells.values())] for age in ages]

@@ -4,12 +4,11 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from longevity.errors import require
-from longevity.resources.readers.captions import PERCENT, title
 from longevity.resources.readers.columns import AGE, DEATHS, EXPOSURE, SEX, YEAR, FileColumn
+from longevity.resources.readers.percentages import as_fractions
 from longevity.resources.readers.rows import Rows
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.files import FileFormat
@@ -65,18 +64,7 @@ def read_experience(
 
 
 def _as_factors(rows: Rows) -> Floats:
-    """Percentages, by their signs or their header, are divided by 100."""
-    table, values = rows.table, rows["factor"]
-    marked, cells = table.percent_signs
-    require(
-        marked in (0, cells),
-        f"{table.grid.place}: some factors have a % sign and others do not. Write them all alike.",
-    )
-    header = table.headers[table.positions[_WRITTEN_FACTOR]]
-    caption = f"{title(table.grid, table.header_row)} {header}"
-    # A spreadsheet stores a cell that shows 85% as 0.85.
-    if marked or (PERCENT.search(caption) and values.max() > LARGEST_SHOWN_AS_PERCENT):
-        values = np.round(values / 100, 15)
+    values = as_fractions(rows, _WRITTEN_FACTOR, LARGEST_SHOWN_AS_PERCENT, "factors")
     rows.require(
         FACTOR.fits(values),
         "factor",

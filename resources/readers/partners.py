@@ -9,6 +9,7 @@ from longevity.errors import require, spans
 from longevity.members import Members
 from longevity.partners import AssumedPartners, PartnerFrequency
 from longevity.resources.readers.columns import AGE, SEX, FileColumn
+from longevity.resources.readers.percentages import as_fractions
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.partners import PartnerSettings
@@ -19,7 +20,7 @@ FREQUENCY = FileColumn(
     "frequency",
     aliases=("partner frequency", "frequentie", "partnerfrequentie", "gehuwdheidsfrequentie"),
     low=0,
-    high=1,
+    high=999,
     percent_sign=True,
     personal=False,
 )
@@ -30,12 +31,14 @@ def read_frequencies(path: Path, form: FileFormat | None = None) -> dict[Sex, Pa
     rows = open_table(path, [replace(SEX, required=False), AGE, FREQUENCY], form, MAX_BYTES).read()
     keys = [name for name in ("sex", "age") if name in rows]
     rows.require_distinct(keys, "this age already has a frequency. Keep one for each sex and age.")
-    found = {}
+    frequencies, found = as_fractions(rows, FREQUENCY, 1, "frequencies"), {}
+    message = "a frequency must be from 0 to 1. Write 0.8 or 80%, or put % in the header."
+    rows.require(frequencies <= 1, "frequency", message)
     for sex in SEXES:
         own = np.flatnonzero(rows["sex"] == sex) if "sex" in rows else np.arange(len(rows))
         require(own.size, f"{path} has no {sex} frequencies. Add them.")
         own = own[np.argsort(rows["age"][own])]
-        ages, shares = rows["age"][own].astype(int), rows["frequency"][own]
+        ages, shares = rows["age"][own].astype(int), frequencies[own]
         found[sex] = PartnerFrequency(tuple(ages.tolist()), tuple(shares.tolist()))
     return found
 

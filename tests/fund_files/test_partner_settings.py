@@ -14,7 +14,7 @@ M;54;18000;12600;;
 V;70;9000;4000;;
 M;75;10000;7000;V;60
 """
-FREQUENCIES = "Leeftijd;Geslacht;Partnerfrequentie\n20;M;0,5\n90;M;0,8\n90;V;10%\n20;V;90%\n"
+FREQUENCIES = "Leeftijd;Geslacht;Partnerfrequentie\n20;M;50%\n90;M;80,0 %\n90;V;10%\n20;V;90%\n"
 
 
 def run(folder, partners, members=MEMBERS, frequencies=FREQUENCIES):

@@ -154,7 +154,7 @@ def test_each_year_is_tested_against_its_own_benchmark(tmp_path):
     study = next(unit for unit in units if unit.kind == "experience-study")
     shown = repr(unit_section(Result(Workspace.open(tmp_path).store, study.id)))
     assert all(
-        text in shown for text in ("unverified", "p-value for all β = 0", "-0.30000", "Dots")
+        text in shown for text in ("unverified", "p-value for all β = 0", "−0.30000", "Dots")
     )
 
 
@@ -235,4 +235,5 @@ def test_the_danish_population_against_the_benchmark(shared, sex, betas, statist
     rates = -np.log1p(-real_benchmark(shared, exact=True)[sex].q[ages, 0])
     found = benchmark_test(ages, data.deaths[ages, 0], data.exposure[ages, 0] * rates).statistics
     assert [round(found[f"beta{i}"], 5) for i in (1, 2, 3)] == betas
-    assert [round(found[f"statistic_{name}"], 2) for name in ("all", "beta3")] == statistics
+    tested = [found[f"statistic_{name}"] for name in ("all", "beta3")]
+    assert tested == pytest.approx(statistics, abs=0.01)

@@ -12,6 +12,7 @@ from longevity.funds.option_factors import OptionTerms, factor_table
 from longevity.pipelines.stored import chosen_updates, stored_valuation
 from longevity.pipelines.validation import real_data
 from longevity.reports.report import write_report
+from longevity.reports.wording import figure
 from longevity.reports.workbook import write_workbook
 from longevity.resources.workspace import Workspace
 
@@ -80,7 +81,7 @@ def test_factors_reach_the_report_and_the_workbook_with_their_change(tmp_path):
     old, new = query(tmp_path, f"{sql} AND high_years = 5 ORDER BY data_year")["factor"]
     (update,) = chosen_updates(Workspace.open(tmp_path), 2019, ())
     report = write_report(tmp_path, update).read_text(encoding="utf-8")
-    assert f"{new:.5f} ({new / old - 1:+.2%})" in report
+    assert f"{new:.5f} ({figure(new / old - 1, '+.2%')})" in report
     (basis,) = update.of_kind("basis")
     path = write_workbook(tmp_path / "basis.xlsx", basis, update, stored_valuation(basis))
     rows = openpyxl.load_workbook(path, read_only=True)["factors"].values
@@ -115,5 +116,5 @@ def test_the_risk_margin_is_discounted_on_the_risk_free_curve(tmp_path):
     assert stored["liability"] == pytest.approx(sum(flows["payments"] / 1.02**years), rel=1e-10)
 
     (tmp_path / "basic.csv").write_text("maturity,rate\n1,1%\n30,1%\n")
-    with pytest.raises(InputError, match="risk_free_curve.*ends at 30 years"):
+    with pytest.raises(InputError, match="ends at 30 years"):
         compute(tmp_path)

@@ -18,6 +18,7 @@ VALUATIONS = {
     "default": "",
     "monthly": 'frequency = "monthly"\nretirement_age = 70',
     "arrears": 'timing = "arrears"\ninterest = -0.005\nretirement_age = 60\nindexation = 0.01',
+    "continuous": 'timing = "continuous"\nindexation = 0.01',
     "curve": 'curve = "curve.csv"\nfrequency = "monthly"\ntiming = "arrears"\nindexation = 0.02',
 }
 PEOPLE = [("female", 58), ("female", 91), ("male", 110)]
