@@ -1,4 +1,4 @@
-"""A bootstrap replicate beside pystmomo's, and a study of 30,000 refits beside the release's."""
+"""A bootstrap replicate beside pystmomo's, AG scenarios, and 30,000 refits beside the release's."""
 
 import argparse
 import importlib.util
@@ -19,7 +19,15 @@ from longevity.models import fit_model
 from longevity.resources.sources.hmd_files import read_hmd
 from longevity.simulation.bootstrap import ParameterRisk
 from longevity.simulation.chunks import one_blas_thread
-from longevity.simulation.engine import CHUNK
+from longevity.simulation.engine import CHUNK, Sampling, Source, simulate
+from longevity.simulation.valuations import Valuations
+from longevity.estimates import BestEstimate
+from longevity.models.ag import AgModel
+from longevity.papers.ag2018 import VALUATIONS, portfolio
+from longevity.papers.ag_editions import WORKBOOK
+from longevity.pipelines.validation import real_data
+from longevity.resources.readers.ag_workbook import AgWorkbook
+from longevity.resources.settings.files import FileFormat
 
 NLD = SHARED / "data" / "hmd" / "NLD"
 ROUNDS, PEER_REPLICATES = 9, 10
@@ -102,6 +110,21 @@ def replicate():
     show("The same in pystmomo", ratio)
 
 
+def ag_scenarios(count=10_000):
+    """The AG's average portfolio of men, with their assumed partners, on AG2022's own model."""
+    data, book = real_data(SHARED / "data"), AgWorkbook.open(SHARED / "data" / WORKBOOK)
+    tables = {sex: rates.closed() for sex, rates in book.read_table(2022, FileFormat())[0].items()}
+    estimate = BestEstimate(AgModel.around(tables, book.read_parameters(2022)[0], 2022))
+    funds = [part for parts in portfolio(data, "male", "average").values() for part in parts]
+    measure = Valuations.of([estimate], VALUATIONS["3pct"], funds)
+    # Two scenarios first, so that loading the compiled loops is not counted.
+    for replicates in (2, count):
+        start, cpu = time.perf_counter(), time.process_time()
+        simulate([Source.of(estimate, Sampling(replicates=replicates))], measure, data.runner)
+    cost = f"{time.perf_counter() - start:.1f} s, {time.process_time() - cpu:.1f} s of CPU"
+    show(f"{count:,} AG scenarios with the run-off of a model portfolio", cost)
+
+
 def study(version, replicates):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -121,9 +144,11 @@ def study_beside(release, replicates, label=""):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=5000, help="of the study, per model")
-    options = parse_parts(parser, ["replicate", "study", "tenfold"])
+    options = parse_parts(parser, ["replicate", "ag", "study", "tenfold"])
     if "replicate" in options.parts:
         replicate()
+    if "ag" in options.parts:
+        ag_scenarios()
     if {"study", "tenfold"} & set(options.parts):
         with tempfile.TemporaryDirectory() as cache, released() as release:
             os.environ["NUMBA_CACHE_DIR"] = cache

@@ -8,11 +8,14 @@ import typer
 from longevity.errors import require
 from longevity.pipelines.commands.options import WorkspaceOption, note_workspace
 from longevity.pipelines.console import out
+from longevity.resources.where_to_get import AG_DOWNLOAD, BENCHMARK_DOWNLOAD
+
+_DOWNLOADS = {"ag": AG_DOWNLOAD, "danish-benchmark": BENCHMARK_DOWNLOAD}
 
 
 def init(
     folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="The new workspace.")] = None,
-    preset: Annotated[str, typer.Option(help="demo, netherlands or denmark.")] = "demo",
+    preset: Annotated[str, typer.Option(help="demo, netherlands, denmark, ag or danish-benchmark.")] = "demo",
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write a commented longevity.toml and an example members file."""
@@ -22,6 +25,8 @@ def init(
     require(target, "name the new workspace's folder: longevity init DIR")
     assert target is not None
     create_workspace(target, preset)
+    if download := _DOWNLOADS.get(preset):
+        out.print(f"Put the publisher's table in {target}. {download}")
     out.print(f"Wrote {target / SETTINGS_FILE}. Edit it, then run:")
     out.print(f'  longevity run --workspace "{target}"')
     out.print(

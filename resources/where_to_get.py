@@ -1,0 +1,10 @@
+"""Where users get the publishers' tables, which may not be shipped with this package."""
+
+AG_DOWNLOAD = (
+    "The AG's workbook does not come with this package: download the Prognosetafel from "
+    "https://www.actuarieelgenootschap.nl (Kennisbank)."
+)
+BENCHMARK_DOWNLOAD = (
+    "The Danish benchmark does not come with this package: download its two workbooks from "
+    "https://www.finanstilsynet.dk (Levetidsmodel)."
+)
