@@ -15,19 +15,19 @@ from release import PRESENT, beside, released
 from timing import ROOT, SHARED, parse_parts, show
 
 from longevity.basis import Basis
-from longevity.models import fit_model
-from longevity.resources.sources.hmd_files import read_hmd
-from longevity.simulation.bootstrap import ParameterRisk
-from longevity.simulation.chunks import one_blas_thread
-from longevity.simulation.engine import CHUNK, Sampling, Source, simulate
-from longevity.simulation.valuations import Valuations
 from longevity.estimates import BestEstimate
+from longevity.models import fit_model
 from longevity.models.ag import AgModel
 from longevity.papers.ag2018 import VALUATIONS, portfolio
 from longevity.papers.ag_editions import WORKBOOK
 from longevity.pipelines.validation import real_data
 from longevity.resources.readers.ag_workbook import AgWorkbook
 from longevity.resources.settings.files import FileFormat
+from longevity.resources.sources.hmd_files import read_hmd
+from longevity.simulation.bootstrap import ParameterRisk
+from longevity.simulation.chunks import one_blas_thread
+from longevity.simulation.engine import CHUNK, Sampling, Source, simulate
+from longevity.simulation.valuations import Valuations
 
 NLD = SHARED / "data" / "hmd" / "NLD"
 ROUNDS, PEER_REPLICATES = 9, 10

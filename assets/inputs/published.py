@@ -17,6 +17,7 @@ from longevity.resources.readers.published import read_benchmark, read_table_fil
 from longevity.resources.settings.files import files_by_year
 from longevity.resources.settings.published import PublishedBasisSettings
 from longevity.resources.settings.root import Settings
+from longevity.resources.where_to_get import AG_DOWNLOAD, BENCHMARK_DOWNLOAD
 from longevity.tables import Tables
 from longevity.types import SEXES, Sex
 from longevity.updates.published import PublishedRates, from_year
@@ -87,6 +88,13 @@ def _read(planner: Planner, name: str) -> tuple[int, Ingredients]:
         else {sex: section.path[sex] for sex in SEXES if sex in section.path}
     )
     paths = [locate(file) for file in files.values()]
+    download = BENCHMARK_DOWNLOAD if section.improvements else AG_DOWNLOAD
+    for path in map(
+        locate, filter(None, [*files.values(), section.improvements, section.parameters])
+    ):
+        # Any other table may be the user's own.
+        hint = f" {download}" * bool(section.improvements or section.may_have_model)
+        require(path.is_file(), f"{path}: there is no such file. Check the path.{hint}")
     rates: dict[Sex, PublishedRates] = {}
     notes: list[str] = []
     parameters = None

@@ -15,7 +15,9 @@ _DOWNLOADS = {"ag": AG_DOWNLOAD, "danish-benchmark": BENCHMARK_DOWNLOAD}
 
 def init(
     folder: Annotated[Path | None, typer.Argument(metavar="DIR", help="The new workspace.")] = None,
-    preset: Annotated[str, typer.Option(help="demo, netherlands, denmark, ag or danish-benchmark.")] = "demo",
+    preset: Annotated[
+        str, typer.Option(help="demo, netherlands, denmark, ag or danish-benchmark.")
+    ] = "demo",
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write a commented longevity.toml and an example members file."""

@@ -16,6 +16,7 @@ from longevity.models.ag_parameters import AgParameters
 from longevity.models.base import Parameter, Shock
 from longevity.models.closure import extended_parameters
 from longevity.papers.ag_editions import WORKBOOK
+from longevity.pipelines.validation import real_data
 from longevity.resources.readers.ag_workbook import AgWorkbook
 from longevity.resources.settings.files import FileFormat
 from longevity.simulation.paths import Paths
@@ -129,7 +130,9 @@ def test_the_one_year_view_is_the_table_of_the_series_estimated_again(editions, 
     def estimates(sex, _):
         own = longer.positions(sex)
         values = (*series.constant[own], series.coefficient[own][1])
-        return dict(zip(("common_drift", "constant", "phi"), map(Parameter.scalar, values), strict=True))
+        return dict(
+            zip(("common_drift", "constant", "phi"), map(Parameter.scalar, values), strict=True)
+        )
 
     estimate = BestEstimate(AgModel.around(tables, parameters, 2024))
     q, _ = Paths.around(estimate, innovation[None, None]).after_update(40, SEXES)
@@ -144,7 +147,9 @@ def test_shocks_start_in_the_first_random_year(editions):
     for first, years in ((None, 8), (2025, 3), (2027, 1), (2030, 1)):
         model = AgModel.around(tables, parameters, 2026, first)
         paths = [model.simulated_indices("male", x)["common_kappa"] for x in (unit, 0 * unit)]
-        assert np.sum((paths[0] - paths[1]) ** 2) == pytest.approx(years * parameters.covariance[0, 0])
+        assert np.sum((paths[0] - paths[1]) ** 2) == pytest.approx(
+            years * parameters.covariance[0, 0]
+        )
     with pytest.raises(InputError, match="first_random_year must be after 2019"):
         AgModel.around(tables, parameters, 2026, 2019)
 
@@ -204,10 +209,11 @@ def test_the_joint_series_has_the_highest_likelihood(constant):
     assert found[:4] == pytest.approx(best.x[:4], abs=1e-3)
 
 
-@pytest.mark.parametrize("excess", [None, ExcessMortality(decay=0.5)])
-def test_li_lee_closed_as_ag2022_follows_its_extended_parameters(excess):
+@pytest.mark.parametrize("excess", [None, ExcessMortality(trend_end=2017, decay=0.5)])
+def test_li_lee_closed_as_ag2022_follows_its_extended_parameters(shared, hmd, excess):
     basis = replace(LI_LEE, closure="ag2022", max_age=125, excess_mortality=excess)
-    estimate = restored_estimate(estimate_state(best_estimate(POPULATION, basis, reference=GROUP)))
+    fitted = best_estimate(hmd("NLD"), basis, 2019, reference=real_data(shared / "data").europe())
+    estimate = restored_estimate(estimate_state(fitted))
     model, paths = estimate.model, Paths.draw(estimate, 3, 30, np.random.default_rng(3))
     trend = model.trend if excess else model
     for sex, rates in paths.rates_from(0, 30).items():

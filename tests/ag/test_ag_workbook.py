@@ -1,6 +1,7 @@
 """The AG's workbook as it comes, and as users damage it."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xlsxwriter
 from python_calamine import CalamineWorkbook
@@ -38,7 +39,9 @@ def planned(folder, year=2022):
 
 
 def basis(folder, path, more=""):
-    return make_workspace(folder, f'[bases.ag]\nmodel = "published"\npath = "{path.as_posix()}"\n{more}')
+    return make_workspace(
+        folder, f'[bases.ag]\nmodel = "published"\npath = "{path.as_posix()}"\n{more}'
+    )
 
 
 def test_blocks_are_found_wherever_they_stand_and_however_they_are_spelt(rows, tmp_path):
@@ -51,7 +54,7 @@ def test_blocks_are_found_wherever_they_stand_and_however_they_are_spelt(rows, t
 
     moved = [["", "", *map(retyped, row)] for row in rows[3:]]
     other = read(tmp_path, moved, "parameterwaarden AG2022 ")[0]
-    assert parameters_frame(other).equals(parameters_frame(plain))
+    pd.testing.assert_frame_equal(parameters_frame(other), parameters_frame(plain), rtol=1e-14)
     assert np.array_equal(frame_parameters(parameters_frame(plain)).covariance, plain.covariance)
 
 
@@ -82,7 +85,9 @@ def test_a_deleted_row_is_refused(rows, tmp_path):
         read(tmp_path, rows[:40] + rows[41:])
 
 
-def test_a_workbook_without_parameters_gives_its_newest_table_and_says_what_it_lacks(shared, tmp_path):
+def test_a_workbook_without_parameters_gives_its_newest_table_and_says_what_it_lacks(
+    shared, tmp_path
+):
     path = shared / "cases" / "input" / "ag-own-workbook" / "ag-shaped.xlsx"
     unit = planned(basis(tmp_path, path))
     tables = frame_tables(unit.inputs["table"]).values()
