@@ -294,7 +294,7 @@ def _findings(unit: SimulationUnit, failures: Mapping[str, Counter[str]]) -> lis
     tables=TABLES,
     deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES, FUND_MEMBERS],
     group="simulation",
-    version="2",
+    version="3",
     checks=[ALL_USED, ENOUGH_USED, TAILS],
 )
 def simulated_annuities(unit: SimulationUnit) -> Outcome:

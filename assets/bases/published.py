@@ -54,6 +54,11 @@ class PublishedBasisUnit(BasisUnit):
             parts.inputs["parameters"] = table.hand_over("parameters")
             # There are no deaths to refit on, so the trend is all that its shocks can cover.
             parts.settings["shocks"] = as_json(replace(planner.settings.shocks, risks="trend"))
+            if planner.settings.shocks.risks == "all":
+                parts.notes.append(
+                    f'risks = "all" needs a refit on deaths, and {name} is a published table. Its '
+                    "shocks and one-year capital cover the trend alone, as the AG's model does."
+                )
             parts.settings["first_random_year"] = published_section(planner, name).first_random_year
         if experience := planner.unit(ExperienceUnit, name, year):
             experience.add_to_published(parts, planner)
