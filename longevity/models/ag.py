@@ -81,6 +81,10 @@ class AgModel(FittedModel):
     def refit(self, data: Population) -> FittedModel:
         raise InputError("a published table cannot be fitted to other deaths. Use a fitted basis.")
 
+    def closed(self, sex: Sex, rates: Floats, first_year: int) -> Floats:
+        """The table has all ages already."""
+        return rates
+
     def _moved(self, sex: Sex, rates: Floats, change: Floats) -> Floats:
         """rates[age, year], with the sex's indices moved by change[..., K or κ, year]."""
         published, (low, high) = self.published, self.basis.ages

@@ -89,6 +89,7 @@ def next_update(estimate: BestEstimate) -> NextUpdate:
     that the trend had in its last year, around no change.
     """
     model, years = estimate.model, len(estimate.years) + 1
+    require(model.has_deaths, 'a published table has no deaths to refit on. Use risks = "trend".')
     basis, observed = model.basis, estimate.observed or model.data
     excess = basis.excess_mortality
     if basis.needs_reference or not (model.sees_new_years or excess):
