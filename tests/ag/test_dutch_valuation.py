@@ -101,7 +101,8 @@ def by_loop(shared, edition):
         return alive
 
     def annuity(alive, start):
-        return sum(alive[t] * price(t) for t in range(start, 121)) - alive[start] * price(start) / 2
+        """Today's value of payments from `start` on, with the survival `alive` from then."""
+        return sum(p * price(start + t) for t, p in enumerate(alive)) - alive[0] * price(start) / 2
 
     total = 0
     for sex, age, count, pension, partner_pension in MEMBERS:
@@ -109,9 +110,10 @@ def by_loop(shared, edition):
         other = survival("female", age - 3) if sex == "male" else survival("male", age + 2)
         cover = sum((own[n] - own[t]) * price(t) * other[t] / other[n] for t in range(n, 121))
         for k in range(n):
-            then = [annuity(other, t) / (other[t] * price(t)) for t in (k, k + 1)]
-            cover += (own[k] - own[k + 1]) * price(k + 0.5) * sum(then) / 2
-        total += count * (pension * annuity(own, n) + 0.8 * partner_pension * cover)
+            # The partner's pension starts at the death, half-way between two ages.
+            then = [annuity(other[t:], k + 0.5) / other[t] for t in (k, k + 1)]
+            cover += (own[k] - own[k + 1]) * sum(then) / 2
+        total += count * (pension * annuity(own[n:], n) + 0.8 * partner_pension * cover)
     return total
 
 
@@ -124,7 +126,9 @@ def test_the_new_edition_and_the_shocks_are_shared_out(run, shared):
     sql = "SELECT scenario, avg(gamma_macro) FROM adjustment_factors WHERE rule = 'full' GROUP BY 1"
     gamma = dict(query(run[0], sql).to_numpy())
     # γ values the members a year older than the loop does.
-    assert gamma["edition"] == pytest.approx(by_loop(shared, 2020) / by_loop(shared, 2022) - 1, abs=5e-4)
+    assert gamma["edition"] == pytest.approx(
+        by_loop(shared, 2020) / by_loop(shared, 2022) - 1, abs=5e-4
+    )
     assert -0.02 < gamma["mortality-down"] < -0.005 < 0.005 < gamma["mortality-up"] < 0.02
 
 
