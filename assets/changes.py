@@ -25,7 +25,6 @@ from longevity.assets.funds import FundUnit
 from longevity.assets.inputs.experience import ExperienceUnit
 from longevity.assets.sharing import SharedUnit
 from longevity.errors import InputError
-from longevity.estimates import BestEstimate
 from longevity.funds.changes import (
     Analysis,
     TablePath,
@@ -103,17 +102,15 @@ def _is_fit_of(fit: Ingredients, basis: BasisUnit) -> bool:
 
 def _keeping_oldest_year(fitting: Fitting, data_year: int) -> Fitting:
     """The same basis with last year's first year, which its cells already hold."""
-    sections = [section.with_start_of(data_year - 1) for section in fitting.sections]
-    if any(section.window == "booth" for section in fitting.sections):
-        # Booth's first year is known only from the fit.
-        fit: BestEstimate | None = fitting.fit(data_year - 1)
-        for number, section in enumerate(sections):
-            assert fit is not None
-            sections[number], fit = (
-                replace(section, first_year=int(fit.model.years[0])),
-                fit.younger,
-            )
-    own, *younger = map(as_json, sections)
+    sections, kept = fitting.sections, []
+    # Booth's first year is known only from the fit.
+    fit = fitting.fit(data_year - 1) if any(each.window == "booth" for each in sections) else None
+    for section in sections:
+        if fit and section.window == "booth":
+            section = replace(section, window=None, first_year=int(fit.model.years[0]))
+        kept.append(as_json(section.with_start_of(data_year - 1)))
+        fit = fit.younger if fit else None
+    own, *younger = kept
     return replace(fitting, settings={**fitting.settings, "basis": own, "younger": younger})
 
 
@@ -271,7 +268,10 @@ def _data_moves(unit: ChangeUnit, old: FittedBasisUnit) -> list[tuple[str, Table
         revised, current = realised.before, new.tables
     else:
         revised, current = (_converged_tables(refit, each) for each in (year - 1, year))
-    rolls = any(each.first_year is None or each.window == "booth" for each in refit.sections)
+    rolls = any(
+        each.window == "booth" or each.with_start_of(year) != each.with_start_of(year - 1)
+        for each in refit.sections
+    )
     longer = _converged_tables(_keeping_oldest_year(refit, year), year) if rolls else current
     return [*moves, ("revised-data", revised), ("new-year", longer), ("window", current)]
 

@@ -13,7 +13,8 @@ from longevity.simulation.resampling import Bootstrap
 
 MAX_FAILURES_PER_DRAW = 30
 # Trial replicates in each round of centring: the first finds most of the bias, the next the rest.
-CENTRING_ROUNDS = (100, 800)
+# Refits one at a time cost ten times as much, so they get fewer.
+CENTRING_ROUNDS, UNBATCHED_ROUNDS = (100, 800), (40, 200)
 CENTRING_YEARS = 20
 
 
@@ -24,7 +25,7 @@ def centred(refitter: Refitter) -> Refitter:
     flattens β, and the logarithm of few deaths is too low. At each age the bias is a line in time.
     """
     model, rng = refitter.model, np.random.default_rng(0)
-    for count in CENTRING_ROUNDS:
+    for count in CENTRING_ROUNDS if isinstance(refitter, BatchRefitter) else UNBATCHED_ROUNDS:
         trials = refitter.refit(refitter.deaths(rng, count))
         usable = np.setdiff1d(np.arange(count), list(trials.failures))
         if not len(usable):

@@ -76,11 +76,9 @@ pytestmark = pytest.mark.parametrize("case", list(covering_cases()), ids="-".joi
 @cache
 def population():
     """Mortality rose until 1995, so that a window which starts wrongly shows."""
-    whole = {sex: data.select_years(1985, YEAR) for sex, data in synthetic_population().items()}
-    for data in whole.values():
-        early = data.years < 1995
-        data.deaths[:, early] *= np.exp(0.04 * (data.years[early] - 1995))
-    return whole
+    data = synthetic_population()["male"].select_years(1985, YEAR)
+    tilt = np.exp(0.04 * np.minimum(data.years - 1995, 0))
+    return {"male": replace(data, deaths=data.deaths * tilt)}
 
 
 def with_experience(case, estimate):
