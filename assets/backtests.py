@@ -103,7 +103,11 @@ def backtests(unit: BacktestUnit) -> Outcome:
         Headline(f"Error of the annuity {horizon} year(s) ahead (rms)", error, ".2%")
         for horizon, error in annuities["error"].agg(_root_mean_square).items()
     ]
+    if len(held := forecasts.loc[forecasts["measure"] == "annuity", "held"]):
+        headlines.append(Headline("Annuities within their forecast interval", held.mean(), ".0%"))
     if len(shocks := forecasts[forecasts["measure"] == "shocks"]):
+        size = _root_mean_square(shocks["outcome"] / shocks["forecast"] - 1)
+        headlines.append(Headline("Yearly update of the annuity (rms)", size, ".2%"))
         headlines.append(Headline("Updates within the two shocks", shocks["held"].mean(), ".0%"))
     finding = COMPLETE.unless(problems, f"Forecasts from {spans(forecasts['origin'])} were tested.")
     return Outcome({BACKTESTS: summary, BACKTEST_FORECASTS: forecasts}, [finding], headlines)

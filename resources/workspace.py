@@ -1,12 +1,14 @@
 """The folder that holds the settings, the store and the outputs."""
 
 import os
+import tomllib
 from dataclasses import dataclass
 from importlib.resources import as_file, files
 from pathlib import Path
 
 from longevity.errors import InputError, require, suggestion
-from longevity.resources.settings.root import Settings, read_settings
+from longevity.resources.settings.root import MAX_BYTES, Settings, read_settings
+from longevity.resources.text import read_text
 from longevity.warehouse.files import replacing
 from longevity.warehouse.store import Store
 
@@ -44,6 +46,17 @@ class Workspace:
     @property
     def settings_path(self) -> Path:
         return self.folder / SETTINGS_FILE
+
+    @property
+    def advice(self) -> list[str]:
+        """On the settings as they are written. It is no part of any result, and fails nothing."""
+        written = tomllib.loads(read_text(self.settings_path, MAX_BYTES))["bases"]
+        return [
+            f'[bases.{name}] names no model, so it uses "lee-carter", whose tables jump from year '
+            'to year. Add model = "blend", the better choice, or model = "lee-carter" to keep it.'
+            for name, section in written.items()
+            if "model" not in section
+        ]
 
     @property
     def warehouse_path(self) -> Path:

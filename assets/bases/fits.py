@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from longevity.assets.bases.checks import TABLE_CHECKS, table_findings
 from longevity.assets.bases.fitting import Fitting, fitted_section, todays_fit
 from longevity.assets.bases.unit import BasisUnit, shock_settings
 from longevity.assets.framework.planner import Planner
@@ -49,7 +50,7 @@ FEW_ZEROS = Check(
     "Under 5% of the cells of a fit to log rates have no deaths; each is given half a death.",
     "warning",
 )
-REMEDY = "Narrow `ages`, change the window, or choose another model."
+REMEDY = 'Narrow `ages`, change the window, or choose another model, such as "blend".'
 
 
 class FittedBasisUnit(BasisUnit):
@@ -94,8 +95,10 @@ class FittedBasisUnit(BasisUnit):
         return scenarios, list(self.table(MODEL_FITS, "left_out")["why"])
 
 
-def _refitted_updates(unit: FittedBasisUnit, estimate: BestEstimate) -> Updates:
-    """`realised` ends at this year's table; the two shocks start from it."""
+def _refitted_updates(
+    unit: FittedBasisUnit, estimate: BestEstimate
+) -> tuple[Updates, BestEstimate | None]:
+    """`realised` ends at this year's table; the two shocks start from it. Also last year's fit."""
     updates = next_year_shocks(estimate, shock_settings(unit).shocks(unit.valuation))
     try:
         previous = unit.fitting.fit(unit.data_year - 1)
@@ -103,9 +106,9 @@ def _refitted_updates(unit: FittedBasisUnit, estimate: BestEstimate) -> Updates:
         updates.left_out.append(
             f"realised is left out, as last year's table cannot be fitted: {error}"
         )
-    else:
-        updates.add(realised_scenario(previous, estimate), first=True)
-    return updates
+        return updates, None
+    updates.add(realised_scenario(previous, estimate), first=True)
+    return updates, previous
 
 
 @step(
@@ -114,7 +117,7 @@ def _refitted_updates(unit: FittedBasisUnit, estimate: BestEstimate) -> Updates:
     deps=[MORTALITY_DATA, FUND_EXPERIENCE, YIELD_CURVES],
     group="models",
     version="3",
-    checks=[CONVERGED, PLAUSIBLE, CONTINUES, REFITS, AS_DEFINED, FEW_ZEROS],
+    checks=[CONVERGED, PLAUSIBLE, CONTINUES, REFITS, AS_DEFINED, FEW_ZEROS, *TABLE_CHECKS],
 )
 def model_fits(unit: FittedBasisUnit) -> Outcome:
     """Fits the basis's model to each sex on the window that ends in the data year, and stores it.
@@ -124,7 +127,8 @@ def model_fits(unit: FittedBasisUnit) -> Outcome:
     """
     estimate = unit.fitting.fit(unit.data_year)
     with one_blas_thread():
-        state, updates = estimate_state(estimate), _refitted_updates(unit, estimate)
+        state = estimate_state(estimate)
+        updates, previous = _refitted_updates(unit, estimate)
     model = estimate.model
     statistics = {sex: model.statistics(sex) for sex in model.data}
     fits = pd.DataFrame(
@@ -149,6 +153,7 @@ def model_fits(unit: FittedBasisUnit) -> Outcome:
         REFITS.unless(updates.failures, "Every refit converged."),
         AS_DEFINED.unless([*model.notes, *notes], "The model was fitted as it is defined."),
         _zero_deaths(model),
+        *table_findings(previous, estimate),
     ]
     tables = {MODEL_FITS: fits, MODEL_PARAMETERS: parameters, FITTED_RATES: stack(_cells(estimate))}
     handed = {

@@ -1,12 +1,15 @@
 """Whether a projection looks like human mortality. The bounds are wide on purpose."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from longevity.errors import spans
 from longevity.estimates import BestEstimate
-from longevity.models.closure import can_close
+from longevity.models.base import FittedModel
+from longevity.models.closure import can_close, close
 from longevity.tables import survival_curves
-from longevity.types import Floats, Sex
+from longevity.types import SEXES, Bools, Floats, Sex
 
 PENSION_AGES = (60, 89)
 # Mean yearly change in ln m at pension ages over the next 30 years.
@@ -18,6 +21,17 @@ HORIZON = 30
 RUNAWAY_Q, RUNAWAY_FACTOR = 0.05, 5
 BREAK_AGE, BREAK_YEARS = 65, 1.5
 EXPERIENCE_RANGE = (0.1, 10)
+# Improvement dwindles with age. At 100, a yearly fall that halves mortality within 35 years, and
+# that is a point faster than at pension ages too, comes from the closure and not from the data.
+OLDEST_AGE, COLLAPSE, FASTER = 100, 0.02, 0.01
+# Whole decades of age are compared, since single ages are noisy in small populations.
+OLD_DECADES = (80, 90, 100)
+
+
+def pension_ages(model: FittedModel) -> Bools:
+    """Which fitted ages they are; all, if the model has none of them."""
+    old = (model.ages >= PENSION_AGES[0]) & (model.ages <= PENSION_AGES[1])
+    return old if old.any() else np.ones_like(old)
 
 
 def implausibilities(estimate: BestEstimate, sex: Sex) -> list[str]:
@@ -28,7 +42,28 @@ def implausibilities(estimate: BestEstimate, sex: Sex) -> list[str]:
         return ["some projected rates are zero or not finite"]
     if not can_close(rates, estimate.model.basis):
         return ["the Kannisto closure cannot be fitted, as the rates at 80-90 are 1 or more"]
-    return _level_and_trend(estimate, sex, rates) + _table(estimate, sex) + _factors(estimate, sex)
+    return [
+        *_level_and_trend(estimate, sex, rates),
+        *_table(estimate, sex),
+        *_oldest_ages(estimate, sex, rates),
+        *_factors(estimate, sex),
+    ]
+
+
+def men_outlive_women(estimate: BestEstimate) -> list[str]:
+    """Says so if they do at an age up to 80, in the first year. No national population has that."""
+    tables, year = estimate.tables, estimate.data_year + 1
+    if not {"male", "female"} <= tables.keys():
+        return []
+    men, women = (tables[sex].life_expectancy(year, complete=True) for sex in SEXES)
+    crossed = np.flatnonzero((men > women) & (estimate.ages <= OLD_DECADES[0]))
+    if not len(crossed):
+        return []
+    first = crossed[0]
+    return [
+        f"Men outlive women from age {spans(estimate.ages[crossed])}: life expectancy at "
+        f"{estimate.ages[first]} is {men[first]:.1f} against {women[first]:.1f}."
+    ]
 
 
 def trend_break(estimate: BestEstimate, sex: Sex) -> list[str]:
@@ -55,8 +90,7 @@ def trend_break(estimate: BestEstimate, sex: Sex) -> list[str]:
 
 def _level_and_trend(estimate: BestEstimate, sex: Sex, rates: Floats) -> list[str]:
     model, problems = estimate.model, []
-    old = (model.ages >= PENSION_AGES[0]) & (model.ages <= PENSION_AGES[1])
-    old = old if old.any() else np.ones_like(old)
+    old = pension_ages(model)
     trend = float((np.log(rates[old, -1]) - np.log(rates[old, 0])).mean() / HORIZON)
     if not TREND_RANGE[0] <= trend <= TREND_RANGE[1]:
         problems.append(f"rates at pension ages change by {trend:+.1%} a year")
@@ -88,6 +122,28 @@ def _table(estimate: BestEstimate, sex: Sex) -> list[str]:
         problems.append(
             f"q rises more than {RUNAWAY_FACTOR}-fold, to {reached[runaway].max():.2f}, "
             f"at age {spans(ages[runaway])}"
+        )
+    return problems
+
+
+def _oldest_ages(estimate: BestEstimate, sex: Sex, rates: Floats) -> list[str]:
+    model, problems = estimate.model, []
+    closed = close(rates, model.basis)
+    ages = model.ages[0] + np.arange(len(closed))
+    decades = [age for age in OLD_DECADES if ages[0] <= age < ages[-1]]
+    means = {age: closed[(ages >= age) & (ages < age + 10)].mean(axis=0) for age in decades}
+    for younger, older in pairwise(decades):
+        # A flat closure makes them equal, but for rounding.
+        if np.any(means[older] < means[younger] * (1 - 1e-9)):
+            problems.append(f"mortality is lower from age {older} than in the ten ages before")
+    with np.errstate(all="ignore"):
+        falls = np.log(closed[:, 0] / closed[:, -1]) / HORIZON
+    age = min(OLDEST_AGE, ages[-1])
+    oldest, usual = falls[age - ages[0]], falls[: len(model.ages)][pension_ages(model)].mean()
+    if age > PENSION_AGES[1] and oldest > max(COLLAPSE, usual + FASTER):
+        problems.append(
+            f"mortality at {age} collapses: it falls by {oldest:.1%} a year, against "
+            f"{usual:.1%} at pension ages"
         )
     return problems
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from longevity.errors import require
 from longevity.models.base import FittedModel
-from longevity.models.indexed import IndexModel
+from longevity.models.blend import Blend
+from longevity.simulation.blends import BlendRefitter
 from longevity.simulation.lee_carter import BatchRefitter, can_batch
 from longevity.simulation.replicates import DrawsParameters, Refits, Refitter, Replicates
 from longevity.simulation.resampling import Bootstrap
@@ -48,6 +49,12 @@ def _fits_logarithms(model: FittedModel) -> bool:
     return "lee-carter" in (model.basis.model, *(part.model for part in model.basis.recipe))
 
 
+def _quickest(model: FittedModel) -> type[Refitter]:
+    if isinstance(model, Blend):
+        return BlendRefitter
+    return BatchRefitter if can_batch(model) else Refitter
+
+
 @dataclass(frozen=True, eq=False)
 class _AsGiven:
     """Without deaths to resample, the drift's error is the only parameter risk there is."""
@@ -70,8 +77,7 @@ class ParameterRisk:
             return cls(model)
         if not model.has_deaths:
             return cls(_AsGiven(model))
-        batched = isinstance(model, IndexModel) and can_batch(model)
-        refitter = (BatchRefitter if batched else Refitter).of(model, bootstrap)
+        refitter = _quickest(model).of(model, bootstrap)
         return cls(centred(refitter) if _fits_logarithms(model) else refitter)
 
     def draw(self, rng: np.random.Generator, count: int) -> Replicates:

@@ -109,7 +109,7 @@ def _conclude(
     for name, last_year in result.ended.items():
         out.print(f"Basis {name} has no data after {last_year}, so later years were skipped.")
     show_failed_checks(manifests)
-    for warning in warnings:
+    for warning in (*workspace.advice, *warnings):
         out.print(f"Warning: {warning}", style="bold yellow")
     if synthetic := sorted({manifest.id.name for manifest in manifests if manifest.synthetic}):
         out.print(f"These rest on synthetic data: {', '.join(synthetic)}.")

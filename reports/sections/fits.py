@@ -86,6 +86,31 @@ def forecasts(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         )
 
 
+@view(BACKTEST_FORECASTS, order=52)
+def steadiness(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    updates = rows[rows["measure"] == "shocks"]
+    if len(updates):
+        sizes = updates.assign(size=(updates["outcome"] / updates["forecast"] - 1).abs())
+        shown = sizes.groupby("sex", as_index=False).agg(
+            updates=("size", "size"),
+            rms=("size", lambda size: (size**2).mean() ** 0.5),
+            largest=("size", "max"),
+            held=("held", "mean"),
+        )
+        yield tabulated(
+            "Steadiness",
+            shown.assign(sex=shown["sex"].map(PEOPLE)).sort_values("sex"),
+            {
+                "sex": "Sex",
+                "updates": ("Yearly updates", ".0f"),
+                "rms": ("RMS size", ".2%"),
+                "largest": ("Largest", ".2%"),
+                "held": ("Within the two shocks", ".0%"),
+            },
+            "How much each past year's deaths moved the annuity at the retirement age.",
+        )
+
+
 @view(BACKTESTS, order=51)
 def scores(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     shown = rows[rows["horizon"].isin([1, 5, rows["horizon"].max()])]

@@ -2,8 +2,9 @@
 
 import dagster as dg
 import numpy as np
+import pandas as pd
 import pytest
-from stand_ins import Reply, made_up
+from stand_ins import Reply, cbs_code, made_up
 from support import compute, longevity, make_workspace, query
 
 from longevity.assets import planner_for
@@ -34,8 +35,27 @@ def assert_sound(folder, year):
     assert 18 < men < women < 24
 
 
-def test_the_netherlands_preset_runs_unedited_and_says_when_cbs_is_down(serve, dutch, tmp_path):
+def from_1970(dutch, hmd_counts):
+    """CBS's figures from 2000, after earlier ones made from the HMD's deaths and exposures."""
+    deaths, lived = (hmd_counts(f"hmd/NLD/{n}_1x1.txt", 1969) for n in ("Deaths", "Exposures"))
+    alive = (lived + lived.groupby(["sex", "age"]).shift()) / 2
+    early = (each.loc[:, 1970:1999, :105].round() for each in (deaths, alive))
+    return [pd.concat(pair).sort_index() for pair in zip(early, dutch, strict=True)]
+
+
+def without_early_centenarians(table):
+    """In the early years single ages end at 98, and those older are in the totals only."""
+    oldest = table["Leeftijd"].isin([cbs_code(age) for age in range(99, 106)])
+    table.iloc[(oldest & (table["Perioden"] < "2000")).to_numpy(), -1] = None
+    return table
+
+
+def test_the_netherlands_preset_runs_unedited_and_says_when_cbs_is_down(
+    serve, dutch, hmd_counts, tmp_path
+):
+    dutch = from_1970(dutch, hmd_counts)
     service = serve("cbs", *dutch)
+    service.edit = without_early_centenarians
     service.page_size, service.provisional = 5000, (2024,)
     create_workspace(tmp_path, "netherlands")
     done = longevity("run", "--workspace", tmp_path)

@@ -1,0 +1,47 @@
+"""The checks that compare a fitted table with last year's, and its men with its women."""
+
+from collections.abc import Callable
+
+from longevity.assets.framework.step import Check
+from longevity.diagnostics.jumps import pandemic_jump, unsupported_update
+from longevity.diagnostics.plausibility import men_outlive_women
+from longevity.estimates import BestEstimate
+from longevity.types import Sex
+from longevity.warehouse.records import Finding
+
+SUPPORTED = Check("update_supported", "The new year's deaths at pension ages support the update.")
+NO_PANDEMIC_JUMP = Check(
+    "no_pandemic_jump", "No jump comes from pandemic years entering or leaving the trend."
+)
+SEXES_IN_ORDER = Check("women_outlive_men", "Men do not come to outlive women.", "warning")
+TABLE_CHECKS = (SUPPORTED, NO_PANDEMIC_JUMP, SEXES_IN_ORDER)
+
+STEADIER = (
+    'The method moved the table more than the deaths did. Set model = "blend", keep '
+    'jump_off = "fitted", or lengthen the window; and check the data of the new year.'
+)
+FADING = (
+    "Keep the pandemic out of the trend and let its excess fade: set excess_mortality = "
+    "{ trend_end = 2019 } in place of exclude_years or year_weights."
+)
+LONGER = "Each sex has its own trend. Start the window earlier, as with first_year = 1970."
+
+Comparison = Callable[[BestEstimate, BestEstimate, Sex], list[str]]
+
+
+def table_findings(previous: BestEstimate | None, estimate: BestEstimate) -> list[Finding]:
+    """`previous` is the same basis on the data up to last year, if it can be fitted."""
+
+    def compared(check: Check, problems: Comparison, remedy: str) -> Finding:
+        if previous is None or not previous.converged:
+            return check.result(True, "There is no table of last year to compare with.")
+        sexes = estimate.model.data
+        found = [f"{sex}: {why}." for sex in sexes for why in problems(previous, estimate, sex)]
+        return check.unless(found and [*found, remedy], check.description)
+
+    crossed = men_outlive_women(estimate)
+    return [
+        compared(SUPPORTED, unsupported_update, STEADIER),
+        compared(NO_PANDEMIC_JUMP, pandemic_jump, FADING),
+        SEXES_IN_ORDER.unless(crossed and [*crossed, LONGER], SEXES_IN_ORDER.description),
+    ]
