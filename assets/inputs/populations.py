@@ -127,7 +127,7 @@ def _revisions(revised: pd.DataFrame) -> list[str]:
     tables=[MORTALITY_DATA, REVISED_CELLS, PROVISIONAL_YEARS],
     deps=[SOURCE_FILES],
     group="data",
-    version="2",
+    version="3",
     checks=[COMPLETE, STEADY, UNREVISED, FINAL],
 )
 def mortality_data(unit: PopulationUnit) -> Outcome:

@@ -12,6 +12,7 @@ from longevity.diagnostics.plausibility import pension_ages
 from longevity.errors import spans
 from longevity.estimates import BestEstimate
 from longevity.models.base import FittedModel
+from longevity.models.series import RandomWalk
 from longevity.tables import MortalityTable
 from longevity.types import Floats, Sex
 
@@ -23,8 +24,8 @@ STANDARD_ERRORS = 3
 # The influenza of 1918, and the years in which COVID-19 was an international emergency.
 PANDEMICS = (range(1918, 1921), range(2020, 2024))
 # A pandemic shows in a population's deaths if they pass the earlier trend by more than a severe
-# influenza season does.
-PANDEMIC_EXCESS, YEARS_BEFORE = 0.05, 10
+# influenza season does, and by two standard deviations of that trend's own random walk.
+PANDEMIC_EXCESS, BEYOND_CHANCE, YEARS_BEFORE = 0.05, 2, 5
 # Of the annuity: about half a year of life expectancy at 65.
 JUMP = 0.015
 
@@ -119,14 +120,15 @@ def _struck(estimate: BestEstimate, sex: Sex, pandemic: range) -> bool:
     """Whether these data show the pandemic. Without years before it, take it that they do."""
     data = (estimate.observed or estimate.model.data)[sex]
     seen = data.observed & pension_ages(estimate.model)[:, None]
-    before = seen.any(axis=0) & np.isin(pandemic[0] - data.years, range(1, YEARS_BEFORE + 1))
-    during = seen.any(axis=0) & np.isin(data.years, pandemic)
-    if before.sum() < 3:
+    before, during = data.years < pandemic[0], np.isin(data.years, pandemic)
+    before, during = before & seen.any(axis=0), during & seen.any(axis=0)
+    if before.sum() < YEARS_BEFORE:
         return True
     deaths, exposure = (np.where(seen, each, 0.0) for each in (data.deaths, data.exposure))
-    usual = deaths[:, before].sum(axis=1) / np.maximum(exposure[:, before].sum(axis=1), 1e-9)
-    total = deaths.sum(axis=0) + 0.5
-    level = np.log(total / (usual @ exposure + 0.5))
-    excess = level - np.polyval(np.polyfit(data.years[before], level[before], 1), data.years)
-    clear = excess > np.maximum(PANDEMIC_EXCESS, STANDARD_ERRORS / np.sqrt(total))
-    return bool(clear[during].any())
+    usual = deaths.sum(axis=1) / np.maximum(exposure.sum(axis=1), 1e-9)
+    level = np.log((deaths.sum(axis=0) + 0.5) / (usual @ exposure + 0.5))
+    walk = RandomWalk.estimate(data.years[before], level[None, before])
+    ahead = data.years[during] - data.years[before][-1]
+    excess = level[during] - level[before][-1] - walk.drift * ahead
+    chance = BEYOND_CHANCE * walk.sigma * np.sqrt(ahead)
+    return bool(np.any(excess > np.maximum(PANDEMIC_EXCESS, chance)))

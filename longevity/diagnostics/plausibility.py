@@ -26,6 +26,8 @@ EXPERIENCE_RANGE = (0.1, 10)
 OLDEST_AGE, COLLAPSE, FASTER = 100, 0.02, 0.01
 # Whole decades of age are compared, since single ages are noisy in small populations.
 OLD_DECADES = (80, 90, 100)
+# In years of life expectancy. A smaller gap comes and goes with ordinary yearly updates.
+AS_LONG = 0.25
 
 
 def pension_ages(model: FittedModel) -> Bools:
@@ -56,7 +58,7 @@ def men_outlive_women(estimate: BestEstimate) -> list[str]:
     if not {"male", "female"} <= tables.keys():
         return []
     men, women = (tables[sex].life_expectancy(year, complete=True) for sex in SEXES)
-    crossed = np.flatnonzero((men > women) & (estimate.ages <= OLD_DECADES[0]))
+    crossed = np.flatnonzero((men > women + AS_LONG) & (estimate.ages <= OLD_DECADES[0]))
     if not len(crossed):
         return []
     first = crossed[0]
