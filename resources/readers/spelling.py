@@ -35,6 +35,8 @@ _MONTH_NAMES = (
 _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _TIME = re.compile(r"[t ,:]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[+-]\d\d(:?\d\d)?)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun|[a-zø]+dag)[a-z]*\.?,? ")
+# Longer ids are told apart by their ends.
+_ID_BYTES = 128
 _EPOCH = date(1970, 1, 1).toordinal()
 # A spreadsheet's day numbers, from 1906 to 2119. Lower ones could be years.
 _SERIAL = re.compile(r"(\d{4,5})(?:[.,]0+)?")
@@ -95,20 +97,24 @@ def number_readings(text: Any) -> tuple[Floats, Floats]:
 
 
 def id_hashes(text: Any) -> NDArray[np.uint64]:
-    """Equal for ids that differ only in letter case, spaces, dots, dashes or leading zeros."""
-    if _content(text).translate(None, b"0123456789"):
-        text = pc.utf8_upper(text)
-        for mark in (mark for mark in " .-" if _holds(text, mark)):
-            text = pc.replace_substring(text, mark, "")
-    numeric = pc.and_(pc.ascii_is_decimal(text), pc.less(pc.binary_length(text), 19))
-    values: NDArray[np.uint64] = (
-        pc.if_else(numeric, text, "0").cast(pa.uint64()).to_numpy(False, True)
-    )
-    if numeric.false_count:
-        others = text.filter(pc.invert(numeric)).to_numpy(False)
-        values[~numeric.to_numpy(False)] = pd.util.hash_array(others, categorize=False)
-    values = pd.util.hash_array(values + np.uint64(1))
-    return values
+    """Equal for ids that differ only in letter case, spaces, dots, dashes or leading zeros.
+
+    Ids are hashed eight bytes at a time, without making a Python string of any.
+    """
+    for mark in (mark for mark in " .-" if _holds(text, mark)):
+        text = pc.replace_substring(text, mark, "")
+    text = pc.ascii_ltrim(pc.ascii_upper(text), "0")
+    width = 8 * -(-max(pc.max(pc.binary_length(text)).as_py() or 0, 1) // 8)
+    if width > _ID_BYTES:
+        width, last = _ID_BYTES, pc.binary_slice(text.cast(pa.binary()), -_ID_BYTES, 2**30)
+        text = last.view(pa.string())
+    padded = pc.ascii_rpad(text, width, "\0").buffers()[2]
+    words = np.frombuffer(padded, np.uint64, len(text) * width // 8).reshape(len(text), -1)
+    hashes = np.ones(len(text), np.uint64)
+    for word in words.T:
+        # Padding leaves a hash as it is, since other batches have other widths.
+        hashes = np.where(word == 0, hashes, pd.util.hash_array(hashes ^ word))
+    return hashes
 
 
 def _day(year: str, month: str | int, day: str) -> float:

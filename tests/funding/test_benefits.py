@@ -145,3 +145,22 @@ def test_all_valuations_agree_on_a_new_benefit_paid_monthly(timing):
     for name in ("cash flows", "simulated", "one year"):
         assert found[name] == pytest.approx(found["liability"], rel=1e-10)
     assert found["run-off"] == pytest.approx(found["liability"], rel=2e-4)
+
+
+def test_a_pension_that_ends_does_so_in_every_valuation():
+    # Bridging from 62 to 66; in payment until 75; in its last year; and over already.
+    ages, starts, ends = np.array([[60, 70, 64, 66], [62, 70, 64, 66], [66, 75, 65, 66]])
+    members = Members.grouped("male", ages, 1, 10, retirement_age=starts)
+    members, table = replace(members, end_age=ends), estimate().tables["male"]
+    alive = table.survival(YEAR)[table.positions(ages)]
+    t = np.arange(alive.shape[1])
+    paid = 10 * ((t >= (starts - ages)[:, None]) & (t < (ends - ages)[:, None])) * 1.02**-t
+    dies, total = -np.diff(alive, append=0), paid.cumsum(axis=1)
+    value, means = (alive * paid).sum(), (dies * total).sum(axis=1)
+    expected = dict.fromkeys(["liability", "cash flows", "simulated", "one year"], value)
+    expected["before"] = 1.02 * (value - paid[:, 0].sum())
+    expected["variance"] = ((dies * total**2).sum(axis=1) - means**2).sum()
+    found = figures(members, Valuation())
+    assert {name: found[name] for name in expected} == pytest.approx(expected, rel=1e-10)
+    assert found["run-off"] == pytest.approx(value, rel=0.03)
+    assert frame_members(members_frame(members)).end_age.tolist() == ends.tolist()

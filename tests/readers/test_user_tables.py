@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from longevity.errors import InputError
 from longevity.resources.readers import delimited, workbooks
 from longevity.resources.readers.columns import SEX, FileColumn
-from longevity.resources.readers.spelling import date_readings, written_date_readings
+from longevity.resources.readers.spelling import date_readings, id_hashes, written_date_readings
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.files import FileFormat
 
@@ -190,3 +190,10 @@ def test_a_table_past_its_limit_of_rows_is_refused(tmp_path):
     assert_clean(table.read(max_rows=2))
     with pytest.raises(InputError, match=r"t\.csv has over 1 rows\. Take a sample\."):
         table.read(1, "Take a sample.")
+
+
+def test_ids_hash_alike_in_any_batch_and_differ_otherwise():
+    ids = [f"{start}{n}" for start in ("", "Æ/", "x" * 200) for n in range(1, 3000)]
+    hashes = id_hashes(pa.array(ids))
+    assert len(set(hashes.tolist()) - {0}) == len(ids)
+    assert id_hashes(pa.array(["0-0.1", "Æ/ 1"])).tolist() == [hashes[0], hashes[2999]]
