@@ -5,6 +5,7 @@ from functools import partial
 from longevity.assets import (
     backtests,
     changes,
+    contracts,
     factors,
     funding,
     funds,
@@ -21,6 +22,7 @@ from longevity.assets.bases.published import PublishedBasisUnit
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.unit import Graph
 from longevity.assets.inputs import curves, experience, frequencies, members, populations, published
+from longevity.assets.inputs.contracts import ScalesUnit, contract_scales
 
 KINDS = (
     populations.PopulationUnit,
@@ -29,6 +31,7 @@ KINDS = (
     curves.CurveUnit,
     members.MembersUnit,
     frequencies.FrequenciesUnit,
+    ScalesUnit,
     fits.FittedBasisUnit,
     PublishedBasisUnit,
     ExperienceStudyUnit,
@@ -38,6 +41,7 @@ KINDS = (
     changes.FundChangeUnit,
     factors.FactorsUnit,
     factors.FactorsChangeUnit,
+    contracts.ContractUnit,
     backtests.BacktestUnit,
     simulations.SimulationUnit,
     plan_designs.PlanDesignUnit,
@@ -54,6 +58,7 @@ STEPS = (
     curves.yield_curves,
     members.fund_members,
     frequencies.partner_frequencies,
+    contract_scales,
     fits.model_fits,
     estimates.best_estimates,
     experience_estimates,
@@ -69,6 +74,7 @@ STEPS = (
     changes.liability_changes,
     factors.option_factors,
     factors.option_factor_changes,
+    contracts.contract_results,
     backtests.backtests,
     simulations.simulated_annuities,
     plan_designs.exchange_rates,

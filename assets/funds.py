@@ -105,6 +105,11 @@ class FundUnit(SharedUnit):
     def scenarios(self) -> Sequence[Scenario]:
         return [each for unit in self.upstream_of(RevaluedUnit) for each in unit.scenarios]
 
+    def has_capitals(self, year: int) -> bool:
+        # Whether there are any, which is no figure that a step could misuse.
+        cells = self._cells("members")
+        return "capital" in cells and bool((cells.loc[cells["year"] == year, "capital"] > 0).any())
+
     def members(self, year: int) -> Members:
         cells = self.inputs["members"]
         return frame_members(cells[cells["year"] == year])

@@ -27,6 +27,7 @@ class Members:
     cover. Without a partner, `partner_sex` is empty and `partner_age` is NO_PARTNER.
     `pension` stops at `end_age`. `capital` is the sum of personal capitals, and
     `surviving_capital` that of those alive at the year's end, NaN where unknown.
+    `capital_squares` is the sum of their squares, or 0 if they are as unequal as the pensions.
     Where the partner is only assumed, `partner_frequency` holds a PartnerFrequency, else None.
 
     Where `own_retirement_age` is false, the cell retires at the age of whichever valuation it
@@ -51,6 +52,7 @@ class Members:
     end_age: Ints = field(default_factory=lambda: np.array(NO_END))
     capital: Floats = field(default_factory=lambda: np.array(0.0))
     surviving_capital: Floats = field(default_factory=lambda: np.array(np.nan))
+    capital_squares: Floats = field(default_factory=lambda: np.array(0.0))
     partner_frequency: NDArray[np.object_] = field(default_factory=lambda: np.array(None))
 
     def __post_init__(self) -> None:

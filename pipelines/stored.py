@@ -7,7 +7,7 @@ from longevity.assets import GRAPH
 from longevity.assets.bases.unit import BasisUnit
 from longevity.assets.framework.keeper import Keeper
 from longevity.errors import located, require, spans
-from longevity.reports.results import Result, Update
+from longevity.reports.results import Result, Update, outdated_contracts
 from longevity.resources.settings.section import check_reference
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.recovery import whole_catalog
@@ -27,6 +27,14 @@ def stored_update(workspace: Workspace, year: int, only: Collection[str] = ()) -
     first = {"population": 0, "basis": 1, "fund": 2}
     units.sort(key=lambda unit: first.get(unit.kind, len(first)))
     return Update(year, tuple(units), tuple(sorted(set(only))))
+
+
+def outdated_years(workspace: Workspace) -> dict[str, list[int]]:
+    """By contract, the stored data years that carry on from a result that has been restated."""
+    found = {
+        name: outdated_contracts(workspace.store, name) for name in workspace.settings.contracts
+    }
+    return {name: list(years) for name, years in found.items() if years}
 
 
 def chosen_updates(workspace: Workspace, year: int | None, only: Sequence[str]) -> list[Update]:

@@ -13,7 +13,7 @@ from longevity.assets import planner_for
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.unit import Unit
 from longevity.errors import InputError, require
-from longevity.pipelines.stored import stored_update
+from longevity.pipelines.stored import outdated_years, stored_update
 from longevity.reports.report import is_up_to_date, report_path, write_report
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.publish import publish
@@ -128,6 +128,11 @@ def _finish_reports(
             paths.append(path)
         elif path.exists() and not is_up_to_date(folder, stored_update(workspace, year)):
             outdated.append(year)
+    # A later year's report must not go on showing a contract as if it still held.
+    for year in {each for own in outdated_years(workspace).values() for each in own} - set(years):
+        update = stored_update(workspace, year)
+        if report_path(folder, str(year)).exists() and not is_up_to_date(folder, update):
+            write_report(folder, update)
     return tuple(paths), tuple(outdated)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from longevity.reports.contracts import contract_sections, history
 from longevity.reports.pages import Page, PageSection, release, write_page
 from longevity.reports.provenance import provenance
 from longevity.reports.results import Update
@@ -13,7 +14,7 @@ from longevity.warehouse.records import Manifest, fingerprint
 
 FOLDER = "reports"
 # These files have no section: their notes stand with the results that use them.
-FILE_KINDS = ("curve", "published-table", "experience", "frequencies")
+FILE_KINDS = ("curve", "published-table", "experience", "frequencies", "contract-scales")
 
 
 def said_by_fund(unit: Manifest, among: Iterable[Manifest]) -> set[str]:
@@ -31,9 +32,11 @@ def _stamp(update: Update) -> str:
     revisions = [unit.id for unit in update.units] + superseded
     # A basis's section shows its past updates.
     revisions += [each for unit in update.units if unit.kind == "basis" for each in unit.earlier]
+    revisions += [each for unit in update.of_kind("contract") for each in history(unit)]
+    outdated = [unit.outdated_from for unit in update.units if unit.outdated_from]
     # A revision that is kept through an upgrade can gain checks.
     failed = [finding.check for unit in update.units for finding in unit.failed_checks]
-    return fingerprint([release(), [vars(revision) for revision in revisions], failed])
+    return fingerprint([release(), [vars(revision) for revision in revisions], failed, *outdated])
 
 
 def is_up_to_date(workspace: Path, update: Update) -> bool:
@@ -61,6 +64,7 @@ def report_page(update: Update) -> Page:
         [
             summary(update),
             *(unit_section(unit, said_by_fund(unit.manifest, manifests)) for unit in units),
+            *contract_sections(update),
             PageSection("Provenance", list(provenance(update.units))),
         ],
         _stamp(update),

@@ -17,6 +17,22 @@ from longevity.warehouse.schema import Table
 from longevity.warehouse.store import Store
 
 
+def outdated_contracts(store: Store, name: str, last: int | None = None) -> dict[int, int]:
+    """A contract's data years that rest on a restated result, each with the year to redo first.
+
+    The reserve carries on, so a year is out of date as soon as the one that it opens from is.
+    """
+    catalog, found = store.catalog(), dict[int, int]()
+    for year in catalog.years("contract", name):
+        if (revision := catalog.find("contract", name, year)) and year <= (last or year):
+            upstream = store.manifest(revision).upstream
+            if year - 1 in found and any(each.kind == "contract" for each in upstream):
+                found[year] = found[year - 1]
+            elif not catalog.current.issuperset(upstream):
+                found[year] = year
+    return found
+
+
 class Result:
     """One revision of one unit. With `change`, its tables hold that analysis's rows too."""
 
@@ -35,9 +51,19 @@ class Result:
 
     @property
     def cautions(self) -> list[str]:
-        return ["synthetic data"] * self.manifest.synthetic + ["NOT SOUND"] * (
-            not self.manifest.sound
-        )
+        marks = {
+            "synthetic data": self.manifest.synthetic,
+            "NOT SOUND": not self.manifest.sound,
+            "OUT OF DATE": self.outdated_from,
+        }
+        return [mark for mark, applies in marks.items() if applies]
+
+    @cached_property
+    def outdated_from(self) -> int | None:
+        """For a contract, the first data year up to its own that must be computed again."""
+        if self.kind != "contract":
+            return None
+        return outdated_contracts(self.store, self.name, self.data_year).get(self.data_year)
 
     def has(self, table: Table) -> bool:
         return table.name in self.manifest.tables or bool(self.change and self.change.has(table))
@@ -143,5 +169,5 @@ class Update:
             (unit, revision)
             for unit in self.units
             for revision in unit.manifest.upstream
-            if revision not in current
+            if revision not in current and not unit.outdated_from
         ]

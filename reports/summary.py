@@ -50,6 +50,13 @@ def notices(update: Update) -> Iterator[Notice]:
         for finding in unit.manifest.accepted
     ]:
         yield Notice("Accepted: these checks failed, and are named in `accept`.", accepted)
+    if outdated := [
+        f"{unit}: restate it with longevity backfill --from {unit.outdated_from} --to {update.year}"
+        for unit in update.units
+        if unit.outdated_from
+    ]:
+        title = "Out of date: an earlier year that these carry on from has been restated."
+        yield Notice(title, outdated, grave=True)
     if superseded := update.superseded_inputs():
         lines = [
             f"{unit} rests on an earlier revision of {old.kind} {old.name}, data year "

@@ -174,7 +174,7 @@ def _frame_frequencies(frame: pd.DataFrame) -> np.ndarray[Any, np.dtype[np.objec
 
 def members_frame(members: Members) -> pd.DataFrame:
     """Without the columns that say nothing, so that a fund's checksum does not depend on them."""
-    unused = [] if members.capital.any() else ["capital", "surviving_capital"]
+    unused = [] if members.capital.any() else ["capital", "surviving_capital", "capital_squares"]
     unused += ["end_age"] * bool((members.end_age == NO_END).all())
     frame = pd.DataFrame({n: getattr(members, n) for n in _MEMBER_COLUMNS if n not in unused})
     return _with_frequencies(frame, members)
@@ -182,7 +182,7 @@ def members_frame(members: Members) -> pd.DataFrame:
 
 def frame_members(frame: pd.DataFrame) -> Members:
     # Among the stacked cells of several dates, a column that one date lacks is blank there.
-    frame = frame.fillna({"end_age": NO_END, "capital": 0.0})
+    frame = frame.fillna({"end_age": NO_END, "capital": 0.0, "capital_squares": 0.0})
     columns = {name: frame[name].to_numpy() for name in _MEMBER_COLUMNS if name in frame}
     if "end_age" in columns:
         columns["end_age"] = columns["end_age"].astype(np.int64)

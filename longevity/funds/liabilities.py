@@ -154,7 +154,8 @@ class CellValues:
         return self.survival * self.if_alive_after + (1 - self.survival) * self.if_dead_after
 
 
-def _by_life(survival: Mapping[Sex, Floats], tables: Tables, sexes: Strings, ages: Ints) -> Floats:
+def by_life(survival: Mapping[Sex, Floats], tables: Tables, sexes: Strings, ages: Ints) -> Floats:
+    """Each life's `survival`, which is on the ages of `tables`; 0 where it has no sex."""
     found = np.zeros(len(ages))
     for sex, table in tables.items():
         found[sexes == sex] = survival[sex][table.positions(ages[sexes == sex])]
@@ -167,8 +168,8 @@ def value_update(members: Members, scenario: Scenario, valuation: Valuation) -> 
     check_ages(members, scenario.before)
 
     def outcomes(tables: Tables, survival: Mapping[Sex, Floats]) -> tuple[Floats, Floats, Floats]:
-        p = _by_life(survival, scenario.before, members.sex, members.age)
-        partner = _by_life(
+        p = by_life(survival, scenario.before, members.sex, members.age)
+        partner = by_life(
             survival, scenario.before, members.partner_sex_if_covered, members.partner_age
         )
         prospects = Prospects.of(members, tables, scenario.year + 1, valuation, later=1)

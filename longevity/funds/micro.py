@@ -46,7 +46,8 @@ def _convolve(lives: Floats, q: Floats, loss: Floats) -> tuple[Floats, Floats]:
     return outcomes[order], chances[order]
 
 
-def _loss_quantiles(lives: Floats, q: Floats, loss: Floats, levels: Floats) -> Floats:
+def loss_quantiles(lives: Floats, q: Floats, loss: Floats, levels: Floats) -> Floats:
+    """Of Σ loss × Binomial(lives, q)."""
     spread = lives * q * (1 - q)
     variance, third = spread @ loss**2, (spread * (1 - 2 * q)) @ loss**3
     # Weighing by loss keeps a few very large pensions from passing for many deaths.
@@ -76,7 +77,7 @@ def _risk(
     whole = np.maximum(np.round(lives), 1)
     everyone = alive[cells].sum()
     expected = everyone - q @ at_risk
-    actual = everyone - _loss_quantiles(whole, q, at_risk / whole, levels)
+    actual = everyone - loss_quantiles(whole, q, at_risk / whole, levels)
     with np.errstate(divide="ignore", invalid="ignore"):
         quantiles = np.where(actual > 1e-9 * everyone, expected / actual - 1, np.inf)
         return MicroRisk(float(np.sqrt((q * (1 - q) / lives) @ at_risk**2) / expected), quantiles)

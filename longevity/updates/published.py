@@ -69,6 +69,18 @@ def from_year(table: MortalityTable, year: int, *, hold_last_year: bool = False)
     return table.extended(table.ages, year, len(table.ages) + 1)
 
 
+def a_year_earlier(tables: Tables, rates: Tables, year: int) -> Tables:
+    """`tables`, which start after `year`, with the first year of `rates` before them."""
+    return {
+        sex: MortalityTable(
+            table.ages,
+            np.append(year, table.years),
+            np.column_stack([rates[sex].q[rates[sex].positions(table.ages), 0], table.q]),
+        )
+        for sex, table in tables.items()
+    }
+
+
 def _on_ages(table: MortalityTable, ages: Ints, year: int) -> MortalityTable:
     """Past its own last age a table has q = 1, so that its values stay what they were."""
     return from_year(table, year).extended(ages, year, len(ages) + 1)

@@ -103,12 +103,19 @@ def backfill(
 def _conclude(
     workspace: "Workspace", result: "UpdateResult", warnings: list[str], strict: bool
 ) -> None:
+    from longevity.pipelines.stored import outdated_years
+
     units = dict.fromkeys(unit for each in result.years for unit in each.units)
     manifests = [workspace.store.manifest(unit) for unit in units]
     out.print()
     for name, last_year in result.ended.items():
         out.print(f"Basis {name} has no data after {last_year}, so later years were skipped.")
     show_failed_checks(manifests)
+    warnings = warnings + [
+        f"contract {name} is out of date in data year {spans(years)}, as a year that it carries on "
+        f"from has been restated. Run: longevity backfill --from {years[0]} --to {years[-1]}"
+        for name, years in outdated_years(workspace).items()
+    ]
     for warning in (*workspace.advice, *warnings):
         out.print(f"Warning: {warning}", style="bold yellow")
     if synthetic := sorted({manifest.id.name for manifest in manifests if manifest.synthetic}):

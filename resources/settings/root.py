@@ -8,6 +8,7 @@ from longevity.errors import InputError, located, require
 from longevity.resources.settings.backtests import BacktestSettings
 from longevity.resources.settings.bases import BasisSettings, ShockSettings
 from longevity.resources.settings.factors import FactorSettings
+from longevity.resources.settings.contracts import ContractSettings
 from longevity.resources.settings.funding import (
     BUILT_IN_SCENARIOS,
     FundingSettings,
@@ -50,6 +51,7 @@ class Settings(Section):
     table_changes: dict[str, TableChangeSettings] = field(default_factory=dict)
     funds: dict[str, FundSettings] = field(default_factory=dict)
     factors: dict[str, FactorSettings] = field(default_factory=dict)
+    contracts: dict[str, ContractSettings] = field(default_factory=dict)
     backtest: BacktestSettings | None = None
     lifetimes: dict[str, LifetimeSettings] = field(default_factory=dict)
     simulations: dict[str, SimulationSettings] = field(default_factory=dict)
@@ -113,6 +115,13 @@ class Settings(Section):
                 check_reference("basis", section.basis, self.bases)
                 if section.benchmark is not None:
                     check_reference("population", section.benchmark, self.populations)
+            case ContractSettings():
+                check_reference("fund", section.fund, self.funds)
+                require(
+                    self.funds[section.fund].benchmark is None,
+                    f"fund '{section.fund}' is the benchmark fund, which has no capitals. Choose a "
+                    "fund whose members file has a column `capital`.",
+                )
             case LifetimeSettings():
                 self._check_model(name)
             case SimulationSettings():

@@ -52,6 +52,15 @@ members = "members.csv"
 [funds.model]
 basis = "book"
 benchmark = "demo"
+[contracts.carried]
+fund = "main"
+first_year = 2019
+protection = "protection.csv"
+[contracts.published]
+fund = "on-book"
+[funds.on-book]
+basis = "book"
+members = "members.csv"
 [backtest]
 origins = 2
 horizons = [1]
@@ -100,9 +109,11 @@ def everything(folder):
     ).to_frame()
     table = grid.assign(q=np.minimum(2e-5 * 1.1 ** grid["age"] * 0.99 ** (grid["year"] - 2015), 1))
     files = {
-        "members.csv": "sex,age,count,pension\nmale,60,900,9000\nfemale,75,800,12000\n",
         "deaths.csv": "sex,year,age,deaths,exposure\nmale,2018,70,150,9000\n",
         "frequencies.csv": "age,frequency\n18,0.9\n100,0.3\n",
+        "members.csv": "sex,age,count,pension,capital\n"
+        "male,60,900,9000,1e5\nfemale,75,800,12000,2e5\n",
+        "protection.csv": "age,protection\n55,0\n67,1\n",
         "factors.csv": "age,factor\n60,0.9\n90,1\n",
         "curve.csv": "maturity,rate\n1,1.5%\n10,2%\n120,2.5%\n",
         "table.csv": table.to_csv(index=False),

@@ -1,0 +1,277 @@
+"""Personal capitals under the Dutch 2023 pension law: who gets each year's longevity results."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from longevity.assets.bases.table_changes import TableChangeUnit
+from longevity.assets.bases.unit import UPDATES, BasisUnit
+from longevity.assets.framework.planner import Planner
+from longevity.assets.framework.reading import remembered
+from longevity.assets.framework.step import Check, Earlier, Outcome, step
+from longevity.assets.framework.unit import Ingredients, Unit
+from longevity.assets.funds import FundUnit
+from longevity.assets.inputs.contracts import ScalesUnit, frame_scales
+from longevity.assets.inputs.published import PublicationUnit
+from longevity.contracts.allocation import RESERVE_CAP, RESERVE_FILL
+from longevity.contracts.year import Carried, Contract, ContractYear
+from longevity.errors import InputError, located, require
+from longevity.funds.changes import booked_scenario
+from longevity.resources.settings.contracts import LONGEST_CHAIN, ContractTerms
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import as_json, from_json
+from longevity.updates.published import a_year_earlier, table_change
+from longevity.updates.scenarios import Scenario
+from longevity.warehouse.contract_frames import frame_layers, layers_frame, steps_frame
+from longevity.warehouse.frames import frame_tables, stack, tables_frame
+from longevity.warehouse.records import Finding, Headline
+from longevity.warehouse.tables.contracts import (
+    CAPITAL_RETURNS,
+    CONTRACT_RESULTS,
+    CONTRACT_SCALES,
+    MICRO_RESULT_DISTRIBUTIONS,
+    SPREADING_LAYERS,
+)
+from longevity.warehouse.tables.inputs import FUND_MEMBERS, PUBLISHED_TABLES
+
+REALISED = "realised"
+TOLERANCE = 1e-12
+QUANTILES = {"q005": 0.005, "q025": 0.025, "median": 0.5, "q975": 0.975, "q995": 0.995}
+
+CONSERVED = Check("capital_conserved", "Capitals and reserve keep their sum.", identity=True)
+LAWFUL = Check("reserve_within_limits", "The reserve and its gains keep to their caps.", "warning")
+COMPLETE = Check("members_have_capital", "All members with a pension have a capital.", "warning")
+
+
+class ContractUnit(Unit):
+    """Upstream are its fund, any basis stored for the year before, and in a chain its own."""
+
+    kind = variant = name_column = "contract"
+    section = "contracts"
+
+    @classmethod
+    def bases(cls, settings: Settings, name: str) -> Iterable[str]:
+        return ScalesUnit.bases(settings, name)
+
+    @classmethod
+    def plan(cls, planner: Planner, name: str, year: int) -> "ContractUnit | None":
+        section = planner.settings.contracts[name]
+        fund = planner.unit(FundUnit, section.fund, year)
+        if fund is None:
+            return None
+        parts = Ingredients({"contract": as_json(section, ContractTerms)}, upstream=[fund])
+        if scales := planner.unit(ScalesUnit, name, year):
+            parts.inputs["scales"] = scales.hand_over("scales")
+            parts.credit(scales)
+        with located(planner.place(f"contracts.{name}", year)):
+            _add_table_in_force(parts, planner, fund)
+            if section.carries_into(year):
+                parts.upstream.append(_year_before(planner, name, year))
+            elif section.first_year and year < section.first_year:
+                parts.notes.append("This year is before first_year, so it stands alone.")
+        return cls(planner, name, year, parts)
+
+    def preflight(self) -> None:
+        for year in (self.data_year, self.data_year + 1):
+            require(
+                self.fund.has_capitals(year),
+                f"the members of fund {self.fund.name} on 1 January {year} have no capitals. Add a "
+                "column `capital` to the members file, with each personal capital.",
+            )
+
+    @remembered
+    def terms(self) -> ContractTerms:
+        return from_json(ContractTerms, self.settings["contract"])
+
+    @property
+    def fund(self) -> FundUnit:
+        return self.upstream_of(FundUnit)[0]
+
+    @property
+    def opening(self) -> Carried:
+        for earlier in self.upstream_of(ContractUnit):
+            rows = earlier.table(CONTRACT_RESULTS)
+            reserve = rows.loc[rows["scenario"] == REALISED, "reserve_after"].item()
+            return Carried(reserve, frame_layers(earlier.table(CONTRACT_RESULTS, "layers")))
+        return Carried(self.terms.reserve)
+
+    def updates_in_the_year(self, own: Mapping[str, Scenario]) -> dict[str, Scenario]:
+        """`realised`, and `booked` if the fund has it, from the fund's `own` scenarios."""
+        year, tables, fitted = self.data_year, self.fund.basis.tables, own.get(REALISED)
+        booked = [
+            booked_scenario(year, e.tables, tables, fitted) for e in self.upstream_of(BasisUnit)
+        ]
+        if change := self.settings.get("table_change"):
+            realised = booked_scenario(year, own[change].before, tables, fitted)
+        elif known := next(iter(booked), fitted):
+            realised = known
+        else:
+            rates = frame_tables(self.inputs["before"]) if "before" in self.inputs else tables
+            realised = table_change(REALISED, year, a_year_earlier(tables, rates, year), tables)
+        return {each.name: each for each in (replace(realised, name=REALISED), *booked)}
+
+
+def _add_table_in_force(parts: Ingredients, planner: Planner, fund: FundUnit) -> None:
+    """What tells the table on 1 January of the data year. At its end it is the fund's basis."""
+    year, basis = fund.data_year, fund.basis.name
+    changes = [each for each in fund.upstream_of(TableChangeUnit) if each.year == year]
+    into = [each.name for each in changes if each.settings["change"]["after"] == basis]
+    require(
+        len(into) <= 1,
+        f"the table changes {' and '.join(into)} both lead to {basis} in {year}, so the table in "
+        "force at the year's start is not known. Keep one in that year.",
+    )
+    if earlier := planner.unit(FundUnit, fund.name, year - 1, add_missing=False):
+        parts.upstream.append(earlier.basis)
+    if into:
+        parts.settings["table_change"] = into[0]
+        parts.notes.append(f"The realised year includes the table change {into[0]}.")
+    elif earlier:
+        parts.notes.append(
+            f"The realised year starts from the table of {earlier.basis.name} as stored for data "
+            f"year {year - 1}."
+        )
+    elif table := planner.unit(PublicationUnit, basis, year):
+        note = f"The table of {basis} counts as in force for all of {year}."
+        if table.first_year <= year:
+            rates = {sex: each.extended(each.ages, year, 1) for sex, each in table.tables.items()}
+            parts.inputs["before"] = tables_frame(rates)
+            parts.credit(table)
+        else:
+            note += f" It has no rates for that year, so those of {year + 1} stand in."
+        parts.notes.append(note)
+    parts.notes += [
+        f"The fund stays on {basis}, so the realised year leaves out the table change {each.name}."
+        for each in changes
+        if each.name not in into
+    ]
+
+
+def _year_before(planner: Planner, name: str, year: int) -> ContractUnit:
+    section = planner.settings.contracts[name]
+    first, basis = section.opened_in(year), planner.settings.funds[section.fund].basis
+    require(
+        year - first < LONGEST_CHAIN,
+        f"a reserve is carried for at most {LONGEST_CHAIN} years. Raise first_year.",
+    )
+    earlier = planner.unit(ContractUnit, name, year - 1, add_missing=False)
+    if earlier is None:
+        stored = planner.catalog.years(ContractUnit.kind, name)
+        start = next(each for each in range(first, year + 1) if each not in stored or each == year)
+        raise InputError(
+            f"the reserve carries on from {first}, but the contract has no data year {year - 1}. "
+            f"Add it with: longevity backfill --from {start} --to {year} --basis {basis}. If the "
+            "fund has no members or table for those years, raise first_year."
+        )
+    then = earlier.terms
+    require(
+        (then.fund, then.opened_in(year - 1), then.reserve)
+        == (section.fund, first, section.reserve),
+        f"data year {year - 1} is stored with a reserve of {then.reserve:,.0f} that opened in "
+        f"{then.opened_in(year - 1)} for fund {then.fund}, and the settings now say otherwise. "
+        f"Restate the chain with: longevity backfill --from {first} --to {year} --basis {basis}",
+    )
+    return earlier
+
+
+def _results(scenario: Scenario, year: ContractYear) -> dict[str, object]:
+    own, retired = year.allocation, year.members.retired
+    names = ("micro_result", "macro_result", "micro_to_reserve", "macro_to_reserve")
+    return {name: getattr(own, name) for name in (*names, "reserve_before", "reserve_after")} | {
+        "scenario": scenario.name,
+        "year": scenario.year,
+        "actual_deaths": year.deaths_known,
+        "tariff_result": year.tariff_result,
+        "capital_before": own.capital.sum(),
+        "capital_after": own.capital_after.sum(),
+        "spreading_capital": year.spreading_capital.sum(),
+        "retired_change": year.pension_change(retired),
+        "active_change": year.pension_change(~retired),
+    }
+
+
+def _findings(
+    unit: ContractUnit, contract: Contract, years: Mapping[str, ContractYear]
+) -> Iterator[Finding]:
+    worst = max(abs(year.imbalance) for year in years.values())
+    yield CONSERVED.result(worst <= TOLERANCE, f"Their sum moves by at most {worst:.1e} of itself.")
+    problems, article = [], contract.rules.reserve_article
+    if (share := years[REALISED].allocation.reserve_share) > RESERVE_CAP + TOLERANCE:
+        problems.append(
+            f"The reserve opens at {share:.1%} of all capital, and takes no gains. Above "
+            f"{RESERVE_CAP:.0%} (Pensioenwet article {article}(1)) it is lawful only after "
+            "conversion (article 150n(9))."
+        )
+    if over := [name for name, year in years.items() if year.allocation.fills_beyond_cap]:
+        problems.append(
+            f"In {', '.join(over)}, the reserve takes over {RESERVE_FILL:.0%} of the longevity "
+            f"gain. Whether the cap on its filling (Pensioenwet article {article}(2)) binds here "
+            "is a legal question."
+        )
+    yield LAWFUL.unless(problems, "The reserve keeps to its caps.")
+    members = unit.fund.members(unit.data_year)
+    without = members.count[(members.capital == 0) & (members.pension > 0)].sum()
+    yield COMPLETE.result(not without, f"Members with a pension but no capital: {without:,.0f}.")
+
+
+def _headlines(realised: ContractYear, data_year: int) -> Iterator[Headline]:
+    own, retired = realised.allocation, realised.members.retired
+    deaths = "" if realised.deaths_known else ", on assumed deaths (the file has none)"
+    yield Headline(f"Micro result of {data_year}{deaths}", own.micro_result, "+,.0f")
+    yield Headline("Of which from the sex-neutral tariff", realised.tariff_result, "+,.0f")
+    yield Headline(f"Macro result of {data_year}", own.macro_result, "+,.0f")
+    yield Headline(f"Reserve on 1 January {data_year + 1}", own.reserve_after, ",.0f")
+    for who, among in (("pensioners", retired), ("other members", ~retired)):
+        if np.isfinite(change := realised.pension_change(among)):
+            yield Headline(f"Change in pension, {who}", change, "+.2%")
+
+
+@step(
+    serves=ContractUnit,
+    tables=[CONTRACT_RESULTS, CAPITAL_RETURNS, SPREADING_LAYERS, MICRO_RESULT_DISTRIBUTIONS],
+    deps=[FUND_MEMBERS, CONTRACT_SCALES, PUBLISHED_TABLES, *UPDATES, Earlier(CONTRACT_RESULTS)],
+    group="sharing",
+    version="1",
+    checks=[CONSERVED, LAWFUL, COMPLETE],
+)
+def contract_results(unit: ContractUnit) -> Outcome:
+    """Shares each scenario's longevity results over personal capitals and the reserve.
+
+    From first_year on, a year opens with the reserve and spreading layers of last year's realised.
+    """
+    fund, now, terms = unit.fund, unit.data_year, unit.terms
+    scales = frame_scales(unit.inputs["scales"]) if "scales" in unit.inputs else {}
+    contract = Contract(terms.rules(scales), fund.valuation)
+    own = {each.name: each for each in fund.scenarios}
+    scenarios = unit.updates_in_the_year(own)
+    scenarios |= {name: each for name, each in own.items() if name not in scenarios}
+    members = {
+        year: fund.members(year) for year in {now + 1, *(s.year for s in scenarios.values())}
+    }
+    opening = closing = unit.opening
+    years = {}
+    for name, scenario in scenarios.items():
+        with located(f"scenario {name}"):
+            carried = opening if scenario.year == now else closing
+            years[name] = contract.year(members[scenario.year], scenario, carried)
+        if name == REALISED and terms.carries_into(now + 1):
+            closing = years[name].closing
+    outlooks, levels = [], np.array(list(QUANTILES.values()))
+    for year, tables, carried in (
+        (now, scenarios[REALISED].before, opening),
+        (now + 1, fund.basis.tables, closing),
+    ):
+        risk = contract.outlook(members[year], tables, year, carried, levels)
+        figures = {"year": year, "capital": risk.capital, "mean": risk.mean, "sd": risk.sd}
+        outlooks.append(figures | dict(zip(QUANTILES, risk.quantiles, strict=True)))
+    realised = years[REALISED]
+    frames = {
+        CONTRACT_RESULTS: pd.DataFrame(map(_results, scenarios.values(), years.values())),
+        CAPITAL_RETURNS: stack({"scenario": n, **vars(y.returns())} for n, y in years.items()),
+        SPREADING_LAYERS: steps_frame(realised.closing.layers, now),
+        MICRO_RESULT_DISTRIBUTIONS: pd.DataFrame(outlooks),
+    }
+    findings, headlines = list(_findings(unit, contract, years)), list(_headlines(realised, now))
+    return Outcome(frames, findings, headlines, {"layers": layers_frame(realised.closing.layers)})

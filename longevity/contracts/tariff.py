@@ -1,0 +1,173 @@
+"""The sex-neutral tariff: the chance of each state at a year's end, and a pension's value in it.
+
+Arrays by state have four rows: both alive, the member only, the partner only, and nobody. For a
+single life the partner counts as dead.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from longevity.annuities import Valuation
+from longevity.contracts.spreading import LONGEST_SPREAD
+from longevity.errors import require, spans
+from longevity.funds.benefits import yearly_amounts
+from longevity.funds.liabilities import Prospects, by_life, check_ages
+from longevity.members import Members
+from longevity.tables import Tables
+from longevity.types import Floats, Sex
+
+MEMBER_ALIVE = np.array([True, True, False, False])
+_OTHER_SEX: Mapping[Sex, Sex] = {"male": "female", "female": "male"}
+
+
+def state_chances(member: Floats, partner: Floats) -> Floats:
+    """[state, cell], from the chance or share of each that survives the year."""
+    return np.array([m * p for m in (member, 1 - member) for p in (partner, 1 - partner)])
+
+
+def survival_of(
+    members: Members, survival: Mapping[Sex, Floats], tables: Tables
+) -> tuple[Floats, Floats]:
+    """Each cell's member's and partner's, from `survival` by sex on the ages of `tables`."""
+    return (
+        by_life(survival, tables, members.sex, members.age),
+        by_life(survival, tables, members.partner_sex_if_covered, members.partner_age),
+    )
+
+
+def expected_survival(members: Members, tables: Tables, year: int) -> tuple[Floats, Floats]:
+    hoped = {sex: table.one_year_survival(year) for sex, table in tables.items()}
+    return survival_of(members, hoped, tables)
+
+
+def pensions_of_one(members: Members, *, cover_before_retirement: bool) -> Members:
+    """Each cell with an old-age pension of 1, and its partner pensions in proportion."""
+    partner = members.partner_pension
+    temporary = members.temporary_partner_pension * cover_before_retirement
+    unclear = members.age[(members.pension == 0) & (partner + temporary > 0)]
+    require(
+        not unclear.size,
+        f"members aged {spans(unclear)} have a capital and a partner pension but no pension, so "
+        "the partner's share is not known. Give both pensions, in the proportion that is bought.",
+    )
+    pension = np.where(members.pension > 0, members.pension, 1.0)
+    return replace(
+        members,
+        pension=np.ones(len(members)),
+        partner_pension=partner / pension,
+        temporary_partner_pension=temporary / pension,
+    )
+
+
+def _as_sex(members: Members, sex: Sex, tables: Tables) -> Members:
+    """The same cells, if every member had this sex and every partner the other.
+
+    An assumed partner becomes the one that the fund assumes for this sex. If it has no such
+    member, the frequency stays and the difference in age is mirrored.
+    """
+    assumed = members.has_assumed_partner
+    age, frequency = members.partner_age.copy(), members.partner_frequency.copy()
+    if (changed := assumed & (members.sex != sex)).any() and _OTHER_SEX[sex] in tables:
+        gaps = members.partner_age - members.age
+        own = np.flatnonzero(assumed & ~changed)
+        # A partner's age is held within the table, so the widest gap is the fund's.
+        like = own if own.size else np.flatnonzero(changed)
+        model = like[np.abs(gaps[like]).argmax()]
+        ages = tables[_OTHER_SEX[sex]].ages
+        gap = gaps[model] if own.size else -gaps[model]
+        age[changed] = np.clip(members.age[changed] + gap, ages[0], ages[-1])
+        frequency[changed] = frequency[model]
+    return replace(
+        members,
+        sex=np.full(len(members), sex),
+        partner_sex=np.where(members.partner_sex == "", "", _OTHER_SEX[sex]),
+        partner_age=age,
+        partner_frequency=frequency,
+    )
+
+
+def _state_values(prospects: Prospects, members: Members) -> Floats:
+    alive = prospects.value(1.0)
+    if not prospects.widowed:
+        return np.array([alive, alive, 0 * alive, 0 * alive])
+    dead = prospects.value_if_dead(members, 1.0), prospects.value_if_dead(members, 0.0)
+    return np.array([alive, prospects.value(0.0), *dead])
+
+
+def _first_years(prospects: Prospects, members: Members, valuation: Valuation) -> Floats:
+    """[state, cell, t]: the value of the pensioners' payments in each year that can have a step."""
+    retired, pool = members.retired, members.select(members.retired)
+    size = min(prospects.member.shape[1], LONGEST_SPREAD)
+    near = replace(
+        prospects,
+        member=prospects.member[retired, :size],
+        partner=prospects.partner[retired, :size],
+        frequency=prospects.frequency[retired, :size],
+        deferral=prospects.deferral[retired],
+        unmet=prospects.unmet[retired],
+    )
+    due = {
+        state: (
+            yearly_amounts(pool, state, size + 1)[:, 1:],
+            -np.diff(state.weights(valuation, size), axis=0),
+        )
+        for state in prospects.weights
+    }
+    values = np.zeros((len(MEMBER_ALIVE), len(members), LONGEST_SPREAD - 1))
+    for t in range(min(size, LONGEST_SPREAD - 1)):
+        weights = {state: np.outer(paid[:, t], worth[t]) for state, (paid, worth) in due.items()}
+        values[:, retired, t] = _state_values(replace(near, weights=weights), pool)
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Tariff:
+    """For `members` with `pensions_of_one`, aged as on 1 January of `year`.
+
+    Each figure is `male_share` times that of a man with a female partner, plus the rest times
+    that of a woman with a male partner. This mixes the households' survival curves.
+    """
+
+    members: Members
+    tables: Tables
+    year: int
+    male_share: float
+
+    def _by_sex(self) -> Iterator[tuple[float, Members]]:
+        shares: Mapping[Sex, float] = {"male": self.male_share, "female": 1 - self.male_share}
+        for sex, share in shares.items():
+            if share:
+                require(
+                    sex in self.tables,
+                    f"the tariff mixes both sexes, but the basis has no {sex} table. Add that "
+                    f"sex to the basis, or set male_share = {int(sex == 'female')}.",
+                )
+                members = _as_sex(self.members, sex, self.tables)
+                check_ages(members, self.tables)
+                yield share, members
+
+    def chances(self) -> Floats:
+        """π [state, cell]."""
+        mixed: Floats = np.sum(
+            [
+                share * state_chances(*expected_survival(members, self.tables, self.year))
+                for share, members in self._by_sex()
+            ],
+            axis=0,
+        )
+        return mixed
+
+    def values(self, valuation: Valuation, *, by_year: bool = False) -> Floats:
+        """F [state, cell, t] at the year's end: in one column, or split as spreading needs it."""
+        mixed = np.zeros((len(MEMBER_ALIVE), len(self.members), LONGEST_SPREAD if by_year else 1))
+        for share, members in self._by_sex():
+            prospects = Prospects.of(members, self.tables, self.year + 1, valuation, later=1)
+            rest = _state_values(prospects, members)
+            if by_year:
+                first = _first_years(prospects, members, valuation)
+                mixed[..., :-1] += share * first
+                rest = np.maximum(rest - first.sum(axis=-1), 0)
+            mixed[..., -1] += share * rest
+        return mixed

@@ -1,0 +1,52 @@
+"""A contract's protection or weights by age."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from longevity.contracts.rules import SCALES
+from longevity.errors import require
+from longevity.resources.readers.columns import AGE, FileColumn
+from longevity.resources.readers.table import open_table
+from longevity.resources.settings.files import FileFormat
+
+MAX_BYTES = 10_000_000
+_STATUS = FileColumn(
+    "status",
+    "code",
+    required=False,
+    codes={"active": ("actief", "deelnemer"), "retired": ("gepensioneerd", "pensioner")},
+    personal=False,
+)
+_ALIASES = {
+    "protection": ("bescherming", "share", "h"),
+    "micro_weights": ("micro weight", "micro", "weight", "weights", "gewicht", "a"),
+    "macro_weights": ("macro weight", "macro", "weight", "weights", "gewicht", "b"),
+}
+
+
+def read_scale(path: Path, rule: str, form: FileFormat | None = None) -> pd.DataFrame:
+    """Columns retired, age and value, from the file's column for `rule`, one of SCALES.
+
+    A file without a status column serves both.
+    """
+    assert rule in SCALES
+    figure = FileColumn(
+        rule,
+        aliases=(*_ALIASES[rule], "value"),
+        low=0,
+        high=1 if rule == "protection" else 100,
+        percent_sign=True,
+        personal=False,
+    )
+    rows = open_table(path, [AGE, _STATUS, figure], form, MAX_BYTES).read()
+    keys = [name for name in ("status", "age") if name in rows]
+    rows.require_distinct(keys, "this age is there twice. Keep one row for each status and age.")
+    parts = []
+    for status in _STATUS.codes:
+        own = rows["status"] == status if "status" in rows else np.ones(len(rows), bool)
+        require(own.any(), f"{path} has no row for {status} members. Add one.")
+        columns = {"age": rows["age"][own].astype(np.int64), "value": rows[rule][own]}
+        parts.append(pd.DataFrame({"retired": status == "retired", **columns}).sort_values("age"))
+    return pd.concat(parts, ignore_index=True)
