@@ -44,7 +44,7 @@ def _lines(name: str, rows: pd.DataFrame, column: str) -> Iterator[Mark]:
 
 def _by_age(contracts: Sequence[Result], scenarios: Sequence[str]) -> Iterator[Block]:
     for scenario in scenarios:
-        name = scenario_name(scenario)
+        name = scenario_name(scenario, contracts[0].shock_risks)
         marks = [m for c in contracts for m in _lines(c.name, _of(c, scenario), "pension_change")]
         yield Chart(
             f"Change in pension by age: {name}",
@@ -72,7 +72,7 @@ def _by_age(contracts: Sequence[Result], scenarios: Sequence[str]) -> Iterator[B
 
 
 def _reserves(contracts: Sequence[Result], scenarios: Sequence[str]) -> PageTable:
-    columns = [[scenario_name(each) for each in scenarios]]
+    columns = [[scenario_name(each, contracts[0].shock_risks) for each in scenarios]]
     for contract in contracts:
         rows = contract.rows(CONTRACT_RESULTS).set_index("scenario").loc[list(scenarios)]
         columns.append([figure(e, MONEY) for e in rows["micro_result"] + rows["macro_result"]])

@@ -59,7 +59,7 @@ def results(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     caption = "A result above 0 is a gain. The last two columns give the change in pension."
     yield tabulated(
         "Longevity results",
-        rows.assign(scenario=rows["scenario"].map(scenario_name)),
+        rows.assign(scenario=[scenario_name(each, unit.shock_risks) for each in rows["scenario"]]),
         columns,
         caption,
     )
