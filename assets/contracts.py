@@ -270,7 +270,7 @@ def contract_results(unit: ContractUnit) -> Outcome:
     frames = {
         CONTRACT_RESULTS: pd.DataFrame(map(_results, scenarios.values(), years.values())),
         CAPITAL_RETURNS: stack({"scenario": n, **vars(y.returns())} for n, y in years.items()),
-        SPREADING_LAYERS: steps_frame(realised.closing.layers, now),
+        SPREADING_LAYERS: steps_frame(realised.layers, now),
         MICRO_RESULT_DISTRIBUTIONS: pd.DataFrame(outlooks),
     }
     findings, headlines = list(_findings(unit, contract, years)), list(_headlines(realised, now))

@@ -69,7 +69,8 @@ class ContractYear:
 
     `present` is what this year's pensions cost on the new table, without any step to come, and
     `coming` the same for next year's pensions. `tariff_result` is the part of the micro result
-    that is expected because the tariff ignores sex.
+    that is expected because the tariff ignores sex. `layers` have a step on the coming 1 January
+    or later.
     """
 
     members: Members
@@ -77,6 +78,7 @@ class ContractYear:
     present: Floats
     coming: Floats
     tariff_result: float
+    layers: tuple[Layer, ...]
     closing: Carried
 
     @property
@@ -254,6 +256,7 @@ class Contract:
             present=present,
             coming=present * steps[:, 0] * change,
             tariff_result=expected_result(holders, expected, own.pension * priced),
+            layers=layers,
             closing=Carried(own.reserve_after, tuple(e for e in layers if e.runs_after(year + 1))),
         )
 

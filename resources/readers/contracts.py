@@ -37,7 +37,6 @@ def read_scale(path: Path, rule: str, form: FileFormat | None = None) -> pd.Data
         aliases=(*_ALIASES[rule], "value"),
         low=0,
         high=1 if rule == "protection" else 100,
-        percent_sign=True,
         personal=False,
     )
     rows = open_table(path, [AGE, _STATUS, figure], form, MAX_BYTES).read()

@@ -36,7 +36,7 @@ spread = { years = 3 }
 MEMBERS = """sex,age,count,pension,capital,survivors
 male,50,1000,5000,60000,997
 female,70,1000,15000,250000,990
-male,80,500,12000,100000,470
+male,80,500,12000,100000,460
 """
 
 
@@ -63,7 +63,7 @@ def results(folder, scenario="realised"):
 
 
 def micro_result(year, level):
-    rows = [(50, 60000, 1000, 997), (70, 250000, 1000, 990), (80, 100000, 500, 470)]
+    rows = [(50, 60000, 1000, 997), (70, 250000, 1000, 990), (80, 100000, 500, 460)]
     return sum(c * (n - alive / (1 - q("", age, year, level / 0.8))) for age, c, n, alive in rows)
 
 
@@ -111,7 +111,7 @@ def test_a_contract_has_every_scenario_of_its_fund(tmp_path):
 
 
 def test_rules_by_age_come_from_a_file_as_people_save_it(tmp_path):
-    rules = "Leeftijd;Bescherming;micro_weights\n40;0%;0\n60;50%;0\n70;100%;0,5\n80;100%;1\n"
+    rules = "Leeftijd;Bescherming;micro_weights\n40;0;0\n60;0,5;0\n70;1;0,5\n80;1;1\n"
     change = '[table_changes.switch]\nbefore = "old"\nafter = "new"\nyear = 2020\n'
     settings = ON_NEW + 'protection = "rules.csv"\nmicro_weights = "rules.csv"\n'
     settings += '[contracts.full]\nfund = "main"\nprotection = 1\n'
@@ -208,7 +208,7 @@ def test_another_opening_needs_the_chain_restated(chain):
 
 
 def test_restating_a_year_outdates_all_later_ones_until_a_backfill(chain, tmp_path, capsys):
-    opened, fewer = Workspace.open(chain), MEMBERS.replace("470", "460")
+    opened, fewer = Workspace.open(chain), MEMBERS.replace("460", "450")
     report = write_report(chain, stored_update(opened, 2022))
     assert "Out of date" not in report.read_text("utf-8")
     (chain / "2020.csv").write_text(fewer)
