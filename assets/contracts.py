@@ -14,14 +14,17 @@ from longevity.assets.framework.step import Check, Earlier, Outcome, step
 from longevity.assets.framework.unit import Ingredients, Unit
 from longevity.assets.funds import FundUnit
 from longevity.assets.inputs.contracts import ScalesUnit, frame_scales
+from longevity.assets.inputs.experience import published_experience
 from longevity.assets.inputs.published import PublicationUnit
 from longevity.contracts.allocation import RESERVE_CAP, RESERVE_FILL
 from longevity.contracts.year import Carried, Contract, ContractYear
 from longevity.errors import InputError, located, require
 from longevity.funds.changes import booked_scenario
+from longevity.models.experience import with_factors
 from longevity.resources.settings.contracts import LONGEST_CHAIN, ContractTerms
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json, from_json
+from longevity.tables import Tables
 from longevity.updates.published import a_year_earlier, table_change
 from longevity.updates.scenarios import Scenario
 from longevity.warehouse.contract_frames import frame_layers, layers_frame, steps_frame
@@ -34,7 +37,7 @@ from longevity.warehouse.tables.contracts import (
     MICRO_RESULT_DISTRIBUTIONS,
     SPREADING_LAYERS,
 )
-from longevity.warehouse.tables.inputs import FUND_MEMBERS, PUBLISHED_TABLES
+from longevity.warehouse.tables.inputs import FUND_EXPERIENCE, FUND_MEMBERS, PUBLISHED_TABLES
 
 REALISED = "realised"
 TOLERANCE = 1e-12
@@ -78,7 +81,7 @@ class ContractUnit(Unit):
             require(
                 self.fund.has_capitals(year),
                 f"the members of fund {self.fund.name} on 1 January {year} have no capitals. Add a "
-                "column `capital` to the members file, with each personal capital.",
+                "column `capital` to the members file, or remove this contract from the settings.",
             )
 
     @remembered
@@ -97,6 +100,15 @@ class ContractUnit(Unit):
             return Carried(reserve, frame_layers(earlier.table(CONTRACT_RESULTS, "layers")))
         return Carried(self.terms.reserve)
 
+    @property
+    def _published_rates(self) -> Tables:
+        """The data year's own, under the basis's experience factors; empty if there are none."""
+        if "before" not in self.inputs:
+            return {}
+        basis = self.fund.basis
+        factors = published_experience(basis, frame_tables(basis.inputs["table"]))
+        return with_factors(frame_tables(self.inputs["before"]), factors)
+
     def updates_in_the_year(self, own: Mapping[str, Scenario]) -> dict[str, Scenario]:
         """`realised`, and `booked` if the fund has it, from the fund's `own` scenarios."""
         year, tables, fitted = self.data_year, self.fund.basis.tables, own.get(REALISED)
@@ -108,8 +120,8 @@ class ContractUnit(Unit):
         elif known := next(iter(booked), fitted):
             realised = known
         else:
-            rates = frame_tables(self.inputs["before"]) if "before" in self.inputs else tables
-            realised = table_change(REALISED, year, a_year_earlier(tables, rates, year), tables)
+            start = a_year_earlier(tables, self._published_rates or tables, year)
+            realised = table_change(REALISED, year, start, tables)
         return {each.name: each for each in (replace(realised, name=REALISED), *booked)}
 
 
@@ -231,7 +243,11 @@ def _headlines(realised: ContractYear, data_year: int) -> Iterator[Headline]:
 @step(
     serves=ContractUnit,
     tables=[CONTRACT_RESULTS, CAPITAL_RETURNS, SPREADING_LAYERS, MICRO_RESULT_DISTRIBUTIONS],
-    deps=[FUND_MEMBERS, CONTRACT_SCALES, PUBLISHED_TABLES, *UPDATES, Earlier(CONTRACT_RESULTS)],
+    deps=[
+        *(FUND_MEMBERS, CONTRACT_SCALES, PUBLISHED_TABLES, FUND_EXPERIENCE),
+        *UPDATES,
+        Earlier(CONTRACT_RESULTS),
+    ],
     group="sharing",
     version="1",
     checks=[CONSERVED, LAWFUL, COMPLETE],

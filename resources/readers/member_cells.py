@@ -38,6 +38,7 @@ def _amounts(rows: MemberRows) -> dict[str, Floats]:
         "partner_pension": rows.count * rows.partner_pension,
         "temporary_partner_pension": rows.count * rows.temporary_partner_pension,
         "capital": rows.count * rows.capital,
+        "capital_squares": rows.count * rows.capital**2,
         "surviving_capital": rows.survivors * rows.capital,
     }
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from longevity.errors import InputError, located, require
 from longevity.resources.settings.backtests import BacktestSettings
 from longevity.resources.settings.bases import BasisSettings, ShockSettings
-from longevity.resources.settings.factors import FactorSettings
 from longevity.resources.settings.contracts import ContractSettings
+from longevity.resources.settings.factors import FactorSettings
 from longevity.resources.settings.funding import (
     BUILT_IN_SCENARIOS,
     FundingSettings,

@@ -77,6 +77,13 @@ def test_a_published_table_that_has_not_changed_gives_a_micro_result_alone(tmp_p
     assert outlook["mean"][0] == pytest.approx(year["tariff_result"])
 
 
+def test_the_realised_year_is_on_the_funds_experience(tmp_path):
+    experience = '[bases.old.experience]\nfactors = "factors.csv"\napplies_to = "q"\n'
+    workspace(tmp_path, ON_OLD + experience, factors="age,factor\n45,0.8\n105,0.8\n")
+    compute(tmp_path, 2020, bases=["old"])
+    assert results(tmp_path).loc[2020, "micro_result"] == pytest.approx(micro_result(2020, 0.8))
+
+
 def test_the_first_years_rates_stand_in_for_a_year_before_the_table(tmp_path):
     units = compute(workspace(tmp_path, ON_OLD, old=table(1, 2021)), 2020, bases=["old"])
     assert results(tmp_path).loc[2020, "micro_result"] == pytest.approx(micro_result(2021, 1))
