@@ -22,6 +22,8 @@ def _restore_records(store: Store) -> None:
     with store.lock("catalog"):
         for path in (store.catalog_path, *Archive(store).records()):
             store.copies.restore(path)
+        for path in store.copies.originals("raw/latest/*.json"):
+            Archive(store).set_aside_if_lost(path)
         for path in store.folder.glob("staged/*.json"):
             if not is_whole(path):
                 store.copies.set_aside(path)

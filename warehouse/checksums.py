@@ -2,14 +2,16 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from longevity.warehouse.files import DamagedError, read_bytes, replacing
-from longevity.warehouse.records import FileSums, checksum
+from longevity.warehouse.files import DamagedError, read_bytes, reading, replacing
+from longevity.warehouse.records import FileSums
 
 _HEAD = b'{"sha256": "%s", "content":\n'
 _HEAD_SIZE = len(_HEAD % (b"0" * 64))
@@ -20,11 +22,10 @@ def sha256(content: bytes) -> str:
 
 
 def file_sha256(path: Path) -> str | None:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except FileNotFoundError:
-        return None
+    """None if the file is gone, or the disk cannot give it."""
+    with suppress(DamagedError), reading(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+    return None
 
 
 def write_bytes(target: Path, content: bytes) -> None:
@@ -67,10 +68,21 @@ def parquet_bytes(rows: pa.Table) -> bytes:
     return bytes(sink.getvalue())
 
 
+def _column_bytes(column: pa.ChunkedArray) -> bytes:
+    """The values alone, whichever types and chunks hold them."""
+    kind = column.type
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_boolean(kind):
+        values = column.cast(pa.float64(), safe=False).to_numpy()
+        # NaN has many bit patterns.
+        return np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes()
+    if pa.types.is_binary(kind):
+        return json.dumps([sha256(each or b"") for each in column.to_pylist()]).encode()
+    coded = column.cast(pa.large_string()).combine_chunks().dictionary_encode("encode")
+    codes: bytes = coded.indices.to_numpy().astype("<i4").tobytes()
+    return json.dumps(coded.dictionary.to_pylist()).encode() + codes
+
+
 def parquet_sums(content: bytes, rows: pa.Table) -> FileSums:
     """`content` is the file that holds `rows`."""
-    frame = rows.to_pandas(ignore_metadata=True, use_threads=False)
-    for field in rows.schema:
-        if pa.types.is_binary(field.type):
-            frame[field.name] = frame[field.name].map(sha256)
-    return FileSums(sha256(content), checksum(frame), " ".join(rows.column_names))
+    cells = " ".join(sha256(_column_bytes(column)) for column in rows.columns)
+    return FileSums(sha256(content), sha256(cells.encode()), " ".join(rows.column_names))

@@ -11,7 +11,9 @@ from longevity.warehouse.files import DamagedError, read_bytes, rename
 
 
 def is_whole(path: Path) -> bool:
-    return path.is_file() and is_sealed(path.read_bytes())
+    with suppress(DamagedError):
+        return is_sealed(read_bytes(path))
+    return False
 
 
 class Copies:

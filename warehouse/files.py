@@ -1,5 +1,6 @@
 """Writing files so that a reader sees the old content or the new, never a part."""
 
+import errno
 import json
 import os
 import time
@@ -79,11 +80,19 @@ def write_json(target: Path, content: Any) -> None:
         scratch.write_text(json.dumps(content, indent=1), encoding="utf-8")
 
 
-def read_bytes(path: Path) -> bytes:
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
     try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOENT, errno.ENOTDIR, errno.EISDIR, errno.EIO):
+            raise DamagedError(path) from None
+        raise
+
+
+def read_bytes(path: Path) -> bytes:
+    with reading(path):
         return path.read_bytes()
-    except FileNotFoundError:
-        raise DamagedError(path) from None
 
 
 def read_json(path: Path) -> Any:

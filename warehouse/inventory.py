@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from longevity.warehouse.checksums import parquet_sums, read_sealed, sha256, unsealed
@@ -26,6 +27,12 @@ class Inventory:
     records: Mapping[str, str]
     inherited: tuple[str, ...] = ()
     confirmed: Manifest | None = None
+
+
+@lru_cache(maxsize=64)
+def parse_inventory(content: bytes, path: Path) -> Inventory:
+    """Cached by the file's content, as every read of a revision needs it."""
+    return record_from(Inventory, unsealed(content, path), path)
 
 
 def _inherited_table(path: Path, rows: int | None, cells: str | None) -> FileSums:

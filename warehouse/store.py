@@ -33,7 +33,7 @@ from longevity.warehouse.checksums import (
 )
 from longevity.warehouse.copies import Copies, is_whole
 from longevity.warehouse.files import DamagedError, parse_parquet, read_bytes, read_json
-from longevity.warehouse.inventory import MANIFEST, Inventory, inherited_inventory
+from longevity.warehouse.inventory import MANIFEST, Inventory, inherited_inventory, parse_inventory
 from longevity.warehouse.records import (
     FileSums,
     Manifest,
@@ -155,12 +155,13 @@ class Store:
     def _recorded(self, unit: Revision) -> Inventory | None:
         """None for a revision of format 1 that has no inventory yet."""
         path = self.path(unit, INVENTORY)
-        try:
-            return record_from(Inventory, self.copies.read(path), path)
-        except DamagedError:
-            if self.has_checksums:
-                raise
-            return None
+        with suppress(DamagedError):
+            return parse_inventory(read_bytes(path), path)
+        with suppress(DamagedError):
+            return parse_inventory(read_bytes(self.copies.of(path)), path)
+        if self.has_checksums:
+            raise DamagedError(path)
+        return None
 
     def inventory(self, unit: Revision) -> Inventory:
         return self._recorded(unit) or self._inherited(self.path(unit))

@@ -100,8 +100,17 @@ class Keeper:
         again._host, again.stored_version = self._scratch, None
         if today and today.checksums == again.checksums:
             again._cells = today._cells
-        for step in again.steps:
-            self._scratch.run(step, again)
+        try:
+            for step in again.steps:
+                self._scratch.run(step, again)
+        except (LookupError, TypeError) as error:
+            # An older method may have had other settings and inputs.
+            if self.graph.is_todays_method(self.store.manifest(revision)):
+                raise
+            raise InputError(
+                f"{again} was stored by a method that this release cannot repeat. "
+                f"Restate it: longevity run --year {again.data_year}"
+            ) from error
         return self._scratch.store
 
     def load(self, revision: Revision, manifest: Manifest | None = None) -> Unit:

@@ -1,31 +1,19 @@
 """Computing a stored revision again from the store alone, and comparing."""
 
 import math
-from collections.abc import Mapping
 
 from longevity.assets.framework.keeper import Keeper
 from longevity.assets.framework.twins import TOLERANCE, differing_tables
 from longevity.assets.framework.unit import Graph, InputUnit
 from longevity.errors import InputError
 from longevity.warehouse.files import DamagedError
-from longevity.warehouse.records import Manifest, Revision, checksum
+from longevity.warehouse.records import Revision, checksum
 from longevity.warehouse.store import Store
-
-
-def _is_todays_method(graph: Graph, manifest: Manifest) -> bool:
-    today = {step.name: step.version for step in graph.steps}
-    cls = next((cls for cls in graph.kinds if cls.variant == manifest.variant), None)
-    carried = (each for each in manifest.settings.values() if isinstance(each, Mapping))
-    return (
-        cls is not None
-        and manifest.method_version == {s.name: s.version for s in graph.steps_of(cls)}
-        and all(each.get("method_version", {}).items() <= today.items() for each in carried)
-    )
 
 
 def why_unprovable(graph: Graph, store: Store, revision: Revision) -> str | None:
     manifest = store.manifest(revision)
-    if not _is_todays_method(graph, store.confirmation(revision) or manifest):
+    if not graph.is_todays_method(store.confirmation(revision) or manifest):
         return "it was computed by an older method"
     cls = next(cls for cls in graph.kinds if cls.variant == manifest.variant)
     if issubclass(cls, InputUnit) and cls.private_inputs:

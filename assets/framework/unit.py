@@ -13,7 +13,7 @@ from longevity.assets.framework.step import Step
 from longevity.resources.compute import Compute
 from longevity.resources.settings.root import Settings
 from longevity.warehouse.catalog import UNDATED_KINDS
-from longevity.warehouse.records import Revision, SourceFile, checksum
+from longevity.warehouse.records import Manifest, Revision, SourceFile, checksum
 from longevity.warehouse.schema import Table
 
 _U = TypeVar("_U", bound="Unit")
@@ -205,6 +205,17 @@ class Graph:
 
     def maker(self, table: Table) -> Step:
         return next(step for step in self.steps if any(table is each for each in step.tables))
+
+    def is_todays_method(self, manifest: Manifest) -> bool:
+        """Whether a stored unit's steps, and any fit that it carries, have today's versions."""
+        today = {step.name: step.version for step in self.steps}
+        cls = next((cls for cls in self.kinds if cls.variant == manifest.variant), None)
+        carried = (each for each in manifest.settings.values() if isinstance(each, Mapping))
+        return (
+            cls is not None
+            and manifest.method_version == {s.name: s.version for s in self.steps_of(cls)}
+            and all(each.get("method_version", {}).items() <= today.items() for each in carried)
+        )
 
     @cached_property
     def origins(self) -> Mapping[str, Table]:

@@ -66,6 +66,7 @@ class Archive:
                 with self.store.lock("catalog"):
                     if file_sha256(path) != file.sha256:
                         self.store.copies.replace(path, file.content)
+        self.set_aside_if_lost(folder / _RECORD)
         if not self._has(folder / _RECORD):
             listed = [
                 {
@@ -110,6 +111,15 @@ class Archive:
     def records(self) -> list[Path]:
         patterns = f"raw/*/{_RECORD}", "raw/latest/*.json"
         return [path for pattern in patterns for path in self.store.copies.originals(pattern)]
+
+    def set_aside_if_lost(self, record: Path) -> None:
+        """One of which no copy can be read would stand in the way of a new one."""
+        try:
+            self._read(record)
+        except DamagedError:
+            with self.store.lock("catalog"):
+                for path in self.store.copies.damaged(record):
+                    self.store.copies.set_aside(path)
 
     def is_inherited(self, record: Path) -> bool:
         """Whether the record dates from before checksums, and can still be read."""

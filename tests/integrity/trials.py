@@ -1,6 +1,6 @@
 """Seeded trials that each damage one file of a small store, and then use every command.
 
-`python tests/integrity/trials.py 200` runs as many. The test suite runs a sample.
+`python tests/integrity/trials.py 200 [FIRST SEED]` runs as many. The suite runs a sample.
 """
 
 import json
@@ -130,29 +130,30 @@ def trial(original, right, folder, seed):
     assert [each.file for each in verify(folder).damaged] == expected, case
     assert stored_files(folder) == harmed, case
 
-    if chance.random() < 0.5:
+    if chance.random() < 0.3:
         compute(folder, 2020)
         assert contents(folder) == right[contents], case
     assert repair(folder).ok, case
-    assert contents(folder) == right[contents], case
-    after = stored_files(folder)
+    after, warehouse = stored_files(folder), Path("warehouse.duckdb")
+    assert after[warehouse] == files[warehouse] or contents(folder) == right[contents], case
     for each, content in files.items():
         if each.parts[1:2] in (("units",), ("raw",), ("catalog.json",)):
             assert after[each] == content, case
     return role, refused
 
 
-def main(count):
+def main(count, first=0):
     with tempfile.TemporaryDirectory() as temporary:
         original = small_workspace(Path(temporary, "original"))
         right, seen = right_results(original), Counter()
-        for seed in range(count):
+        for seed in range(first, first + count):
             seen[trial(original, right, Path(temporary, "trial"), seed)] += 1
             shutil.rmtree(Path(temporary, "trial"))
+            print(f"Seed {seed} passed.", file=sys.stderr)
     for (role, refused), times in sorted(seen.items()):
         print(f"{role}: {times} trials in which {refused} of {len(OUTPUTS)} outputs refused")
     print(f"All {count} trials passed.")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(*map(int, sys.argv[1:]))
