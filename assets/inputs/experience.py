@@ -122,6 +122,8 @@ class ExperienceUnit(InputUnit):
             "`population` that has those years, or give `factors` instead.",
         )
         by = self.settings.get("weight", "lives")
+        if "method" in self.settings:
+            by = "an unverified version of Finanstilsynet's test"
         left_out = f"; there are no rates to compare {spans(lacking)} with" if lacking else ""
         return used, f"estimated by {by} on {spans(used['year'])}{left_out}"
 
@@ -228,8 +230,8 @@ def published_experience(
         own, basis = fund.get(sex), rates.get(sex) or next(iter(rates.values()))
         with located(f"the {sex} experience"):
             if "method" in settings:
-                totals = deaths_by_age(own, basis)
-                found[sex] = benchmark_test(basis.ages, *totals, settings["significance"])
+                deaths, expected = deaths_by_age(own, basis)
+                found[sex] = benchmark_test(basis.ages, deaths, expected, settings["significance"])
             else:
                 test = settings["terms"], settings["significance"]
                 found[sex] = fit_factors(own, basis, *test, amounts.get(sex))

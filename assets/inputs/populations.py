@@ -47,7 +47,8 @@ class PopulationUnit(InputUnit):
         users = [fund.basis for fund in settings.funds.values() if fund.benchmark == name]
         for basis, section in settings.bases.items():
             fitted = isinstance(section, BasisSettings) and section.with_younger(settings.bases)
-            users += [basis for each in fitted or [section] if name in each.populations]
+            used = [each.populations for each in fitted] if fitted else [section.populations]
+            users += [basis for populations in used if name in populations]
         return users
 
     @classmethod

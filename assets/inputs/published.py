@@ -32,6 +32,7 @@ from longevity.warehouse.tables.inputs import (
     PUBLISHED_TABLES,
 )
 
+BENCHMARK_RISES_FOR = 30
 RISES = Check("table_rises_with_age", "From 60 to 95, q rises over every five years.")
 # Every population's q at 70 has been within these for a century.
 PLAUSIBLE_Q = (0.002, 0.1)
@@ -139,7 +140,9 @@ def _read(planner: Planner, name: str) -> tuple[int, Ingredients]:
     inputs, notes = {"table": tables_frame(tables)}, [" ".join([note, *notes])]
     if parameters:
         inputs["parameters"] = parameters_frame(parameters)
-    return own_year, Ingredients(inputs=inputs, sources=sources, notes=notes)
+    # Improvements that differ by age, carried on for ever, put the ages out of order in the end.
+    checked = {"rises_for_years": BENCHMARK_RISES_FOR} if section.improvements else {}
+    return own_year, Ingredients(checked, inputs=inputs, sources=sources, notes=notes)
 
 
 class PublicationUnit(InputUnit):
@@ -216,7 +219,8 @@ def published_tables(unit: PublicationUnit) -> Outcome:
     problems = []
     for sex, table in unit.tables.items():
         ages = table.ages[np.isin(table.ages, np.arange(60, 96, 5))]
-        if (falls := (np.diff(table.q[table.positions(ages)], axis=0) < 0).any(axis=1)).any():
+        q = table.q[table.positions(ages), : unit.settings.get("rises_for_years")]
+        if (falls := (np.diff(q, axis=0) < 0).any(axis=1)).any():
             problems.append(
                 f"The {sex} q falls in the five years from age {spans(ages[:-1][falls])}."
             )

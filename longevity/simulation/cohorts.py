@@ -330,4 +330,5 @@ class Cohorts:
         values[:, :-1] += streams[:, 1:] * second[:, :-1]
         start, end = self._spans[..., None]
         values *= (years >= start) & (years < end)
-        return self._membership @ values
+        by_portfolio: Floats = self._membership @ values
+        return by_portfolio

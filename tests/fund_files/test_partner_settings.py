@@ -18,7 +18,8 @@ FREQUENCIES = "Leeftijd;Geslacht;Partnerfrequentie\n20;M;50%\n90;M;80,0 %\n90;V;
 
 
 def run(folder, partners, members=MEMBERS, frequencies=FREQUENCIES):
-    settings = f'[valuation]\ntiming = "continuous"\n{DEMO}{FUND}{partners}'
+    settings = '[valuation]\ntiming = "continuous"\n[solvency]\nstandard_stresses = false\n'
+    settings += f"{DEMO}ages = [40, 95]\nmax_age = 100\n{FUND}{partners}"
     make_workspace(folder, settings, {"members.csv": members, "h.csv": frequencies})
     return next(unit for unit in compute(folder) if isinstance(unit, FundUnit))
 
@@ -57,9 +58,19 @@ def test_rows_without_a_partner_get_the_assumed_one(tmp_path, before):
             {"frequencies": "age,frequency\n20,0.5\n67,0.8\n"},
             "female frequencies for ages 20-67, but they are needed at 70",
         ),
-        ("partners.frequency = 1", {"members": MEMBERS + "M;40;1;1;;38\n"}, "row 5.*partner_sex"),
+        ("partners.frequency = 1", {"members": MEMBERS + "M;50;1;1;;48\n"}, "row 5.*partner_sex"),
     ],
 )
 def test_what_cannot_be_assumed_is_refused(tmp_path, partners, files, message):
     with pytest.raises(InputError, match=message):
         run(tmp_path, partners, **files)
+
+
+def test_a_partner_pension_without_partner_needs_only_a_frequency(tmp_path):
+    """Everyone who has a partner costs the same, so the liability is linear in the frequency."""
+    members = "geslacht;leeftijd;ouderdomspensioen;partnerpensioen\nM;54;18000;12600\n"
+    fund = run(tmp_path, "partners.frequency = 0.8", members)
+    married = Members.grouped("male", 54, 1, 0).with_assumed_partners(AssumedPartners.flat(), 12600)
+    whole = liability(married, fund.basis.tables, fund.data_year + 1, fund.valuation)
+    sql = "SELECT liability FROM fund_liabilities WHERE portfolio = 'partner-male'"
+    assert query(tmp_path, sql)["liability"].item() == pytest.approx(0.8 * whole[0], rel=1e-10)

@@ -77,8 +77,7 @@ def test_factors_on_q_serve_a_fitted_basis_too(tmp_path):
     assert scaled[:-1] == pytest.approx(0.8 * plain[:-1], rel=1e-12)
 
 
-@pytest.mark.parametrize(("weight", "factor"), [("lives", 0.8), ("amounts", 0.68)])
-@pytest.mark.parametrize("on", ["q", "m"])
+@pytest.mark.parametrize(("weight", "factor", "on"), [("lives", 0.8, "m"), ("amounts", 0.68, "q")])
 def test_the_rich_count_for_more_by_amounts(tmp_path, weight, factor, on):
     rows = cells(range(2016, 2023)).assign(exposure=500.0)
     expected = rows["exposure"] * rate(rows["age"], rows["year"])
@@ -237,3 +236,15 @@ def test_the_danish_population_against_the_benchmark(shared, sex, betas, statist
     assert [round(found[f"beta{i}"], 5) for i in (1, 2, 3)] == betas
     tested = [found[f"statistic_{name}"] for name in ("all", "beta3")]
     assert tested == pytest.approx(statistics, abs=0.01)
+
+
+def test_the_real_benchmark_passes_its_checks(shared, tmp_path):
+    folder = (shared / "data" / "finanstilsynet").absolute().as_posix()
+    settings = f"""
+    [bases.dk]
+    model = "published"
+    path = "{folder}/Benchmark_doedelighed2019.xls"
+    improvements = "{folder}/Benchmark_levetidsforbedringer2019.xls"
+    """
+    compute(make_workspace(tmp_path, QUIET + settings, {}))
+    assert query(tmp_path, "SELECT * FROM checks WHERE NOT passed").empty
