@@ -27,7 +27,8 @@ _SCALES = (
     (0.01, r"\b(?:euro ?)?(?:cents?|centen|ct|oerer?|pence)\b"),
     (
         1e6,
-        r"\b(?:millions?|miljoen(?:en)?|millioner|mln|mio|m(?:eur|dkk))\b\.?|\b1(?:[., ]?000){2}\b",
+        r"\b(?:millions?|miljoen(?:en)?|millioner|mln|mio|m(?:eur|dkk))\b\.?"
+        r"|[x×*] ?\S* ?1(?:[., ]?000){2}\b",
     ),
     (
         1e3,
@@ -36,6 +37,12 @@ _SCALES = (
         r"|\b(?:thousands?|duizend(?:en|tallen)?|tusinde?r?|t\.? ?kr|[tk] ?(?:dkk|eur))\b\.?"
         r"|\bk ?€|[€£$] ?k\b",
     ),
+)
+# In a title: "per maand december" and "10:15 p.m." date the file, and "3 per cent" is a figure.
+_NO_UNIT = (
+    r"(?:month|maand|maaned|quarter|kwartaal|kvartal|week|uge)[ -]"
+    r"(?:end\b|\d{1,2}\b(?![.,])|jan|feb|ma[ayjr]|apr|mei|ju[nl]|aug|sep|o[ck]t|nov|dec)"
+    r"|\d ?p\.?m\b|\bct\b|per ?cent|\d[\d.,]* (?:million|miljoen|thousand)\w*"
 )
 _FILLERS = rf"\b(?:in|i|x|of|van|af|gross|bruto|brutto|{_CURRENCY})(?!\w)"
 _TOTAL = re.compile(r"\b(?:total|totaal|totale|sum|som\b|samlet|samlede|i ?alt)")
@@ -70,10 +77,10 @@ def header_unit(header: str) -> AmountUnit:
 
 def title_unit(title: str) -> AmountUnit:
     text = words(title)
-    # "Per maand december" dates the file, and "5 million" or "3 per cent" is a figure.
-    text = re.sub(r"per ?cent|\d[\d.,]* (?:million|miljoen|thousand)\w*", "", text)
-    period = _first(_PERIODS, text) or _first(_ADJECTIVES, text, rf" ?(?:\w+ )?{_AMOUNTS}")
-    period = period or _first(_ADJECTIVES, "".join(re.split(_AMOUNTS, text)[1:]), r"\b")
+    text = re.sub(_NO_UNIT, "", text)
+    period = _first(_PERIODS, text) or _first(_ADJECTIVES, text, rf" ?(?:[a-z]+ )?{_AMOUNTS}")
+    after_amounts = "".join(re.split(_AMOUNTS, text)[1:])
+    period = period or _first(_ADJECTIVES, after_amounts, r"(?:\W*$|\)| (?:in|i) )")
     return AmountUnit(period, _first(_SCALES, text))
 
 

@@ -178,12 +178,17 @@ def death_dates(rows: Rows, status: Codes, year: int | None) -> NDArray[np.datet
     return died
 
 
-def _amounts(rows: Rows, factors: Mapping[str, float], form: MembersFormat) -> dict[str, Floats]:
+def _amounts(
+    rows: Rows, status: Codes, factors: Mapping[str, float], form: MembersFormat
+) -> dict[str, Floats]:
     names = ("pension", "partner_pension", "temporary_partner_pension", "capital")
     amounts = {name: given(rows, name, 0.0) for name in names}
     if (blank := np.isnan(rows["pension"])).any():
+        # A widow's pension may stand under the partner's column, and a saver may have none yet.
+        cover = amounts["partner_pension"] + amounts["temporary_partner_pension"]
+        saving = (amounts["capital"] > 0) & (status != Status.RETIRED)
         rows.require(
-            ~blank | (sum(amounts.values()) > 0),
+            ~blank | np.where(status >= Status.WIDOW, cover > 0, saving),
             "pension",
             "there is no value. Give a number of 0 or more, or delete the row if it is a total "
             "or a note.",
@@ -241,5 +246,5 @@ class RowReader:
             heads=np.broadcast_to(1.0, len(rows)),
             count=count,
             survivors=survivors,
-            **_amounts(rows, self.factors, self.form),
+            **_amounts(rows, status, self.factors, self.form),
         ), died[dies]

@@ -147,6 +147,7 @@ def test_what_is_suspect_fails_its_check(read, check, text):
     "text",
     [
         "Monthly report, 1,000 members, 3 per cent|sex;age;pension|M;70;24000|M;70;24000",
+        "Pensions as at month end, printed 10:15 p.m.|Stand per maand december|" + PLAIN,
         "Maandrapportage 2000-2025, bedragen in euro's per jaar|sex;age;pension|M;19;12|M;70;9000",
         "naam;werkgever;burgerlijke staat;aantal kinderen;aantal dienstjaren;pensioengrondslag;"
         "AOW-leeftijd;einddatum dienstverband;sex;age;pension|A;B;gehuwd;2;9;5;67;2020;M;50;900",
@@ -200,6 +201,12 @@ def test_a_bridging_pension_and_its_sequel_are_one_life_pension(read):
 def test_a_widows_pension_under_the_partners_column_is_in_payment(read, status):
     file = read(f"{WIDE}|F;55;{status};;9000;9000;M;60|F;56;{status};0;500;;;")
     assert_same(file, read("sex;age;retired;pension|F;55;yes;9000|F;56;yes;500"))
+
+
+def test_only_a_widow_or_a_saver_may_have_an_empty_pension(read):
+    with pytest.raises(InputError, match="row 2, column 'pension': there is no value"):
+        read(f"{WIDE}|M;55;active;;9000;9000;F;60")
+    assert read("sex;age;pension;capital|M;55;;9000").members.capital.sum() == 9000
 
 
 def test_sex_x_is_a_stated_mix(read):
