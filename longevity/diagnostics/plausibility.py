@@ -7,7 +7,7 @@ import numpy as np
 from longevity.errors import spans
 from longevity.estimates import BestEstimate
 from longevity.models.base import FittedModel
-from longevity.models.closure import can_close, close
+from longevity.models.closure import can_close
 from longevity.tables import survival_curves
 from longevity.types import SEXES, Bools, Floats, Sex
 
@@ -130,7 +130,7 @@ def _table(estimate: BestEstimate, sex: Sex) -> list[str]:
 
 def _oldest_ages(estimate: BestEstimate, sex: Sex, rates: Floats) -> list[str]:
     model, problems = estimate.model, []
-    closed = close(rates, model.basis)
+    closed = model.closed(sex, rates, estimate.data_year + 1)
     ages = model.ages[0] + np.arange(len(closed))
     decades = [age for age in OLD_DECADES if ages[0] <= age < ages[-1]]
     means = {age: closed[(ages >= age) & (ages < age + 10)].mean(axis=0) for age in decades}

@@ -4,7 +4,7 @@ It gives what `Blend.refit_resampled` gives, one replicate at a time.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from longevity.models.base import FittedModel
 from longevity.models.blend import Blend
 from longevity.models.indexed import IndexModel, index_series
 from longevity.models.terms import Terms
-from longevity.simulation.lee_carter import BatchRefitter, can_batch
+from longevity.simulation.lee_carter import BatchRefitter, can_batch, series_of
 from longevity.simulation.replicates import Refits, Refitter, Replicates, Sexes
 from longevity.types import Bools, Floats, Ints, Sex
 
@@ -85,10 +85,8 @@ def _estimate_series(models: Sequence[IndexModel]) -> None:
     first = models[0]
     indices = np.array([np.concatenate([t.kappa for t in m.terms.values()]) for m in models])
     series = index_series(first.basis, first.kept_years, indices)
-    arrays = {f.name: getattr(series, f.name) for f in fields(series)}
     for number, model in enumerate(models):
-        own = {name: each[number] for name, each in arrays.items() if np.ndim(each)}
-        vars(model).update(series=replace(series, **own), kept_years=first.kept_years)
+        vars(model).update(series=series_of(series, number), kept_years=first.kept_years)
 
 
 @dataclass(frozen=True, eq=False)

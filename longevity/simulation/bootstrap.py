@@ -7,7 +7,9 @@ import numpy as np
 from longevity.errors import require
 from longevity.models.base import FittedModel
 from longevity.models.blend import Blend
+from longevity.models.excess import WithExcess
 from longevity.simulation.blends import BlendRefitter
+from longevity.simulation.excess import ExcessRefitter
 from longevity.simulation.lee_carter import BatchRefitter, can_batch
 from longevity.simulation.replicates import DrawsParameters, Refits, Refitter, Replicates
 from longevity.simulation.resampling import Bootstrap
@@ -49,10 +51,13 @@ def _fits_logarithms(model: FittedModel) -> bool:
     return "lee-carter" in (model.basis.model, *(part.model for part in model.basis.recipe))
 
 
-def _quickest(model: FittedModel) -> type[Refitter]:
+def _quickest(model: FittedModel, bootstrap: Bootstrap) -> Refitter:
     if isinstance(model, Blend):
-        return BlendRefitter
-    return BatchRefitter if can_batch(model) else Refitter
+        return BlendRefitter.of(model, bootstrap)
+    refitter = (BatchRefitter if can_batch(model) else Refitter).of(model, bootstrap)
+    if isinstance(model, WithExcess) and (isinstance(model.trend, Blend) or can_batch(model.trend)):
+        return ExcessRefitter(model, refitter.resamplers, _quickest(model.trend, bootstrap))
+    return refitter
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +82,7 @@ class ParameterRisk:
             return cls(model)
         if not model.has_deaths:
             return cls(_AsGiven(model))
-        refitter = _quickest(model).of(model, bootstrap)
+        refitter = _quickest(model, bootstrap)
         return cls(centred(refitter) if _fits_logarithms(model) else refitter)
 
     def draw(self, rng: np.random.Generator, count: int) -> Replicates:

@@ -33,6 +33,12 @@ def can_batch(model: FittedModel) -> bool:
     return complete or basis.model != "lee-carter"
 
 
+def series_of(batch: RandomWalk | Arima, numbers: Ints | int) -> RandomWalk | Arima:
+    """Those replicates' share of a time series that was estimated for many at once."""
+    arrays = {f.name: getattr(batch, f.name) for f in fields(batch)}
+    return replace(batch, **{name: each[numbers] for name, each in arrays.items() if np.ndim(each)})
+
+
 def _exp_product(left: Floats, right: Floats) -> Floats:
     from longevity.simulation.kernels import exponentiate
 
@@ -66,7 +72,9 @@ class LeeCarterReplicates:
             )
             for sex, batch in self.terms.items()
         }
-        return replace(self.fitted, terms=terms)
+        model = replace(self.fitted, terms=terms)
+        vars(model)["series"] = series_of(self._series, number)
+        return model
 
     @cached_property
     def _series(self) -> RandomWalk | Arima:
@@ -90,9 +98,7 @@ class LeeCarterReplicates:
     def rates(
         self, sexes: Sexes, numbers: Ints, innovations: Floats, errors: Floats | None, skip: int = 0
     ) -> Iterator[Floats]:
-        arrays = {f.name: getattr(self._series, f.name) for f in fields(self._series)}
-        chosen = {name: each[numbers] for name, each in arrays.items() if np.ndim(each)}
-        series, gap = replace(self._series, **chosen), self.fitted.gap
+        series, gap = series_of(self._series, numbers), self.fitted.gap
         change = series.expected_change(gap - 1 + innovations.shape[1])[..., gap - 1 :]
         change = change + series.deviations(innovations, self.fitted.unseen_years, errors).mT
         for sex in sexes:

@@ -85,9 +85,17 @@ def test_the_drift_is_learned_as_a_refit_learns_it():
     assert learned == pytest.approx(surprise / model.drift_window.after(1).span, rel=0.15)
 
 
-@pytest.mark.parametrize("other", [None, BlendPart(model="cbd", window=15)])
-def test_the_bootstrap_in_batches_is_the_bootstrap_one_by_one(other):
-    model = fitted(blend_of(POISSON, other) if other else replace(BLEND, exclude_years=(2020,)))
+@pytest.mark.parametrize(
+    "basis",
+    [
+        replace(BLEND, exclude_years=(2020,)),
+        blend_of(POISSON, BlendPart(model="cbd", window=15), jump_off="observed"),
+        replace(BLEND, excess_mortality=ExcessMortality()),
+        Basis(model="poisson-lee-carter", jump_off="observed", excess_mortality=ExcessMortality()),
+    ],
+)
+def test_the_bootstrap_in_batches_is_the_bootstrap_one_by_one(basis):
+    model = fitted(basis)
     refitter, rng = ParameterRisk.of(model).source, np.random.default_rng(1)
     deaths, draws = refitter.deaths(rng, 3), rng.standard_normal((3, 11, model.innovation_size))
     found, expected = (

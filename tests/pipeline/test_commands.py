@@ -41,12 +41,13 @@ def test_the_demo_runs_in_an_empty_folder_and_a_repeat_computes_nothing(tmp_path
 def test_every_hmd_country_runs_to_its_own_last_year(shared, hmd, tmp_path):
     settings = "".join(
         f"[populations.{code}]\nsource = 'hmd'\npath = '{shared / 'data' / 'hmd' / code}'\n"
-        f"[bases.{code}]\npopulation = '{code}'\n"
+        f"[bases.{code}]\npopulation = '{code}'\nexcess_mortality.trend_end = 2019\n"
         f"[funds.{code}]\nbasis = '{code}'\nmembers = 'members.csv'\n"
         for code in COUNTRIES
     )
     result = longevity("run", "--strict", "--workspace", make_workspace(tmp_path, settings))
     assert result.returncode == 0, result.stdout + result.stderr
+    assert "[bases.ISL] names no model" in result.stdout
     years = dict(
         query(tmp_path, "SELECT DISTINCT fund, data_year FROM adjustment_factors").to_numpy()
     )
