@@ -119,8 +119,8 @@ def _read(planner: Planner, name: str) -> tuple[int, Ingredients]:
         )
         reading = "at exact ages" if section.exact_ages else "for whole years of age"
         covers = f"intensities of {own_year} {reading} with yearly improvements"
-        if (other := year_in_name(paths[1]) or own_year) != own_year:
-            notes.append(f"The improvements are those of {other}, not of {own_year}.")
+        if (named := year_in_name(paths[1]) or own_year) != own_year:
+            notes.append(f"The improvements are those of {named}, not of {own_year}.")
     with located(place):
         tables = {sex: rates[sex].closed(section.max_age) for sex in SEXES if sex in rates}
         ages = {spans(table.ages) for table in tables.values()}

@@ -38,8 +38,9 @@ class AgParameters:
     def __post_init__(self) -> None:
         require(self.values.keys() == set(SEXES), "the parameters of both sexes are needed.")
         for name in ("beta", "common_kappa", "kappa"):
+            men, women = (self.values[sex][name].positions for sex in SEXES)
             require(
-                np.array_equal(*(self.values[sex][name].positions for sex in SEXES)),
+                np.array_equal(men, women),
                 "the sexes' parameters cover different ages or years. Align them.",
             )
         own = self.values["male"]["kappa"].positions
@@ -144,7 +145,7 @@ class AgParameters:
         for _ in range(count - 1):
             paths.append(series.constant + series.coefficient * paths[-1])
         found = np.stack(paths, axis=-1)
-        return found[1:] - found[0]
+        return np.asarray(found[1:] - found[0])
 
     def by_age(self, sex: Sex, name: str, ages: Ints) -> Floats:
         """The first and last ages' values hold on."""

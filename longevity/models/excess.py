@@ -103,7 +103,9 @@ class WithExcess(FittedModel):
         # The trend alone is closed; the excess of age 90 holds above it.
         factors = self._factors(sex, first_year, rates.shape[-1])
         ages = np.minimum(np.arange(self.ages[0], self.basis.max_age + 1), 90)
-        return self.trend.closed(sex, rates / factors, first_year) * factors[ages - self.ages[0]]
+        closed = self.trend.closed(sex, rates / factors, first_year)
+        closed *= factors[ages - self.ages[0]]
+        return closed
 
     def statistics(self, sex: Sex) -> FitStatistics:
         trend, extra = self.trend.statistics(sex), len(self._estimates[sex]) * self._design.shape[1]

@@ -49,13 +49,13 @@ def _autoregress(
     """θ, φ, κ's slopes on 1 and K's surprises, and its errors' covariance, each in turn."""
     drift, phi = walk.drift, np.zeros(before.shape[:-1])
     ones, count = np.ones_like(steps[..., : int(constant), :]), steps.shape[-1]
-    precision = np.eye(phi.shape[-1])
+    precision: Floats = np.eye(before.shape[-2])
     for _ in range(500):
         previous = np.concatenate([drift, phi], axis=-1)
         design = np.concatenate([ones, steps - drift[..., None]], axis=-2)
         solver = np.linalg.pinv(design)
         x, y = before - before @ solver @ design, after - after @ solver @ design
-        for each in range(phi.shape[-1]):
+        for each in range(before.shape[-2]):
             own, weights = x[..., each, :], precision[..., each, :]
             scale = weights[..., each] * np.vecdot(own, own)
             pull = np.vecdot(weights, np.vecdot(y - phi[..., None] * x, own[..., None, :]))

@@ -18,7 +18,7 @@ CELLS = ((65, 2023), (100, 2060))
 
 
 def series_figures(prefix: str, series: Autoregression) -> dict[str, float]:
-    found = {}
+    found: dict[str, float] = {}
     for sex in SEXES:
         own = AgParameters.positions(sex)
         (theta, c), (_, a) = series.constant[own], series.coefficient[own]
@@ -29,7 +29,7 @@ def series_figures(prefix: str, series: Autoregression) -> dict[str, float]:
 @study(*(f"ag{edition}/series-from-published-indices/" for edition in EDITIONS))
 def series(data: RealData) -> dict[str, float]:
     """θ, a and c, estimated from the published K and κ."""
-    found = {}
+    found: dict[str, float] = {}
     for edition in EDITIONS:
         estimated = data.parameters(WORKBOOK, edition).estimated()
         found |= series_figures(f"ag{edition}/series-from-published-indices", estimated)

@@ -154,7 +154,7 @@ class _ParameterSheet:
 
     def axis(self, row: int, column: int) -> Ints:
         """The ages or years below a label. One that is overwritten follows from the others."""
-        cells = []
+        cells: list[float] = []
         while np.isfinite(value := self._reading(row + 1 + len(cells), column)):
             cells.append(value)
         require(cells, f"there are no numbers below cell {_cell(row, column)}. Restore them.")
