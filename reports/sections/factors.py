@@ -14,7 +14,7 @@ _HEADINGS = {
     "retirement-age": "Earlier or later",
     "partner-to-old-age": "Partner to old-age",
     "old-age-to-partner": "Left after buying {partner_share:.0%}",
-    "high-low": "High for {high_years} years",
+    "high-low": "High for {high_years:.0f} years",
     "commutation-old-age": "Old-age pension",
     "commutation-partner": "Partner pension",
 }
