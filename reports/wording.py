@@ -22,7 +22,7 @@ CAUSES = {
 TREND_ONLY = (
     "The two shocks move the trend alone. Real updates also move the level and the age pattern, "
     "so they fall outside this range more often than its confidence level suggests. In seven "
-    "countries over 1990-2019, the 95% range of Poisson Lee-Carter failed in 13% of updates. "
+    "countries over 1990-2019, the 95% range of Poisson Lee-Carter failed in 61 of 420 updates. "
     'For a fitted basis, risks = "all" under [shocks] covers the rest.'
 )
 ALL_RISKS = (

@@ -11,6 +11,7 @@ from longevity.reports.pages import Block
 from longevity.reports.results import Result
 from longevity.reports.sections.view import sex_panels, tabulated, view
 from longevity.reports.wording import PEOPLE, SHOCKS, counted
+from longevity.warehouse.files import DamagedError
 from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS, UPDATE_DISTRIBUTIONS
 
 CHANGE = Axis("Change in annuity value (%)", percent=True, zero=True)
@@ -76,7 +77,11 @@ def bands_held(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     if unit.kind != "basis":
         return
     age = nearest(rows["age"].unique(), retirement_age(unit))
-    past = past_updates(unit, age)
+    try:
+        past = past_updates(unit, age)
+    except DamagedError:
+        yield "Past updates are not shown, as an earlier year is damaged. Run `longevity verify`."
+        return
     if past.empty:
         return
     past["outside"] = ~past["update"].between(past["low"], past["high"])

@@ -42,6 +42,7 @@ CHARTS = {
     "Life expectancy at 65",
     "Why life expectancy at 65 changed since last year",
     "Revaluation by age",
+    "Past updates against their bands",
     "Why the liability changed since last year",
     "Adjustment γ under each sharing rule",
     "Wealth transfers under each sharing rule",
