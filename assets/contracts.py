@@ -52,7 +52,7 @@ class ContractUnit(Unit):
     """Upstream are its fund, any basis stored for the year before, and in a chain its own."""
 
     kind = variant = name_column = "contract"
-    section = "contracts"
+    section, carries_on = "contracts", True
 
     @classmethod
     def bases(cls, settings: Settings, name: str) -> Iterable[str]:
@@ -188,22 +188,6 @@ def _year_before(planner: Planner, name: str, year: int) -> ContractUnit:
     return earlier
 
 
-def _results(scenario: Scenario, year: ContractYear) -> dict[str, object]:
-    own, retired = year.allocation, year.members.retired
-    names = ("micro_result", "macro_result", "micro_to_reserve", "macro_to_reserve")
-    return {name: getattr(own, name) for name in (*names, "reserve_before", "reserve_after")} | {
-        "scenario": scenario.name,
-        "year": scenario.year,
-        "actual_deaths": year.deaths_known,
-        "tariff_result": year.tariff_result,
-        "capital_before": own.capital.sum(),
-        "capital_after": own.capital_after.sum(),
-        "spreading_capital": year.spreading_capital.sum(),
-        "retired_change": year.pension_change(retired),
-        "active_change": year.pension_change(~retired),
-    }
-
-
 def _findings(
     unit: ContractUnit, contract: Contract, years: Mapping[str, ContractYear]
 ) -> Iterator[Finding]:
@@ -284,7 +268,9 @@ def contract_results(unit: ContractUnit) -> Outcome:
         outlooks.append(figures | dict(zip(QUANTILES, risk.quantiles, strict=True)))
     realised = years[REALISED]
     frames = {
-        CONTRACT_RESULTS: pd.DataFrame(map(_results, scenarios.values(), years.values())),
+        CONTRACT_RESULTS: pd.DataFrame(
+            {"scenario": n, "year": scenarios[n].year, **y.totals()} for n, y in years.items()
+        ),
         CAPITAL_RETURNS: stack({"scenario": n, **vars(y.returns())} for n, y in years.items()),
         SPREADING_LAYERS: steps_frame(realised.layers, now),
         MICRO_RESULT_DISTRIBUTIONS: pd.DataFrame(outlooks),

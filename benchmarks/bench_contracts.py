@@ -1,6 +1,6 @@
 """What a contract adds to a year, for a fund of made-up members with partners and capitals.
 
-Usage: python benchmarks/bench_contracts.py [MEMBERS]
+Usage: python benchmarks/bench_contracts.py [MEMBERS [REPEATS]]
 """
 
 import shutil
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from timing import LONGEVITY, measure, median, show
 
-YEAR, REPEATS = 2020, 3
+YEAR = 2020
 FUND = f"""
 [populations.demo]
 source = "demo"
@@ -54,12 +54,12 @@ def write_members(path: Path, size: int) -> None:
     pd.DataFrame(rows).to_csv(path, index=False)
 
 
-def main(size: int) -> None:
+def main(size: int = 1_000_000, repeats: int = 3) -> None:
     costs: dict[str, list] = {FUND: [], FUND + CONTRACT: []}
     with tempfile.TemporaryDirectory() as name:
         members, folder = Path(name) / "members.csv", Path(name) / "workspace"
         write_members(members, size)
-        for settings in [*costs] * REPEATS:
+        for settings in [*costs] * repeats:
             folder.mkdir()
             shutil.copy(members, folder)
             (folder / "longevity.toml").write_text(settings, encoding="utf-8")
@@ -77,4 +77,4 @@ def main(size: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 1_000_000)
+    main(*map(int, sys.argv[1:]))

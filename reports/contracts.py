@@ -51,7 +51,8 @@ def _by_age(contracts: Sequence[Result], scenarios: Sequence[str]) -> Iterator[B
             AGE,
             Axis("Change in pension", percent=True, zero=True),
             {"": marks},
-            "Where a contract spreads its results, this is the pensioners' next step only.",
+            "Where a contract spreads its results, this is the pensioners' next step only. In a "
+            "flexible one, the newly retired take no part in the steps of earlier years.",
             key=scenario == "realised",
         )
         bands = [in_bands(_of(each, scenario)) for each in contracts]

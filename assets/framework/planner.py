@@ -155,7 +155,12 @@ class Planner(Keeper):
     def _start(self, year: int) -> None:
         """Forget the year before, but not what belongs to no year."""
         self.years.add(year)
-        self._units = {key: unit for key, unit in self._units.items() if key[2] is None}
+        # A chain keeps its last link, or each year of a backfill would plan all the others again.
+        self._units = {
+            key: unit
+            for key, unit in self._units.items()
+            if key[2] is None or (unit and unit.carries_on and key[2] == year - 1)
+        }
         self.catalog = self.store.catalog()
 
     def plan(self, year: int, *, afresh: bool = False) -> list[Unit]:

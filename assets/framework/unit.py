@@ -71,6 +71,8 @@ class Unit:
     last_year: ClassVar[Callable[..., int]]
     # Whether an update of other bases may need it, as a simulation needs all of its bases.
     supports_others: ClassVar[bool] = False
+    # Whether it can rest on itself in the year before.
+    carries_on: ClassVar[bool] = False
     # Set once it has been planned or loaded.
     id: Revision
 

@@ -31,8 +31,9 @@ class AgeScale:
     ages: Floats | float = 0.0
 
     def of(self, members: Members) -> Floats:
+        ages = np.atleast_1d(self.ages)
         retired, active = (
-            np.interp(members.age, *np.broadcast_arrays(np.atleast_1d(self.ages), each))
+            np.interp(members.age, ages, np.broadcast_to(each, ages.shape))
             for each in (self.retired, self.active)
         )
         return np.where(members.retired, retired, active)

@@ -71,20 +71,18 @@ class Spread:
 
 
 def _equal_steps(values: Floats, result: float, taken: Ints) -> tuple[float, Floats]:
-    """Solves Σ V(t) ((1 + g)^taken - 1) = S."""
-    from scipy.optimize import brentq
-
-    def shape(step: float) -> Floats:
-        # ((1 + g)^k - 1) / g as a sum, which also holds at g = 0.
-        return np.cumsum((1 + step) ** np.arange(taken.max()))[taken - 1]
-
-    def excess(step: float) -> float:
-        return step * float(values @ shape(step)) - result
-
-    if excess(-1.0) >= 0:
-        return -1.0, shape(-1.0)
-    step = float(brentq(excess, -1.0, 1 + abs(result) / values.sum(), xtol=1e-17))
-    return step, shape(step)
+    """Solves Σ V(t) ((1 + g)^taken - 1) = S. The sum is convex in g, so Newton's steps converge."""
+    step, powers = -1.0, np.arange(taken.max())
+    if result > -values.sum():
+        step = 0.0
+        for _ in range(100):
+            excess = float(values @ np.expm1(taken * np.log1p(step))) - result
+            move = excess / float(values @ (taken * (1 + step) ** (taken - 1)))
+            step = max(step - move, -1 + 1e-15)
+            if abs(move) < 1e-15:
+                break
+    # ((1 + g)^k - 1) / g as a sum, which also holds at g = 0.
+    return step, np.cumsum((1 + step) ** powers)[taken - 1]
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from longevity.annuities import Valuation
 from longevity.contracts.spreading import LONGEST_SPREAD
 from longevity.errors import require, spans
-from longevity.funds.benefits import yearly_amounts
+from longevity.funds.benefits import State, yearly_amounts
 from longevity.funds.liabilities import Prospects, by_life, check_ages
 from longevity.members import Members
 from longevity.tables import Tables
@@ -92,8 +92,11 @@ def _state_values(prospects: Prospects, members: Members) -> Floats:
     alive = prospects.value(1.0)
     if not prospects.widowed:
         return np.array([alive, alive, 0 * alive, 0 * alive])
-    dead = prospects.value_if_dead(members, 1.0), prospects.value_if_dead(members, 0.0)
-    return np.array([alive, prospects.value(0.0), *dead])
+    if members.has_assumed_partner.any():
+        alone, nobody = prospects.value(0.0), prospects.value_if_dead(members, 0.0)
+    else:
+        alone, nobody = np.vecdot(prospects.member, prospects.weights[State.ALIVE]), 0 * alive
+    return np.array([alive, alone, prospects.value_if_dead(members, 1.0), nobody])
 
 
 def _first_years(prospects: Prospects, members: Members, valuation: Valuation) -> Floats:

@@ -43,6 +43,7 @@ class CapitalReturns:
 
     age: Ints
     retired: Bools
+    members: Floats
     capital_before: Floats
     biometric_credit: Floats
     protection: Floats
@@ -103,6 +104,25 @@ class ContractYear:
         present = self.present[among].sum()
         return float(self.coming[among].sum() / present - 1) if present else np.nan
 
+    def totals(self) -> dict[str, float]:
+        """The fund's figures, by their names in `contract_results`."""
+        own, retired = self.allocation, self.members.retired
+        return {
+            "micro_result": own.micro_result,
+            "macro_result": own.macro_result,
+            "reserve_before": own.reserve_before,
+            "reserve_after": own.reserve_after,
+            "tariff_result": self.tariff_result,
+            "micro_to_reserve": own.micro_to_reserve,
+            "macro_to_reserve": own.macro_to_reserve,
+            "capital_before": float(own.capital.sum()),
+            "capital_after": float(own.capital_after.sum()),
+            "spreading_capital": float(self.spreading_capital.sum()),
+            "retired_change": self.pension_change(retired),
+            "active_change": self.pension_change(~retired),
+            "actual_deaths": self.deaths_known,
+        }
+
     def returns(self) -> CapitalReturns:
         own, groups = self.allocation, Groups.by(self.members.age, self.members.retired)
         before, credited, protected, micro, macro, after = map(
@@ -121,6 +141,7 @@ class ContractYear:
         return CapitalReturns(
             age=self.members.age[groups.first],
             retired=self.members.retired[groups.first],
+            members=groups.sum(self.members.count),
             capital_before=before,
             biometric_credit=credited - before,
             protection=protected - credited,

@@ -6,6 +6,7 @@ import pandas as pd
 
 from longevity.reports.pages import Block
 from longevity.reports.results import Result
+from longevity.reports.sections.updates import SMALLEST_COHORT
 from longevity.reports.sections.view import tabulated, view
 from longevity.reports.wording import scenario_name
 from longevity.warehouse.tables.contracts import (
@@ -29,7 +30,8 @@ def distinct_results(unit: Result) -> pd.DataFrame:
 def in_bands(rows: pd.DataFrame) -> pd.DataFrame:
     """Cohorts added up by status and band of ages, which `group` names.
 
-    Their changes in pension are weighted by capital.
+    Their changes in pension are weighted by capital. The amounts of a very small band are left
+    out, since they would be a person's.
     """
     band = pd.cut(rows["age"], [*_BAND_STARTS, float("inf")], right=False, labels=False)
     weight = rows["capital_after"].where(rows["pension_change"].notna(), 0)
@@ -37,10 +39,14 @@ def in_bands(rows: pd.DataFrame) -> pd.DataFrame:
     grouped = rows.groupby(["retired", "band"])
     totals = grouped.sum(numeric_only=True)
     names = [
-        f"{'Retired' if retired else 'Active'}, {low}" + f"–{high}" * (high > low)
+        f"{'Retired' if retired else 'Active'}\N{NO-BREAK SPACE}{low}"
+        + f"\N{NON-BREAKING HYPHEN}{high}" * (high > low)
         for (retired, _), (low, high) in grouped["age"].agg(["min", "max"]).iterrows()
     ]
-    return totals.assign(group=names, pension_change=totals["weighted"] / totals["weight"])
+    changes = totals["weighted"] / totals["weight"]
+    return totals.where(totals["members"] >= SMALLEST_COHORT).assign(
+        group=names, pension_change=changes
+    )
 
 
 @view(CONTRACT_RESULTS, order=10)

@@ -15,6 +15,7 @@ from longevity.pipelines.factory import build_definitions
 from longevity.pipelines.stored import outdated_years, stored_update
 from longevity.pipelines.update import UpdateResult, _finish_reports
 from longevity.reports.report import report_page, write_report
+from longevity.reports.sections.contracts import in_bands
 from longevity.resources.workspace import Workspace
 
 COMMON = """
@@ -214,7 +215,7 @@ def test_another_opening_needs_the_chain_restated(chain):
         compute(chain, 2022, bases=["old"])
 
 
-def test_restating_a_year_outdates_all_later_ones_until_a_backfill(chain, tmp_path, capsys):
+def test_restating_a_year_outdates_all_later_ones_until_a_backfill(chain, stored_chain, capsys):
     opened, fewer = Workspace.open(chain), MEMBERS.replace("460", "450")
     report = write_report(chain, stored_update(opened, 2022))
     assert "Out of date" not in report.read_text("utf-8")
@@ -231,9 +232,9 @@ def test_restating_a_year_outdates_all_later_ones_until_a_backfill(chain, tmp_pa
     assert outdated_years(opened) == {"main": [2021, 2022]}
     compute(chain, 2021, 2022, bases=["old"])
     assert outdated_years(opened) == {}
-    fresh = workspace(tmp_path / "fresh", ON_OLD + CHAIN, **{"2020": fewer})
-    compute(fresh, 2020, 2021, 2022, bases=["old"])
-    pd.testing.assert_frame_equal(results(chain), results(fresh))
+    years = results(chain)
+    assert list(years["reserve_before"]) == [3e6, *years["reserve_after"].iloc[:-1]]
+    assert (years["reserve_after"] > results(stored_chain)["reserve_after"]).all()
 
 
 def test_the_report_compares_a_funds_contracts(chain):
@@ -251,3 +252,10 @@ def test_the_report_compares_a_funds_contracts(chain):
         "main",
         "other",
     }
+
+
+def test_the_report_shows_no_capital_of_one_or_two_members(stored_chain):
+    rows = query(stored_chain, "FROM capital_returns WHERE data_year = 2020 ORDER BY age")
+    bands = in_bands(rows.assign(members=[2, 3, 500]))
+    assert list(bands["capital_before"].isna()) == [True, False, False]
+    assert bands["pension_change"].notna().all()

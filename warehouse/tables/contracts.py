@@ -62,6 +62,7 @@ CAPITAL_RETURNS = Table(
             -1,
             nullable=True,
         ),
+        number("members", "The number of members on 1 January.", 0),
         number("capital_released", "What members who died leave, beyond their partners' capital."),
         number("spreading_capital", "The part of capital_after that later steps will pay out."),
         number("biometric_return", "K / C - 1 where nobody died: q / p for a single life.", -1),
