@@ -80,4 +80,6 @@ def _noted_interrupts() -> list[int]:
 def _fail(error: BaseException) -> NoReturn:
     line, code = last_words(error, chosen_workspace())
     err.print(line)
+    # What the failure left half open, such as a workbook, would complain as Python ends.
+    sys.unraisablehook = lambda _: None
     sys.exit(code)

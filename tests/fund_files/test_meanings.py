@@ -246,3 +246,17 @@ def test_suspect_experience_fails_a_check(save, tmp_path, key, rows, sound):
     path = save([headers[key].split(), *rows])
     unit = planned(tmp_path, f'{DEMO}experience.{key} = "{path.name}"', ExperienceUnit, "demo")
     assert (not errors(fund_experience, unit)) == sound
+
+
+@pytest.mark.parametrize(
+    ("read", "header"), [(read_curve, ["looptijd", "rente"]), (read_factors, ["alder", "faktor"])]
+)
+def test_a_row_of_excels_errors_is_not_passed_over(tmp_path, read, header):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet = book.add_worksheet()
+        for at, row in ((0, header), (1, [10, 1.1]), (3, [60, 1.2])):
+            sheet.write_row(at, 0, row)
+        for column in (0, 1):
+            sheet.write_formula(2, column, "=NA()", None, "#N/A")
+    with pytest.raises(InputError, match="row 3"):
+        read(tmp_path / "a.xlsx")
