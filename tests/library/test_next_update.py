@@ -49,7 +49,10 @@ def test_a_few_patterns_give_what_real_refits_on_random_years_give(options):
     fitted = estimate(**options)
     model, rng = fitted.model, np.random.default_rng(1)
     expected, sources = next_year_sources(model, model.data)
-    numbers = rng.standard_normal((150, len(sources["male"])))
+    # Draws with exactly the right mean and covariance leave no sampling error in a linear answer.
+    count = len(sources["male"]) + 1
+    drawn = rng.standard_normal((count, count - 1))
+    numbers = np.linalg.qr(drawn - drawn.mean(axis=0))[0] * np.sqrt(count)
     real = []
     for each in numbers:
         cells = model.next_cells({s: np.exp(expected[s] + each @ sources[s]) for s in sources})
@@ -61,11 +64,10 @@ def test_a_few_patterns_give_what_real_refits_on_random_years_give(options):
             [np.log(update.annuities(sex, cases, VALUATION)[:, 67 - 55]) for sex in sources]
         )
     )
-    # Three standard errors of 150 draws.
-    assert np.linalg.norm(slopes, axis=0) == pytest.approx(np.std(real, axis=0), rel=0.17)
-    assert at_67(update)["mean"] == pytest.approx(np.mean(real, 0)[0], abs=np.std(real) / 4)
+    assert np.linalg.norm(slopes, axis=0) == pytest.approx(np.std(real, axis=0), rel=0.05)
+    assert at_67(update)["mean"] == pytest.approx(np.mean(real, 0)[0], abs=np.std(real) / 10)
     unit = slopes / np.linalg.norm(slopes, axis=0)
-    assert unit[:, 0] @ unit[:, 1] == pytest.approx(np.corrcoef(np.transpose(real))[0, 1], abs=0.15)
+    assert unit[:, 0] @ unit[:, 1] == pytest.approx(np.corrcoef(np.transpose(real))[0, 1], abs=0.05)
 
 
 @pytest.mark.parametrize("model", MODEL_OPTIONS)
