@@ -68,7 +68,7 @@ def pytest_collection_modifyitems(config, items):
 
 
 def _watch(event, arguments):
-    if event == "os.rename" and str(arguments[1]).endswith("catalog.json"):
+    if event == "os.rename" and str(arguments[1]).endswith("manifest.json"):
         _runs_seen.append("stores an update")
     elif event == "subprocess.Popen" and "longevity.pipelines" in str(arguments[1]):
         _runs_seen.append("starts the command")

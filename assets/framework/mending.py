@@ -23,16 +23,17 @@ def _candidates(
     """Where an input's cells may still be: today's files, the unit's tables, or another unit."""
     files = store.inventory(revision).files
     lost = files[f"{name}.parquet"]
+    columns = lost.columns.split()
 
     def alike(unit: Revision, held: list[str]) -> Iterator[pa.Table]:
         for file in held:
-            with suppress(InputError):
-                yield store.read_arrow(unit, file.removesuffix(".parquet"))
+            with suppress(InputError, KeyError):
+                yield plain_rows(store.read_rows(unit, file.removesuffix(".parquet"))[columns])
 
     if cells:
         with suppress(InputError, KeyError):
             yield plain_rows(cells(name.removeprefix("input.")))
-    wanted = set(lost.columns.split())
+    wanted = set(columns)
     yield from alike(revision, [f for f, s in files.items() if wanted <= set(s.columns.split())])
     for other in store.sealed_units():
         with suppress(InputError):

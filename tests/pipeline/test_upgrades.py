@@ -14,6 +14,7 @@ from longevity.assets.bases.estimates import best_estimates
 from longevity.assets.framework.step import Check
 from longevity.assets.framework.twins import same_settings
 from longevity.assets.inputs.members import fund_members
+from longevity.models.closure import close
 from longevity.pipelines.stored import stored_update
 from longevity.reports.report import is_up_to_date, write_report
 from longevity.resources.settings.section import as_json
@@ -55,8 +56,7 @@ def add_check(monkeypatch, step, severity, passed):
 
 
 def change_the_closure(monkeypatch):
-    close = estimates.close
-    monkeypatch.setattr(estimates, "close", lambda rates, basis: 0.9 * close(rates, basis))
+    monkeypatch.setattr("longevity.models.base.close", lambda *given: 0.9 * close(*given))
 
 
 @pytest.mark.parametrize(("severity", "passed"), [("error", True), ("warning", False)])

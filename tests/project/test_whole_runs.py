@@ -11,7 +11,7 @@ import pytest
 
 def compute(folder):
     (folder / "new").touch()
-    (folder / "new").replace(folder / "catalog.json")
+    (folder / "new").replace(folder / "manifest.json")
 
 def helper(folder):
     return [compute(each) for each in [folder]]
