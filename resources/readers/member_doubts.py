@@ -226,7 +226,8 @@ class RowDoubts:
             # A sheet of former members may well hold small pensions only.
             if members and not low / 10 <= pension / members <= high:
                 yield f"the mean pension{on} is {_about(pension / members)}. Give all in one unit."
-            if unpaid > paid:
+            # A fund without any pension has a warning of its own.
+            if unpaid > paid and self._sums[:, 1].any():
                 yield f"most pensioners{on} have no pension. Move it from the column that has it."
         if self._groups and self._per_member_unsaid:
             count, amount = np.hstack(self._groups)
