@@ -109,7 +109,8 @@ class MortalityData:
     def latest(self, values: Floats) -> Floats:
         """Of values[age, year], each age's in the last year in which it was observed."""
         column = self.observed.shape[1] - 1 - self.observed[:, ::-1].argmax(axis=1)
-        return values[np.arange(len(column)), column]
+        latest: Floats = values[np.arange(len(column)), column]
+        return latest
 
     def with_next_year(self, rates: Floats) -> "MortalityData":
         """One more year, in which `rates` apply to the last year's exposures."""

@@ -108,7 +108,7 @@ class Result:
     def shock_risks(self) -> str:
         """What the shocks of this unit, or of the basis that it rests on, cover."""
         found = (unit.manifest.settings.get("shocks") for unit in self.lineage())
-        return str(next(filter(None, found), {}).get("risks", "trend"))
+        return next((str(each.get("risks", "trend")) for each in found if each), "trend")
 
     @cached_property
     def earlier(self) -> list[Revision]:

@@ -71,7 +71,8 @@ class Resampler:
         age = np.nonzero(self.cells)[1]
         counts = np.bincount(age)
         first = (counts.cumsum() - counts)[age]
-        return np.argsort(age, kind="stable")[first + (rng.random(shape) * counts[age]).astype(int)]
+        drawn: Ints = first + (rng.random(shape) * counts[age]).astype(np.int64)
+        return np.argsort(age, kind="stable").take(drawn)
 
     @cached_property
     def _inverse(self) -> tuple[Floats, Floats, Floats]:
