@@ -14,6 +14,7 @@ from longevity.reports.results import Result, Update, outdated_contracts
 from longevity.reports.sections.contracts import CHANGE, MONEY, distinct_results, in_bands
 from longevity.reports.wording import figure, listed, scenario_name
 from longevity.types import Floats
+from longevity.warehouse.files import DamagedError
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Revision
 from longevity.warehouse.tables.contracts import CAPITAL_RETURNS, CONTRACT_RESULTS
@@ -163,8 +164,12 @@ def contract_sections(update: Update) -> Iterator[PageSection]:
         own = [list(distinct_results(each)["scenario"]) for each in contracts]
         scenarios = [name for name in own[0] if all(name in each for each in own)]
         several = len(contracts) > 1
+        try:
+            past = list(_over_the_years(contracts))
+        except DamagedError:
+            past = ["Earlier years are not shown, as one is damaged. Run `longevity verify`."]
         blocks = [
-            *_over_the_years(contracts),
+            *past,
             *[_reserves(contracts, scenarios)] * several,
             *_by_age(contracts, scenarios if several else ["realised"]),
         ]

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from longevity.warehouse.files import DamagedError
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Finding, Revision
 from longevity.warehouse.schema import Table
@@ -25,7 +26,11 @@ def outdated_contracts(store: Store, name: str, last: int | None = None) -> dict
     catalog, found = store.catalog(), dict[int, int]()
     for year in catalog.years("contract", name):
         if (revision := catalog.find("contract", name, year)) and year <= (last or year):
-            upstream = store.manifest(revision).upstream
+            try:
+                upstream = store.manifest(revision).upstream
+            except DamagedError:
+                # Whatever rests on that year says so itself, and the others do not need it.
+                continue
             if year - 1 in found and any(each.kind == "contract" for each in upstream):
                 found[year] = found[year - 1]
             elif not catalog.current.issuperset(upstream):

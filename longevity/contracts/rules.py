@@ -36,7 +36,8 @@ class AgeScale:
             np.interp(members.age, ages, np.broadcast_to(each, ages.shape))
             for each in (self.retired, self.active)
         )
-        return np.where(members.retired, retired, active)
+        own: Floats = np.where(members.retired, retired, active)
+        return own
 
     @property
     def values(self) -> Floats:

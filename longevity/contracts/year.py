@@ -61,7 +61,8 @@ class CapitalReturns:
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
+    ratio: Floats = np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
+    return ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +162,7 @@ class ContractYear:
 
 def _retired_share(members: Members) -> Floats:
     everyone, retired = (
-        np.bincount(members.age, each, OLDEST_AGE + 1)
+        np.bincount(members.age, each, OLDEST_AGE + 1).astype(float)
         for each in (members.count, members.count * members.retired)
     )
     return np.nan_to_num(_ratio(retired, everyone))
