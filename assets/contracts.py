@@ -230,7 +230,8 @@ def _headlines(realised: ContractYear, data_year: int) -> Iterator[Headline]:
     deps=[
         *(FUND_MEMBERS, CONTRACT_SCALES, PUBLISHED_TABLES, FUND_EXPERIENCE),
         *UPDATES,
-        Earlier(CONTRACT_RESULTS),
+        # It reads last year alone, but Dagster marks only direct dependants as stale.
+        Earlier(CONTRACT_RESULTS, LONGEST_CHAIN - 1),
     ],
     group="sharing",
     version="1",

@@ -17,7 +17,7 @@ from longevity.errors import require, require_range
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.section import Section
 
-# Each year of a chain rests on all those before it.
+# Each year of a chain rests on all those before it, and Dagster follows fewer than 100.
 LONGEST_CHAIN = 100
 
 

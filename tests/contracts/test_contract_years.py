@@ -199,7 +199,8 @@ def test_the_reserve_and_the_layers_carry_on(stored_chain):
 def test_the_lineage_shows_what_carries(stored_chain):
     graph = build_definitions(Workspace.open(stored_chain)).resolve_asset_graph()
     key = dg.AssetKey("contract_results")
-    assert graph.get_partition_mapping(key, key).start_offset == -1
+    earlier = graph.get_parent_partition_keys_for_child("2022", key, key).partitions_subset
+    assert sorted(earlier.get_partition_keys())[-2:] == ["2020", "2021"]
     assert key in graph.get(key).parent_keys
 
 
