@@ -32,6 +32,8 @@ from longevity.warehouse.tables.funding import (
     FUNDING_RATIOS,
     HEDGE_EFFECTS,
     ONE_YEAR_CAPITAL,
+    RUIN_BUFFERS,
+    RUIN_PROBABILITIES,
     SOLVENCY_BUFFERS,
 )
 from longevity.warehouse.tables.inputs import FUND_MEMBERS, YIELD_CURVES
@@ -130,9 +132,22 @@ def _ratios_and_buffers(
     return frames
 
 
+def _ruin(results: FundingResults, study: FundingStudy) -> tuple[pd.DataFrame, pd.DataFrame]:
+    chances, buffers = [], []
+    for (risk, strategy), ruin in results.ruin.items():
+        labels = {"risk": risk, "strategy": strategy}
+        buffers.append(labels | {"probability": study.probability, "buffer": ruin.buffer})
+        found = zip(ruin.funding_ratios, ruin.chances.value, ruin.chances.error, strict=True)
+        chances += [
+            labels | {"funding_ratio": ratio, "probability": chance, "probability_error": error}
+            for ratio, chance, error in found
+        ]
+    return pd.DataFrame(chances), pd.DataFrame(buffers)
+
+
 @step(
     serves=FundingUnit,
-    tables=[FUNDING_RATIOS, SOLVENCY_BUFFERS, HEDGE_EFFECTS],
+    tables=[FUNDING_RATIOS, SOLVENCY_BUFFERS, HEDGE_EFFECTS, RUIN_PROBABILITIES, RUIN_BUFFERS],
     deps=RESTS_ON,
     group="funding",
     version="3",
@@ -167,6 +182,7 @@ def funding_ratios(unit: FundingUnit) -> Outcome:
         "funding_ratios describes the others.",
     )
     tables = {FUNDING_RATIOS: ratios, SOLVENCY_BUFFERS: buffers, HEDGE_EFFECTS: hedges}
+    tables[RUIN_PROBABILITIES], tables[RUIN_BUFFERS] = _ruin(results, study)
     return Outcome(tables, [finding, draws_used(results.failed_draws)], headlines)
 
 

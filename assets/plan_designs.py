@@ -14,14 +14,14 @@ from longevity.assets.framework.unit import Ingredients, Unit
 from longevity.assets.simulations import BYTES_PER_ROW, SimulationUnit
 from longevity.assets.statistics import axes_rows, estimate_columns, pool_label, statistics_rows
 from longevity.errors import located
-from longevity.plans.design import PLAN_RISKS, RISKS, PlanMeasure
+from longevity.plans.design import CORRELATED, PLAN_RISKS, RISKS, PlanMeasure
 from longevity.plans.exchange import DEFINITIONS
-from longevity.plans.options import PENSIONS, PLANS, Mixes, least_risky_mix
+from longevity.plans.options import EXCHANGED, PENSIONS, PLANS, Mixes, least_risky_mix
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json, from_json
 from longevity.resources.settings.simulations import PlanDesignSettings
 from longevity.simulation.engine import Simulated, simulate
-from longevity.simulation.summary import BYTES_PER_VALUE
+from longevity.simulation.summary import BYTES_PER_VALUE, PairSummary
 from longevity.types import SEXES, Ints
 from longevity.warehouse.frames import stack
 from longevity.warehouse.records import Headline
@@ -30,13 +30,22 @@ from longevity.warehouse.tables.estimates import BEST_ESTIMATES
 from longevity.warehouse.tables.fits import MODEL_FITS
 from longevity.warehouse.tables.inputs import FUND_MEMBERS, YIELD_CURVES
 from longevity.warehouse.tables.plan_designs import (
+    EXCHANGE_CORRELATIONS,
     EXCHANGE_RATES,
+    EXCHANGED_PENSIONS,
     PENSION_CORRELATIONS,
     PLAN_LIABILITIES,
     PLAN_MIXES,
 )
 
-TABLES = (EXCHANGE_RATES, PLAN_LIABILITIES, PLAN_MIXES, PENSION_CORRELATIONS)
+TABLES = (
+    EXCHANGE_RATES,
+    PLAN_LIABILITIES,
+    PLAN_MIXES,
+    PENSION_CORRELATIONS,
+    EXCHANGED_PENSIONS,
+    EXCHANGE_CORRELATIONS,
+)
 MALE_SHARES, PREFERENCES = np.arange(11) / 10, np.arange(5) / 4
 
 
@@ -80,6 +89,7 @@ class PlanDesignUnit(Unit):
         options = self.simulation.options
         cases = max(len(self.member_ages(pool)) for pool in options.pools) * len(DEFINITIONS) * 2
         rates, plans = cases * len(RISKS), cases * len(PLAN_RISKS) * 2 * len(self.design.households)
+        rates, plans = rates + cases * len(EXCHANGED), plans + cases * len(CORRELATED) * 2
         rows = len(options.pools) * (rates * (len(options.quantiles) + 4) + plans)
         self.compute.check(
             kept_bytes=(rates + plans / 3) * BYTES_PER_VALUE + rows * BYTES_PER_ROW,
@@ -136,6 +146,13 @@ def _correlation_rows(found: Simulated) -> pd.DataFrame:
     return rows.assign(correlation=correlation.ravel())
 
 
+def _exchange_correlation_rows(members: dict[str, object], found: Simulated) -> pd.DataFrame:
+    pairs = found.summaries["rate_and_value"]
+    assert isinstance(pairs, PairSummary)
+    rows = axes_rows(members | {"pension": CORRELATED})
+    return rows.assign(correlation=pairs.correlation().ravel())
+
+
 def _headlines(measure: PlanMeasure, found: Simulated, mixes: pd.DataFrame) -> list[Headline]:
     """On the neutral exchange rate, which is the first."""
     headlines = [Headline("Exchange rate at retirement today", measure.todays_rate, ".3f")]
@@ -159,7 +176,7 @@ def _headlines(measure: PlanMeasure, found: Simulated, mixes: pd.DataFrame) -> l
     tables=TABLES,
     deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES, FUND_MEMBERS],
     group="simulation",
-    version="3",
+    version="4",
 )
 def exchange_rates(unit: PlanDesignUnit) -> Outcome:
     """Values the choice of a partner pension at retirement, on a simulation's paths."""
@@ -171,11 +188,14 @@ def exchange_rates(unit: PlanDesignUnit) -> Outcome:
         with unit.compute.runner(f"{unit} ({label})") as runner:
             found = simulate(sources, measure, runner)
         axes, quantiles = _axes(measure, RISKS), simulation.options.quantiles
+        members = {name: axis for name, axis in axes.items() if name != "risk"}
         tables = {
             EXCHANGE_RATES: statistics_rows(found, ["exchange_rate"], axes, quantiles),
             PLAN_LIABILITIES: _liability_rows(measure, found),
             PLAN_MIXES: _mix_rows(measure, found),
             PENSION_CORRELATIONS: _correlation_rows(found),
+            EXCHANGED_PENSIONS: statistics_rows(found, EXCHANGED, members, quantiles),
+            EXCHANGE_CORRELATIONS: _exchange_correlation_rows(members, found),
         }
         for table, rows in tables.items():
             parts[table].append(rows.assign(bases=label))

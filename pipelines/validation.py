@@ -1,10 +1,8 @@
 """Setting recomputed figures beside the published ones."""
 
-import csv
 import io
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -12,108 +10,120 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from longevity.data import Population
 from longevity.discovery import declared_in
 from longevity.errors import InputError, require, suggestion
-from longevity.papers.study import RealData, Study
+from longevity.papers.comparison import Comparison
+from longevity.papers.study import RealData, Route, Study
 from longevity.resources.compute import usable_cores
+from longevity.resources.published_figures import MAX_BYTES, read_figures, shipped_figures
 from longevity.resources.readers.ag_workbook import AgWorkbook
 from longevity.resources.readers.published import read_benchmark, read_table_file, year_in_name
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.sources.files import read_population
-from longevity.resources.sources.hmd_files import read_hmd
+from longevity.resources.sources.hmd_files import countries_in, read_hmd
 from longevity.resources.text import read_text
 from longevity.simulation.chunks import Cores
 from longevity.tables import Tables
 
-MAX_BYTES = 10_000_000
+
+class MissingDataError(InputError):
+    """A file that is not there, as against one that cannot be read."""
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """`ok` is None for a figure that is only shown, having no tolerance."""
-
-    id: str
-    published: float
-    computed: float | None
-    tolerance: float | None
-    ok: bool | None
-
-    @property
-    def verdict(self) -> str:
-        return {True: "ok", False: "OUT", None: "shown"}[self.ok]
+def _present(path: Path) -> Path:
+    if not path.exists():
+        raise MissingDataError(f"{path} is not there")
+    return path
 
 
-def _read_published(path: Path) -> dict[str, tuple[float, float | None]]:
-    rows = csv.DictReader(io.StringIO(read_text(path, MAX_BYTES)))
-    try:
-        return {
-            row["id"]: (
-                float(row["published"]),
-                float(row["tolerance"]) if row["tolerance"] else None,
-            )
-            for row in rows
-        }
-    except (KeyError, TypeError, ValueError):
-        raise InputError(
-            f"{path}, line {rows.line_num}: each row needs an id, a published number and a "
-            "tolerance (which may be empty), separated by commas."
-        ) from None
+def _hmd(data: Path, country: str) -> Population:
+    root = data / "hmd" if (data / "hmd").is_dir() else data
+    for place in (root / country, root / f"{country}.zip"):
+        if place.exists():
+            return read_hmd(place)
+    if country not in countries_in(root):
+        raise MissingDataError(f"the HMD's files for {country} are not in {root / country}")
+    return read_hmd(root, country)
 
 
 def _tables(data: Path, *files: str) -> Tables:
-    found = (read_table_file(data / file, FileFormat(), None)[0] for file in files)
+    found = (read_table_file(_present(data / file), FileFormat(), None)[0] for file in files)
     return {sex: rates.closed() for each in found for sex, rates in each.items()}
 
 
 def _benchmark(data: Path, levels: str, improvements: str) -> Tables:
     year = year_in_name(data / levels) or 0
-    found = read_benchmark(data / levels, data / improvements, year, FileFormat())
+    found = read_benchmark(
+        _present(data / levels), _present(data / improvements), year, FileFormat()
+    )
     return {sex: rates.closed() for sex, rates in found.items()}
 
 
 def _columns(data: Path, file: str) -> Mapping[str, NDArray[Any]]:
     import pandas as pd
 
-    frame = pd.read_csv(io.StringIO(read_text(data / file, MAX_BYTES)))
+    frame = pd.read_csv(io.StringIO(read_text(_present(data / file), MAX_BYTES)))
     return {name: np.array(frame[name].tolist()) for name in frame}
 
 
 def real_data(data: Path) -> RealData:
     """Each file is read when a study first asks for it."""
     return RealData(
-        cache(lambda country: read_hmd(data / "hmd" / country)),
-        cache(partial(read_population, data / "europe" / "europe14_1970-2018.csv")),
+        cache(partial(_hmd, data)),
+        cache(lambda: read_population(_present(data / "europe" / "europe14_1970-2018.csv"))),
         Cores(usable_cores()),
         tables=cache(partial(_tables, data)),
         benchmark=partial(_benchmark, data),
-        parameters=cache(lambda file, year: AgWorkbook.open(data / file).read_parameters(year)[0]),
+        parameters=cache(
+            lambda file, year: AgWorkbook.open(_present(data / file)).read_parameters(year)[0]
+        ),
         columns=partial(_columns, data),
     )
 
 
+def figures_file(data: Path, only: str = "") -> Path | None:
+    """A reference/published.csv kept with the data stands in for the package's figures."""
+    for folder in (data.absolute().parent, data):
+        path = folder / "reference" / "published.csv"
+        if path.is_file() and any(name.startswith(only) for name in read_figures(path)):
+            return path
+    return None
+
+
 def compare(data: Path, only: str = "", published: Path | None = None) -> list[Comparison]:
+    """Recompute the figures whose id starts with `only`. A study that lacks a file is skipped."""
     require(data.is_dir(), f"{data}: there is no such folder. Check --data.")
+    published = published or figures_file(data, only)
     if (data / "data" / "hmd").is_dir():
         data = data / "data"
-    if published is None:
-        places = [f / "reference" / "published.csv" for f in (data.absolute().parent, data)]
-        published = next((place for place in places if place.is_file()), places[0])
-        require(published.is_file(), f"{published} is not there. Name the file with --published.")
-    figures = _read_published(published)
+    figures = read_figures(published) if published else shipped_figures()
     wanted = [name for name in figures if name.startswith(only)]
     if not wanted:
         prefixes = {name.split("/")[0] for name in figures}
-        raise InputError(f"{published}: no id starts with '{only}'. {suggestion(only, prefixes)}")
+        place = published or "the published figures"
+        raise InputError(f"{place}: no id starts with '{only}'. {suggestion(only, prefixes)}")
     real = real_data(data)
     computed: dict[str, float] = {}
+    routes: dict[str, Route] = {}
+    skipped: dict[str, str] = {}
     for each in declared_in("longevity.papers", Study):
-        if any(name.startswith(each.prefixes) for name in wanted):
-            computed |= each.compute(real)
+        if names := [name for name in wanted if name.startswith(each.prefixes)]:
+            routes |= dict.fromkeys(names, each.route)
+            try:
+                computed |= each.compute(real)
+            except MissingDataError as missing:
+                skipped |= dict.fromkeys(names, str(missing))
+    require(
+        len(skipped) < len(wanted),
+        f"no figure can be recomputed: {'; '.join(dict.fromkeys(skipped.values()))}. "
+        "Put the files there, or check --data.",
+    )
     rows = []
     for name in wanted:
-        (figure, tolerance), found = figures[name], float(computed.get(name, math.nan))
-        ok = None if tolerance is None else abs(found - figure) <= tolerance
-        rows.append(
-            Comparison(name, figure, found if math.isfinite(found) else None, tolerance, ok)
-        )
+        (figure, tolerance, source), found = figures[name], float(computed.get(name, math.nan))
+        ok = None if tolerance is None or name in skipped else abs(found - figure) <= tolerance
+        value = found if math.isfinite(found) else None
+        route, reason = routes.get(name), skipped.get(name)
+        rows.append(Comparison(name, figure, value, tolerance, ok, route, source, reason))
     return rows

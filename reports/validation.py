@@ -2,40 +2,42 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import compress, islice
 from pathlib import Path
 
+from longevity.papers.comparison import Comparison, by_route, skipped_studies, tally
+from longevity.papers.study import ROUTES
 from longevity.reports.pages import Block, Notice, Page, PageSection, PageTable
 from longevity.reports.wording import counted, figure
 
 MAX_FILES = 500
-
-# The id, the published and the computed figure, the tolerance, and whether it is met.
-Row = tuple[str, float, float | None, float | None, bool | None]
-VERDICTS = {True: "met", False: "OUT", None: "shown only"}
+VERDICTS = {"ok": "met", "OUT": "OUT", "shown": "shown only", "skipped": "skipped"}
+COUNTED = ["Met", "Out of tolerance", "Shown only"]
 
 
-def _counts(rows: Sequence[Row]) -> list[int]:
-    return [sum(row[-1] is verdict for row in rows) for verdict in VERDICTS]
+def _counts(rows: Sequence[Comparison]) -> list[str]:
+    return [str(sum(row.verdict == verdict for row in rows)) for verdict in VERDICTS]
 
 
-def _comparison(rows: Sequence[Row]) -> PageTable:
-    cells = [
-        [
-            name,
-            figure(published, ".10g"),
-            figure(computed, ".5g"),
-            figure(None if computed is None else computed - published, "+.2g"),
-            figure(tolerance, "g"),
-            VERDICTS[ok],
+def _comparison(rows: Sequence[Comparison]) -> Iterator[PageTable]:
+    header = ["Figure", "Published", "Computed", "Difference", "Tolerance", "Route", "Verdict"]
+    for source in dict.fromkeys(row.source for row in rows):
+        own = [row for row in rows if row.source == source]
+        cells = [
+            [
+                row.id,
+                figure(row.published, ".10g"),
+                figure(row.computed, ".5g"),
+                figure(None if row.computed is None else row.computed - row.published, "+.2g"),
+                figure(row.tolerance, "g"),
+                row.route or "",
+                VERDICTS[row.verdict],
+            ]
+            for row in own
         ]
-        for name, published, computed, tolerance, ok in rows
-    ]
-    header = ["Figure", "Published", "Computed", "Difference", "Tolerance", "Verdict"]
-    return PageTable(
-        "", header, cells, marked=[i for i, row in enumerate(rows) if row[-1] is False]
-    )
+        failed = [i for i, row in enumerate(own) if row.ok is False]
+        yield PageTable("", header, cells, 1, f"Source: {source or 'not given'}.", marked=failed)
 
 
 def _checksums(data: Path) -> Block:
@@ -52,32 +54,41 @@ def _checksums(data: Path) -> Block:
     return PageTable("", ["File", "SHA-256"], rows, 2, caption, codes=[1])
 
 
-def validation_page(rows: Sequence[Row], data: Path, only: str) -> Page:
-    sources: dict[str, list[Row]] = defaultdict(list)
+def validation_page(rows: Sequence[Comparison], data: Path, only: str) -> Page:
+    sources: dict[str, list[Comparison]] = defaultdict(list)
     for row in rows:
-        sources[row[0].split("/")[0]].append(row)
-    met, out, shown = _counts(rows)
-    failed = [row[0] for row in rows if row[-1] is False]
+        sources[row.id.split("/")[0]].append(row)
+    failed, skipped = [row.id for row in rows if row.ok is False], skipped_studies(rows)
     summary: list[Block] = [
-        f"{counted(len(rows), 'published figure')} recomputed: {met} met, {out} out of tolerance, "
-        f"{shown} shown without a tolerance.",
+        f"{counted(len(rows), 'published figure')}: {tally(rows)}.",
         "Each figure is computed from the data and the stated set-up, without sight of the "
-        "published value. Tolerances are absolute. A figure has none where its source says too "
+        "published value. Its route says how, and so what meeting it shows. Tolerances are "
+        "absolute, and are not the sources' own. A figure has none where its source says too "
         "little to match it; it is then shown beside ours, and proves nothing either way.",
         PageTable(
             "",
-            ["Source", "Met", "Out of tolerance", "Shown only"],
-            [[name, *map(str, _counts(each))] for name, each in sources.items()],
-            marked=[i for i, each in enumerate(sources.values()) if _counts(each)[1]],
+            ["Route", "The figures are", *COUNTED],
+            [[name, ROUTES[name], *_counts(each)[:-1]] for name, each in by_route(rows).items()],
+            2,
         ),
+        PageTable(
+            "",
+            ["Source", *COUNTED, "Skipped"],
+            [[name, *_counts(each)] for name, each in sources.items()],
+            marked=[i for i, own in enumerate(sources.values()) if any(r.ok is False for r in own)],
+        ),
+    ]
+    notices = [
+        Notice(f"{counted(len(failed), 'figure')} out of tolerance:", failed[:20], True),
+        Notice("Not recomputed, for lack of data:", skipped, False),
     ]
     return Page(
         "Validation against published figures",
         f"Only the figures whose id starts with {only}." if only else "All listed figures.",
-        [Notice(f"{counted(out, 'figure')} out of tolerance:", failed[:20], True)] * bool(out),
+        list(compress(notices, (failed, skipped))),
         [
             PageSection("Summary", summary),
-            *(PageSection(name, [_comparison(each)]) for name, each in sources.items()),
+            *(PageSection(name, list(_comparison(each))) for name, each in sources.items()),
             PageSection("Data", [f"Read from {data.absolute()}.", _checksums(data)]),
         ],
     )

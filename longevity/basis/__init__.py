@@ -65,7 +65,7 @@ class Basis:
     moving_average: bool = True
     smooth_beta: bool = False
     smoothing: tuple[float, float] | Literal["bic"] | None = None
-    jump_off: Literal["fitted", "observed"] = "fitted"
+    jump_off: Literal["fitted", "observed", "grouped"] = "fitted"
     closure: Literal["kannisto", "flat", "ag2022"] = "kannisto"
     closure_from: int | None = None
     max_age: int = 110
@@ -74,6 +74,7 @@ class Basis:
     realised_survival: Literal["observed", "fitted"] = "observed"
     kappa_constant: bool = True
     parts: tuple[BlendPart, ...] | None = None
+    past_shocks: bool = True
 
     def __post_init__(self) -> None:
         if self.model not in MODEL_OPTIONS:
@@ -155,6 +156,10 @@ class Basis:
         require(
             not isinstance(self.smoothing, tuple) or all(1e-4 <= x <= 1e10 for x in self.smoothing),
             "smoothing must be [λ for age, λ for year], each from 1e-4 to 1e10.",
+        )
+        require(
+            self.jump_off != "grouped" or self.model == "two-factor",
+            'jump_off = "grouped" needs model = "two-factor". Choose "fitted" or "observed".',
         )
         require(1 <= self.factors <= 3, "factors must be 1, 2 or 3.")
         require(

@@ -39,7 +39,7 @@ MODEL_OPTIONS: Mapping[str, ModelOptions] = {
     "li-lee": ModelOptions(
         ("reference_first_year", "kappa_constant", "jump_off", "excess_mortality"), (0, 90)
     ),
-    "two-factor": ModelOptions(("parameters", "jump_off")),
+    "two-factor": ModelOptions(("parameters", "jump_off", "past_shocks")),
     "gompertz": ModelOptions(_ONE_INDEX, PENSION_AGES, ADULT),
     "makeham": ModelOptions(_ONE_INDEX, PENSION_AGES, 20),
     "kannisto": ModelOptions(_ONE_INDEX, PENSION_AGES, ADULT),

@@ -18,6 +18,7 @@ from longevity.funding.market import (
     MarketPaths,
     Mix,
 )
+from longevity.funding.ruin import assets_needed
 from longevity.funding.study import Case, FundingStudy, Risk
 from longevity.funding.survivors import draw_luck
 from longevity.interest import discount
@@ -37,13 +38,15 @@ class Sample:
     """Values by path, on the last axis.
 
     `balances` holds assets and liability at the horizon, as `funding_risk` takes them; `payments`
-    the value today of all payments, by risk and portfolio; `legs` the hedges' floating legs.
+    the value today of all payments, by risk and portfolio; `legs` the hedges' floating legs;
+    `needed` the assets today that would just last, by risk and strategy.
     """
 
     balances: dict[Case, Floats] = field(default_factory=dict)
     payments: dict[tuple[str, str], Floats] = field(default_factory=dict)
     legs: dict[str, Floats] = field(default_factory=dict)
     failed_draws: int = 0
+    needed: dict[tuple[str, str], Floats] = field(default_factory=dict)
 
 
 def _by_portfolio(values: Floats) -> dict[str, Floats]:
@@ -149,8 +152,9 @@ class Projection:
             for row, members in enumerate(self.sizes)
         }
 
-    def _markets(self, chunk: Chunk) -> MarketPaths:
-        shape = (max(self.study.horizons), 2, chunk.size)
+    def _markets(self, chunk: Chunk, years: int) -> MarketPaths:
+        """The first years are the same, however many are drawn."""
+        shape = (years, 2, chunk.size)
         rates, shares = chunk.generator(MARKETS).standard_normal(shape).transpose(1, 2, 0)
         return MarketPaths(self.study.market, rates, shares)
 
@@ -183,6 +187,12 @@ class Projection:
         paid = self.cohorts.streams(survival) * luck
         values = _by_portfolio(self.cohorts.present_values(paid))
         sample.payments |= {(risk, name): values[name].sum(axis=1) for name in self.expected}
+        if self.study.ruin_funding_ratios:
+            # Today's duration would soon stop matching the payments that are left.
+            mixes = {name: mix for name, mix in self.mixes.items() if name != DURATION_MATCHING}
+            markets = self._markets(chunk, self.cohorts.size)
+            needed = assets_needed(values[WHOLE_FUND], self.expected[WHOLE_FUND], markets, mixes)
+            sample.needed |= {(risk, name): each for name, each in needed.items()}
         for name, hedge in hedges.items():
             if hedge.ages:
                 leg = np.concatenate([hedge.index_leg(x, lives.first_age, self.prices) for x in q])
@@ -194,7 +204,7 @@ class Projection:
         self, risk: str, batches: list[Paths], chunk: Chunk, luck: Floats
     ) -> dict[Case, Floats]:
         balances: dict[Case, Floats] = {}
-        markets = self._markets(chunk)
+        markets = self._markets(chunk, max(self.study.horizons))
         lucks = np.split(luck, np.cumsum([len(batch) for batch in batches[:-1]], dtype=int), axis=1)
         for horizon in self.study.horizons:
             parts = []

@@ -1,7 +1,7 @@
 """Running a funding study: funding ratios, buffers and hedges."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypeVar
 
@@ -13,6 +13,7 @@ from longevity.estimates import BestEstimate
 from longevity.funding.hedges import Hedge, HedgeEffect, hedge_effect
 from longevity.funding.measures import HIGH_IS_ADVERSE, FundingRisk, funding_risk, ruin_buffer
 from longevity.funding.projection import MACRO, PARAMETERS, Projection, Sample
+from longevity.funding.ruin import Ruin
 from longevity.funding.study import ADVERSE, MIN_TAIL, Case, FundingStudy
 from longevity.funds.benefits import has_rights
 from longevity.members import Members
@@ -31,7 +32,10 @@ _PATHS, _SHARED_PATHS, _DRAWS = (80,), (81,), (82,)
 
 @dataclass(frozen=True, eq=False)
 class FundingResults:
-    """Initial liabilities are by portfolio, and ruin buffers by risk and portfolio."""
+    """Initial liabilities are by portfolio, and ruin buffers by risk and portfolio.
+
+    `ruin` is that of the whole fund under investments, by risk and strategy, if asked for.
+    """
 
     members: int
     run_off_years: int
@@ -40,6 +44,7 @@ class FundingResults:
     ruin_buffers: Mapping[tuple[str, str], float]
     hedges: Mapping[str, tuple[Hedge, HedgeEffect]]
     failed_draws: int
+    ruin: Mapping[tuple[str, str], Ruin] = field(default_factory=dict)
 
 
 def require_liabilities(members: Members) -> None:
@@ -80,6 +85,7 @@ def sample_paths(projection: Projection, runner: Runner = ONE_CORE) -> Sample:
         _fill(whole.balances, part.balances, chunk, paths)
         _fill(whole.payments, part.payments, chunk, paths)
         _fill(whole.legs, part.legs, chunk, paths)
+        _fill(whole.needed, part.needed, chunk, paths)
         whole.failed_draws += part.failed_draws
     return whole
 
@@ -145,6 +151,12 @@ def study_funding(
             (risk, portfolio): ruin_buffer(values, liabilities[portfolio], study.probability)
             for (risk, portfolio), values in sample.payments.items()
         }
+        invested = {
+            key: Ruin.of(
+                each, liabilities[WHOLE_FUND], study.ruin_funding_ratios, study.probability
+            )
+            for key, each in sample.needed.items()
+        }
         hedges = {}
         for name, hedge in projection.hedges.items():
             payments, liability = (
@@ -156,4 +168,4 @@ def study_funding(
             )
             hedges[name] = hedge, effect
     size, years = next(iter(projection.sizes)), projection.cohorts.size - 1
-    return FundingResults(size, years, liabilities, ratios, ruin, hedges, failed)
+    return FundingResults(size, years, liabilities, ratios, ruin, hedges, failed, invested)

@@ -46,6 +46,7 @@ class FundingStudy:
     run_off: bool = True
     hedges: dict[str, Hedge] = field(default_factory=dict)
     wang_lambda: float = 0.0
+    ruin_funding_ratios: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         require(
@@ -53,7 +54,7 @@ class FundingStudy:
             "probability is the chance of falling short: from 0.0001 to below 0.5, such as 0.025.",
         )
         check_paths(self.paths, min(self.probability, 0.025), self.seed)
-        for name in ("horizons", "sizes", "risks"):
+        for name in ("horizons", "sizes", "risks", "ruin_funding_ratios"):
             check_choices(name, getattr(self, name))
         require(self.risks, f"risks needs at least one of {', '.join(RISKS)}.")
         require(
@@ -83,6 +84,14 @@ class FundingStudy:
             "hedges are valued on the run-off. Remove run_off = false, or the hedges and "
             "wang_lambda.",
         )
+        require(
+            all(0.1 <= ratio <= 10 for ratio in self.ruin_funding_ratios),
+            "ruin_funding_ratios must be from 0.1 to 10. They are fractions: write 110% as 1.1.",
+        )
+        require(
+            self.run_off or not self.ruin_funding_ratios,
+            "ruin is measured on the run-off. Remove run_off = false, or ruin_funding_ratios.",
+        )
 
     @property
     def all_hedges(self) -> dict[str, Hedge]:
@@ -93,7 +102,8 @@ class FundingStudy:
         """At most how many are kept until all paths are done."""
         distributions = 1 + len(PORTFOLIOS) + len(STRATEGIES) + len(self.mixes)
         cases = len(self.horizons) * (1 + len(self.sizes)) * distributions
-        return len(self.risks) * (2 * cases + 1 + len(PORTFOLIOS)) + len(self.all_hedges)
+        ruin = (len(STRATEGIES) + len(self.mixes)) * bool(self.ruin_funding_ratios)
+        return len(self.risks) * (2 * cases + 1 + len(PORTFOLIOS) + ruin) + len(self.all_hedges)
 
     @property
     def widest_risk(self) -> Risk:

@@ -1,7 +1,7 @@
 """The death rates that next year may show, by age, with everything that makes them uncertain."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,6 +68,10 @@ def next_year_sources(
             # Such a projection starts from last year's misfit, chance and all, which will not last.
             last = model.data[sex].positive_rates[:, model.kept_years[-1] - model.years[0]]
             projected = projected - np.nan_to_num(np.log(last) - fitted[:, -1])
+        elif model.basis.jump_off == "grouped":
+            # Deaths will not come in steps of five ages, whatever the table does.
+            by_age = replace(model, basis=replace(model.basis, jump_off="fitted"))
+            projected = np.log(by_age.projected_rates(sex, 1)[:, 0])
         rival = _recent_trend(model, fitted) - projected
         lasting, news = 0 * projected, np.zeros((0, len(projected)))
         # A model that fits exactly has all of this in its innovations.

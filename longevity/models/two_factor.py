@@ -135,7 +135,9 @@ class TwoFactor(FittedModel):
                 sex: TwoFactorEstimate(_dynamics(getattr(given, sex), each.groups), each.changes)
                 for sex, each in grouped.items()
             }
-            return cls(basis, data, grouped, estimates, np.diag(given.correlations))
+            return cls(
+                basis, data, grouped, estimates, np.diag(given.correlations), basis.past_shocks
+            )
         first = next(iter(grouped.values()))
         require(
             len(first.groups) >= MIN_GROUPS and first.kept.sum() >= MIN_YEARS,
@@ -144,7 +146,7 @@ class TwoFactor(FittedModel):
             "Widen `ages` or the window, or give `parameters`.",
         )
         estimates = {sex: TwoFactorEstimate.fit(each.changes) for sex, each in grouped.items()}
-        return cls(basis, data, grouped, estimates, _correlation(estimates))
+        return cls(basis, data, grouped, estimates, _correlation(estimates), basis.past_shocks)
 
     def refit(self, data: Population) -> "TwoFactor":
         grouped = _group(self.basis, data)
@@ -168,7 +170,9 @@ class TwoFactor(FittedModel):
         """m[..., age, year] from the change[..., year, group] in ln m since the last year kept."""
         grouped = self.grouped[sex]
         start = grouped.single_ages[:, -1]
-        if self.basis.jump_off == "observed":
+        if self.basis.jump_off == "grouped":
+            start = grouped.rates[grouped.of_age, -1]
+        elif self.basis.jump_off == "observed":
             observed = grouped.data.positive_rates[:, grouped.kept][:, -1]
             start = np.where(np.isnan(observed), start, observed)
         rates: Floats = np.exp(change.swapaxes(-1, -2), order="C").take(grouped.of_age, axis=-2)

@@ -71,7 +71,7 @@ def with_model(data: RealData) -> BestEstimate:
     return BestEstimate(AgModel.around(tables, AgParameters.of(model), YEAR - 1))
 
 
-@study("ag2018/refit/", "ag2018/correlation/")
+@study("ag2018/refit/", "ag2018/correlation/", route="own-fit")
 def fit(data: RealData) -> dict[str, float]:
     estimate = refit(data)
     assert isinstance(estimate.model, LiLee)
@@ -92,7 +92,7 @@ def fit(data: RealData) -> dict[str, float]:
     return found
 
 
-@study("ag2016-to-ag2018/")
+@study("ag2016-to-ag2018/", route="source-parameters")
 def new_edition(data: RealData) -> dict[str, float]:
     """Table 8.7: the change in each provision, in percent."""
     older = (f"practice/ag/prognosetafel2016_{sex}.csv" for sex in ("mannen", "vrouwen"))
@@ -164,7 +164,7 @@ class _Scenarios:
         return found
 
 
-@study("ag2018/runoff/")
+@study("ag2018/runoff/", route="library")
 def runoff(data: RealData) -> dict[str, float]:
     """Tables 9.1 and 9.2: shocks in every year from 2018."""
     scenarios = _Scenarios.of(data)
@@ -172,7 +172,7 @@ def runoff(data: RealData) -> dict[str, float]:
     return scenarios.figures("runoff", list(parts))
 
 
-@study("ag2018/one-year/")
+@study("ag2018/one-year/", route="library")
 def one_year(data: RealData) -> dict[str, float]:
     """Tables 9.3 and 9.4: shocks in 2018 alone, and the time series estimated again."""
     scenarios = _Scenarios.of(data)

@@ -11,7 +11,7 @@ BASIS = Basis(model="li-lee", ages=(0, 90), first_year=1983, max_age=120)
 YEARS, AGES = (2021, 2046, 2071), (0, 65)
 
 
-@study("ag2020/life-expectancy/")
+@study("ag2020/life-expectancy/", route="own-fit")
 def ag2020(data: RealData) -> dict[str, float]:
     """Complete cohort life expectancy, on 14 European countries to 2018 and Dutch data to 2019."""
     estimate = best_estimate(data.hmd("NLD"), BASIS, 2019, reference=data.europe())
@@ -25,7 +25,7 @@ def ag2020(data: RealData) -> dict[str, float]:
     }
 
 
-@study("ag2020/refit/")
+@study("ag2020/refit/", route="source-conventions")
 def refit(data: RealData) -> dict[str, float]:
     """θ, a and c of the same fit."""
     model = best_estimate(data.hmd("NLD"), BASIS, 2019, reference=data.europe()).model

@@ -26,7 +26,10 @@ def series_figures(prefix: str, series: Autoregression) -> dict[str, float]:
     return found
 
 
-@study(*(f"ag{edition}/series-from-published-indices/" for edition in EDITIONS))
+@study(
+    *(f"ag{edition}/series-from-published-indices/" for edition in EDITIONS),
+    route="source-parameters",
+)
 def series(data: RealData) -> dict[str, float]:
     """θ, a and c, estimated from the published K and κ."""
     found: dict[str, float] = {}
@@ -36,7 +39,7 @@ def series(data: RealData) -> dict[str, float]:
     return found
 
 
-@study(*(f"ag{edition}/from-parameters/" for edition in EDITIONS))
+@study(*(f"ag{edition}/from-parameters/" for edition in EDITIONS), route="source-parameters")
 def tables(data: RealData) -> dict[str, float]:
     """For its life expectancies, the AG holds q(120) beyond the table."""
     found = {}

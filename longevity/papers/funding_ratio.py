@@ -8,14 +8,13 @@ import numpy as np
 from longevity.annuities import Valuation, annuity
 from longevity.basis import Basis
 from longevity.basis.two_factor_parameters import GROUP_STARTS
-from longevity.data import MortalityData, Population
-from longevity.estimates import BestEstimate
+from longevity.data import Population
+from longevity.estimates import BestEstimate, best_estimate
 from longevity.funding.market import DURATION_MATCHING, STANDARD_MIXES, Market
 from longevity.funding.results import FundingResults, study_funding
 from longevity.funding.study import ADVERSE, Case, FundingStudy
 from longevity.lifetimes.observed import cohort_life_expectancy, period_life_expectancy
 from longevity.members import Members
-from longevity.models.two_factor import TwoFactor
 from longevity.papers.study import RealData, study
 from longevity.tables import MortalityTable
 from longevity.types import SEXES, Floats, Ints
@@ -27,14 +26,6 @@ STUDY = FundingStudy(paths=20_000, sizes=(), risks=("micro", "micro-macro"), run
 LARGE, SMALL, ADVERSE_DRAWS = 10_000, 500, 30
 
 
-def _by_group(data: MortalityData) -> MortalityData:
-    """Every age takes its group's rate."""
-    starts = np.flatnonzero(np.isin(data.ages, GROUP_STARTS))
-    rates = np.add.reduceat(data.deaths, starts) / np.add.reduceat(data.exposure, starts)
-    group = np.searchsorted(data.ages[starts], data.ages, side="right") - 1
-    return replace(data, deaths=rates[group] * data.exposure)
-
-
 def published_estimate(dutch: Population, youngest: int = ENTRY_AGE) -> BestEstimate:
     """The published parameters, from the groups' rates of 2003 and with no past shocks."""
     basis = Basis(
@@ -43,11 +34,11 @@ def published_estimate(dutch: Population, youngest: int = ENTRY_AGE) -> BestEsti
         ages=(youngest, GROUP_STARTS[-1]),
         open_age=True,
         first_year=1850,
-        jump_off="observed",
+        jump_off="grouped",
+        past_shocks=False,
         closure="flat",
     )
-    grouped = {sex: _by_group(data) for sex, data in basis.select(dutch, YEAR).items()}
-    return BestEstimate(replace(TwoFactor.fit(basis, grouped), past_shocks=False))
+    return best_estimate(dutch, basis, YEAR)
 
 
 def _fund(sex: object, age: Ints | int, count: Floats | int) -> Members:
@@ -75,7 +66,7 @@ def _distribution(table: str, results: FundingResults) -> dict[str, float]:
     return figures
 
 
-@study("funding-ratio/table1/", "funding-ratio/table2/")
+@study("funding-ratio/table1/", "funding-ratio/table2/", route="observed-rates")
 def life_expectancies(data: RealData) -> dict[str, float]:
     """Curtate, from observed rates: by period and for cohorts that have died out."""
     figures = {}
@@ -89,7 +80,7 @@ def life_expectancies(data: RealData) -> dict[str, float]:
     return figures
 
 
-@study("funding-ratio/table3/")
+@study("funding-ratio/table3/", route="observed-rates")
 def period_annuities(data: RealData) -> dict[str, float]:
     figures: dict[str, float] = {}
     ages = np.arange(25, 86, 5)
@@ -105,7 +96,7 @@ def period_annuities(data: RealData) -> dict[str, float]:
     return figures
 
 
-@study("funding-ratio/table4/", "funding-ratio/table5/")
+@study("funding-ratio/table4/", "funding-ratio/table5/", route="source-parameters")
 def funds_of_one_cohort(data: RealData) -> dict[str, float]:
     """Men of 65, and women of 65."""
     figures: dict[str, float] = {}
@@ -118,7 +109,7 @@ def funds_of_one_cohort(data: RealData) -> dict[str, float]:
     return figures
 
 
-@study(*(f"funding-ratio/table{number}/" for number in range(6, 11)))
+@study(*(f"funding-ratio/table{number}/" for number in range(6, 11)), route="source-parameters")
 def fund_of_all_ages(data: RealData) -> dict[str, float]:
     """The paper's parameter risk is the adverse quantile. Buffers are in percent."""
     dutch, asked = data.hmd("NLD"), replace(STUDY, adverse_draws=ADVERSE_DRAWS)

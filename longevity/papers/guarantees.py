@@ -11,7 +11,7 @@ DATA_YEARS = (2007, 2010, 2013, 2016)
 AGE_IN_2008 = 67
 
 
-@study("guarantees/")
+@study("guarantees/", route="source-conventions")
 def guarantees(data: RealData) -> dict[str, float]:
     """Danish men, on the paper's conventions. docs/guarantees.md sets the product's beside them."""
     men: Population = {"male": data.hmd("DNK")["male"]}

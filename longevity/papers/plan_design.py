@@ -23,7 +23,7 @@ BASES = {
 }
 
 
-@study("plan-design/table2/")
+@study("plan-design/table2/", route="own-fit")
 def lee_carter_drifts(data: RealData) -> dict[str, float]:
     """The ARIMA(0,1,1) constants for the Netherlands, 1977-2004."""
     models = {name: fit_model(basis, data.hmd("NLD"), 2004) for name, basis in BASES.items()}
@@ -44,7 +44,7 @@ def pooled_sources(data: RealData, replicates: int) -> list[Source]:
     return [Source.of(each, Sampling(replicates=replicates), i) for i, each in enumerate(estimates)]
 
 
-@study("plan-design/correlation/", "plan-design/exchange-rate/")
+@study("plan-design/correlation/", "plan-design/exchange-", route="own-fit")
 def plan_design(data: RealData) -> dict[str, float]:
     sources = pooled_sources(data, 5000)
     measure = PlanMeasure.of(sources, VALUATION, Design(ages=(25, 64)))
@@ -52,6 +52,15 @@ def plan_design(data: RealData) -> dict[str, float]:
     figures = {"exchange-rate/65": measure.todays_rate}
     for age, spread in zip((25, 64), summaries["exchange_rate"].cv().value, strict=False):
         figures[f"exchange-rate/relative-sd-pct/{age}"] = 100 * spread[0, 0, 0]
+    for change, name in (
+        ("joint-life-gain", "joint_life_old_age"),
+        ("single-life-loss", "single_life_old_age"),
+    ):
+        ends = [summaries[name].quantile(each).value[0, 0, 0] for each in (0.025, 0.975)]
+        today = summaries[name].mean().value[measure.retirement_row, 0, 0]
+        low, high = sorted(abs(each - 1) for each in ends)
+        for label, share in (("65", abs(today - 1)), ("25-low", low), ("25-high", high)):
+            figures[f"exchange-effect-pct/{change}/{label}"] = 100 * share
     covariance = summaries["pensions"].covariance()
     for (i, first), (j, second) in combinations(enumerate(PENSIONS), 2):
         scale = np.sqrt(covariance[i, i] * covariance[j, j])

@@ -20,7 +20,7 @@ def _drift(model: FittedModel) -> float:
     return float(model.parameters("male")["drift"].values[0])
 
 
-@study("risk-sharing/")
+@study("risk-sharing/", route="source-shock")
 def risk_sharing(data: RealData) -> dict[str, float]:
     """Dutch men, 1972-2009. The tables are in percent."""
     estimate = best_estimate({"male": data.hmd("NLD")["male"]}, BASIS, 2009)

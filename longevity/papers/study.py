@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import NDArray
 
@@ -10,6 +10,24 @@ from longevity.data import Population
 from longevity.models.ag_parameters import AgParameters
 from longevity.simulation.chunks import Runner
 from longevity.tables import Tables
+
+Route = Literal[
+    "own-fit",
+    "source-parameters",
+    "source-shock",
+    "source-conventions",
+    "library",
+    "observed-rates",
+]
+# How a figure is reached, which is what meeting it says about the product.
+ROUTES: Mapping[Route, str] = {
+    "own-fit": "fitted from the data, on a set-up that settings can state",
+    "source-parameters": "on the source's own parameters or tables, so no fit of a model is tested",
+    "source-shock": "fitted from the data, with the source's shock size in place of our default",
+    "source-conventions": "fitted from the data, then restated in the source's own conventions",
+    "library": "put together from the library's parts, in a way that no setting reaches",
+    "observed-rates": "arithmetic on observed death rates, with no model",
+}
 
 
 @dataclass(frozen=True)
@@ -36,8 +54,11 @@ class Study:
 
     prefixes: tuple[str, ...]
     compute: Callable[[RealData], Mapping[str, float]]
+    route: Route
 
 
-def study(*prefixes: str) -> Callable[[Callable[[RealData], Mapping[str, float]]], Study]:
+def study(
+    *prefixes: str, route: Route
+) -> Callable[[Callable[[RealData], Mapping[str, float]]], Study]:
     """Declare a study; it is run when a wanted id starts with one of `prefixes`."""
-    return lambda compute: Study(prefixes, compute)
+    return lambda compute: Study(prefixes, compute, route)

@@ -19,7 +19,7 @@ AGE, AGE_GAP, PROBABILITY = 65, 3, 0.025
 IN_ARREARS = replace(VALUATION, timing="arrears")
 
 
-@study("survey/q65")
+@study("survey/q65", route="observed-rates")
 def death_probabilities(data: RealData) -> dict[str, float]:
     cells = {sex: each.select_years(1977, 1977) for sex, each in data.hmd("NLD").items()}
     return {
@@ -28,7 +28,7 @@ def death_probabilities(data: RealData) -> dict[str, float]:
     }
 
 
-@study("survey/table2/")
+@study("survey/table2/", route="own-fit")
 def pooling(data: RealData) -> dict[str, float]:
     """One annuitant aged 65, paid in arrears."""
     sources = pooled_sources(data, 5000)
@@ -51,7 +51,7 @@ def _values(cohorts: Cohorts, source: Source, chunk: Chunk) -> Floats:
     return values
 
 
-@study("survey/ruin-buffer-pct/")
+@study("survey/ruin-buffer-pct/", route="library")
 def ruin_buffers(data: RealData) -> dict[str, float]:
     """A man and a woman of 65, with wives three years younger than their husbands."""
     sources = pooled_sources(data, 2000)

@@ -59,7 +59,7 @@ def tariff(data: RealData) -> Iterator[tuple[str, Sex, int, int, float]]:
                 yield product, sex, int(age), start, float(value)
 
 
-@study("standard-tariff-2023/")
+@study("standard-tariff-2023/", route="library")
 def standard_tariff(data: RealData) -> dict[str, float]:
     """The factors for retirement at 68."""
     return {

@@ -11,18 +11,19 @@ from longevity.errors import require, spans
 from longevity.estimates import BestEstimate
 from longevity.funds.benefits import WIDOWED
 from longevity.plans.exchange import DEFINITIONS, exchange_rates, retirement_payments
-from longevity.plans.options import PLANS, Pensions, plan_liability
+from longevity.plans.options import EXCHANGED, PLANS, Pensions, exchanged_pensions, plan_liability
 from longevity.plans.vasicek import Vasicek
 from longevity.simulation.chunks import one_blas_thread
 from longevity.simulation.engine import Source
 from longevity.simulation.paths import BATCH, Paths, survival_from_rates
-from longevity.simulation.summary import Summary
+from longevity.simulation.summary import PairSummary, Summary
 from longevity.types import SEXES, Floats, Ints
 
 # What is random in the exchange rate. The first discounts as the valuation does; the others on
 # Vasicek's curve, with the short rate at its mean in the second.
 RISKS = ("longevity", "vasicek-longevity", "vasicek-both", "vasicek-interest")
 PLAN_RISKS = RISKS[:3]
+CORRELATED = ("old-age", "partner")
 CONVEXITY_PAIRS = 200
 YOUNGEST = 25
 
@@ -111,7 +112,10 @@ class PlanMeasure:
 
     - `exchange_rate`[age, risk, definition, sex], at their retirement, or today's if that is past;
     - `plan_liability`[age, plan risk, definition, sex, plan, household];
-    - `pensions`[the four PENSIONS], of members at the retirement age.
+    - `pensions`[the four PENSIONS], of members at the retirement age;
+    - each of EXCHANGED [age, definition, sex], under longevity risk;
+    - `rate_and_value`[age, definition, sex, pension of CORRELATED, 2]: that exchange rate, paired
+      with the value of a pension of 1.
     """
 
     design: Design
@@ -190,15 +194,22 @@ class PlanMeasure:
             plan_liability(plan, spread, used, self.design.partner_ratio, household)
             for plan, household in product(PLANS, households)
         ]
-        row = self.retirement_row
+        row, own = self.retirement_row, rates[:, :, RISKS.index("longevity")]
+        values = np.stack([pensions.old_age, pensions.partner], axis=-1)[:, :, None]
         return {
+            **exchanged_pensions(own, self.design.partner_ratio),
+            "rate_and_value": np.stack(np.broadcast_arrays(own[..., None], values), axis=-1),
             "exchange_rate": rates,
             "plan_liability": np.stack(liabilities, -1).reshape(*used.shape, len(PLANS), -1),
             "pensions": np.hstack([pensions.old_age[:, row], pensions.partner[:, row]]),
         }
 
     def summary(self, name: str) -> Summary:
-        return Summary(quantiles=name == "exchange_rate", covariance=name == "pensions")
+        if name == "rate_and_value":
+            return PairSummary()
+        return Summary(
+            quantiles=name in ("exchange_rate", *EXCHANGED), covariance=name == "pensions"
+        )
 
     @property
     def retirement_row(self) -> int:

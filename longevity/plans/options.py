@@ -13,6 +13,7 @@ from longevity.types import Floats
 
 PLANS = ("joint-life", "single-life")
 PENSIONS = ("old-age-male", "old-age-female", "partner-male", "partner-female")
+EXCHANGED = ("joint_life_old_age", "single_life_old_age", "single_life_partner")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,15 @@ class Pensions:
     partner: Floats
     temporary_partner: Floats
     partner_survival: Floats
+
+
+def exchanged_pensions(exchange_rate: Floats, ratio: float) -> dict[str, Floats]:
+    """The yearly pensions, named in EXCHANGED, of a member who accrued 1 and exchanges.
+
+    In a JointLife plan the partner pension is given up; in a SingleLife plan it is bought.
+    """
+    raised = 1 + ratio * exchange_rate
+    return dict(zip(EXCHANGED, (raised, 1 / raised, ratio / raised), strict=True))
 
 
 def plan_liability(

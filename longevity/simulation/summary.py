@@ -139,6 +139,28 @@ class Summary:
         return Estimate(at(probability).reshape(self._shape), error.reshape(self._shape))
 
 
+class PairSummary(Summary):
+    """Of values[replicate, ..., 2]: also the correlation within each pair."""
+
+    def __init__(self) -> None:
+        super().__init__(quantiles=False)
+        self._cross: Floats = np.zeros(1)
+
+    def _absorb(self, values: Floats) -> None:
+        super()._absorb(values)
+        z = (values - self._centre) / self._scale
+        self._cross = self._cross + (z[:, ::2] * z[:, 1::2]).sum(axis=0)
+
+    def correlation(self) -> Floats:
+        """NaN where one of the two never varies."""
+        self._start()
+        mean, square = self._powers[:2].reshape(2, -1, 2) / self.count
+        spread = np.sqrt(np.maximum(square - mean**2, 0).prod(axis=1))
+        covariance = self._cross / self.count - mean.prod(axis=1)
+        found: Floats = (covariance / np.where(spread > 0, spread, np.nan)).clip(-1, 1)
+        return found.reshape(self._shape[:-1])
+
+
 def _ratio(above: Floats, below: Floats) -> Floats:
     """0 where there is nothing to divide by, as for a value that never varies."""
     return np.divide(above, below, out=np.zeros_like(above), where=below != 0)

@@ -17,6 +17,8 @@ from longevity.warehouse.tables.funding import (
     EXPECTED_LIFETIMES,
     FUNDING_RATIOS,
     HEDGE_EFFECTS,
+    RUIN_BUFFERS,
+    RUIN_PROBABILITIES,
     SOLVENCY_BUFFERS,
 )
 from longevity.warehouse.tables.solvency import FUND_CASH_FLOWS, SOLVENCY_CAPITAL
@@ -118,7 +120,36 @@ def buffers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     )
 
 
-@view(HEDGE_EFFECTS, order=42)
+@view(RUIN_PROBABILITIES, order=42)
+def ruin_chances(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    risk = max(rows["risk"], key=len)
+    rows = rows[rows["risk"] == risk]
+    by_ratio = rows.pivot(index="strategy", columns="funding_ratio", values="probability")
+    by_ratio = by_ratio.loc[rows["strategy"].unique()].rename(columns=str)
+    starts = {name: (f"From {100 * float(name):g}%", ".1%") for name in by_ratio.columns}
+    yield tabulated(
+        "The chance of ruin, by investments and starting funding ratio",
+        by_ratio.reset_index(),
+        {"strategy": "Strategy", **starts},
+        f"The chance that the assets run out before the last payment, with {risk} risk. Nobody "
+        "pays in and no pension is cut. The largest Monte Carlo error is "
+        f"{100 * rows['probability_error'].max():.1f} percentage points.",
+    )
+
+
+@view(RUIN_BUFFERS, order=43)
+def ruin_buffers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    by_risk = rows.pivot(index="strategy", columns="risk", values="buffer")
+    yield tabulated(
+        f"The buffer that holds the chance of ruin to {100 * rows['probability'].iloc[0]:g}%",
+        by_risk.loc[rows["strategy"].unique()].reset_index(),
+        {"strategy": "Strategy", **{risk: (risk, ".1%") for risk in rows["risk"].unique()}},
+        "As a share of the liability. The mixes are expected to earn the term and share premiums "
+        "of the market settings for the whole run-off, so their buffers rest on those.",
+    )
+
+
+@view(HEDGE_EFFECTS, order=44)
 def hedges(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     yield tabulated(
         "Hedges, each taken alone",

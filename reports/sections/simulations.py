@@ -11,7 +11,13 @@ from longevity.reports.pages import Block
 from longevity.reports.results import Result
 from longevity.reports.sections.view import groups, sex_panels, tabulated, view
 from longevity.reports.wording import PEOPLE
-from longevity.warehouse.tables.plan_designs import EXCHANGE_RATES, PLAN_LIABILITIES, PLAN_MIXES
+from longevity.warehouse.tables.plan_designs import (
+    EXCHANGE_CORRELATIONS,
+    EXCHANGE_RATES,
+    EXCHANGED_PENSIONS,
+    PLAN_LIABILITIES,
+    PLAN_MIXES,
+)
 from longevity.warehouse.tables.simulations import (
     RISK_POOLING,
     SIMULATED_ANNUITIES,
@@ -152,6 +158,43 @@ def exchange_rates(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         )
 
 
+@view(EXCHANGED_PENSIONS, order=51)
+def exchanged_pensions(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    choices = {
+        "JointLife, partner pension given up": "joint_life_old_age",
+        "SingleLife, partner pension bought": "single_life_old_age",
+    }
+    for suffix, part in _pools(rows[(rows["definition"] == "neutral") & (rows["sex"] == "male")]):
+        for choice, name in choices.items():
+            yield Chart(
+                f"Old-age pension after the exchange: {choice}{suffix}",
+                AGE,
+                Axis("Of the accrued pension (%)", percent=True),
+                {"": list(_fan(part, "age", name))},
+                "The member bears this risk. It is at the gender-neutral rate, and under "
+                "longevity risk alone.",
+            )
+
+
+def _correlations(rows: pd.DataFrame) -> Iterator[Line]:
+    for (definition, pension), part in groups(rows, ["definition", "pension"]):
+        yield Line(f"{pension} pension, {definition} rate", part["age"], part["correlation"])
+
+
+@view(EXCHANGE_CORRELATIONS, order=52)
+def exchange_correlations(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
+    rows = rows[rows["definition"].isin(["neutral", "individual"])].dropna(subset="correlation")
+    for suffix, part in _pools(rows.sort_values("age", kind="stable")):
+        yield Chart(
+            f"How the exchange rate moves with the value of a pension{suffix}",
+            AGE,
+            Axis("Correlation (-1 to 1)", zero=True),
+            sex_panels(part, _correlations),
+            "A negative correlation with the old-age pension hedges a JointLife plan: where lives "
+            "are longer, a member gets less for giving up the partner pension.",
+        )
+
+
 def _plans(rows: pd.DataFrame) -> Iterator[Line]:
     for (plan, has_partner), part in groups(rows, ["plan", "has_partner"]):
         if has_partner:
@@ -160,14 +203,14 @@ def _plans(rows: pd.DataFrame) -> Iterator[Line]:
         yield Line(f"{plan}, {who}", part["age"], part["cv"])
 
 
-@view(PLAN_LIABILITIES, order=51)
+@view(PLAN_LIABILITIES, order=53)
 def plan_risks(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     for suffix, part in _pools(_neutral(rows).sort_values("age", kind="stable")):
         caption = "Preference is the chance that a couple keeps or takes the partner pension."
         yield Chart(f"Longevity risk by plan{suffix}", AGE, RISK, sex_panels(part, _plans), caption)
 
 
-@view(PLAN_MIXES, order=52)
+@view(PLAN_MIXES, order=54)
 def mixes(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     grid = rows[~rows["is_least_risky"] & (rows["male_preference"] == rows["female_preference"])]
     for suffix, part in _pools(grid.sort_values(["male_preference", "male_share"])):

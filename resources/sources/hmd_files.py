@@ -122,6 +122,11 @@ def _entries(path: Path) -> list[_Entry]:
     return list(_zip_entries(path))
 
 
+def countries_in(path: Path) -> set[str]:
+    """The HMD's codes that the names in a folder or zip carry."""
+    return {entry.country for entry in _entries(path)} - {""}
+
+
 def _choose(path: Path, entries: list[_Entry], country: str, wanted: set[Measure]) -> RawFile:
     countries = ", ".join(sorted({entry.country for entry in entries} - {""}))
     if country:

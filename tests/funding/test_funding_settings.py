@@ -24,6 +24,7 @@ risks = ["micro", "micro-macro"]
 mixes.ours = { bonds = { 5 = 0.3, 20 = 0.3 }, shares = 0.4 }
 hedges.forward = { kind = "q-forward", term = 5, ages = [75, 84] }
 model_curve = {}
+ruin_funding_ratios = [1, 1.25]
 
 [lifetimes.demo]
 paths = 200
@@ -46,6 +47,11 @@ def test_the_command_fills_every_table(tmp_path):
     assert (by_method["value-at-risk"] < by_method["expected-shortfall"]).all()
     assert (by_method["value-at-risk"] < by_method["ruin"]).all()
     assert list(query(tmp_path, "SELECT * FROM hedge_effects").hedge) == ["forward"]
+    ruin = query(tmp_path, "SELECT * FROM ruin_buffers WHERE risk = 'micro'").set_index("strategy")
+    assert ruin.buffer["no-market-risk"] == pytest.approx(by_method["ruin"]["micro", "fund"])
+    chances = query(tmp_path, "SELECT * FROM ruin_probabilities WHERE strategy = 'ours'")
+    chances = chances.pivot(index="risk", columns="funding_ratio", values="probability")
+    assert (chances[1.25] < chances[1.0]).all()
     capital = query(tmp_path, "SELECT * FROM one_year_capital").iloc[0]
     assert 0 < capital.model_capital < capital.standard_capital
     lifetimes = query(tmp_path, "SELECT * FROM expected_lifetimes WHERE year > 2025")
@@ -61,6 +67,8 @@ def plan(folder):
     ("section", "message"),
     [
         ("[funding.man]", "Did you mean 'main'"),
+        ("[funding.main]\nruin_funding_ratios = [110]", "write 110% as 1.1"),
+        ("[funding.main]\nruin_funding_ratios = [1]\nrun_off = false", "on the run-off"),
         (
             "[funding.main]\nmixes.a = { bonds = { 5 = 0.5 }, shares = 0.4 }",
             r"a\]: .* sum to 0.9, not 1",

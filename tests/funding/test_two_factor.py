@@ -7,13 +7,15 @@ from support import DEMO, FUND, compute, make_workspace, query
 
 from longevity.annuities import Valuation
 from longevity.basis import Basis
-from longevity.basis.two_factor_parameters import NETHERLANDS_2003
+from longevity.basis.two_factor_parameters import GROUP_STARTS, NETHERLANDS_2003
 from longevity.diagnostics.plausibility import implausibilities
 from longevity.errors import InputError
 from longevity.estimates import best_estimate
 from longevity.models.base import DIRECTIONS, Shock
 from longevity.models.two_factor_estimation import STARTS, Search, TwoFactorEstimate
 from longevity.models.two_factor_likelihood import Changes, Dynamics, Filtered
+from longevity.resources.settings.bases import BasisSettings
+from longevity.resources.settings.section import from_json
 from longevity.synthetic import synthetic_population
 from longevity.types import SEXES
 from longevity.updates.scenarios import revalue, shock_scenario
@@ -185,3 +187,18 @@ def test_parameters_come_from_the_settings(tmp_path):
 def test_too_few_years_are_refused():
     with pytest.raises(InputError, match="20 years, and here are 18 and 10"):
         best_estimate(synthetic_population(), Basis(model="two-factor", window=10))
+
+
+def test_the_papers_start_is_a_matter_of_settings(hmd):
+    keys = {"model": "two-factor", "parameters": "netherlands-2003", "ages": [25, 100]}
+    keys |= {"population": "nld", "jump_off": "grouped", "past_shocks": False}
+    basis = from_json(BasisSettings, keys).method
+    model, cells = best_estimate(hmd("NLD"), basis, 2003).model, hmd("NLD")["male"]
+    cells = cells.select_years(2003, 2003)
+    group = cells.deaths[65:70].sum() / cells.exposure[65:70].sum()
+    trend = NETHERLANDS_2003.male.trend[GROUP_STARTS.index(65)]
+    assert model.projected_rates("male", 3)[40:45] == pytest.approx(
+        np.tile(group * np.exp(trend * np.arange(1, 4)), (5, 1))
+    )
+    with pytest.raises(InputError, match='needs model = "two-factor"'):
+        Basis(jump_off="grouped")

@@ -143,4 +143,7 @@ def test_validate_exits_1_when_a_figure_is_out(shared, tmp_path):
         "computed": pytest.approx(0.027, abs=1e-4),
         "tolerance": 0.001,
         "ok": False,
+        "route": "observed-rates",
+        "source": None,
+        "skipped": None,
     }

@@ -147,6 +147,31 @@ def test_a_future_exchange_rate_is_the_expectation_given_the_path_until_retireme
     )
 
 
+def test_pensions_after_the_exchange_and_correlations_match_the_paths_one_by_one():
+    paths, measure = study()
+    found, values = simulate([paths], measure).summaries, [measure(b) for b in batches(paths)]
+    rates = np.concatenate([each["exchange_rate"][:, :, 0] for each in values])
+    given_up = W * rates / (1 + W * rates)
+    for name, pensions in (
+        ("joint_life_old_age", 1 + W * rates),
+        ("single_life_old_age", 1 - given_up),
+        ("single_life_partner", W * (1 - given_up)),
+    ):
+        assert found[name].mean().value == pytest.approx(pensions.mean(axis=0))
+        assert found[name].quantile(0.1).value == pytest.approx(
+            np.quantile(pensions, 0.1, axis=0), rel=1e-4
+        )
+    correlation = found["rate_and_value"].correlation()
+    assert np.isnan(correlation[2:]).all()
+    for s, (sex, (other, gap)) in enumerate(OTHER.items()):
+        own = np.concatenate([b.survival[sex][:, 58 - 55] for b in batches(paths)])
+        partner = np.concatenate([b.survival[other][:, 58 + gap - 55] for b in batches(paths)])
+        prices = 1.04 ** -np.arange(own.shape[1]) * (np.arange(own.shape[1]) >= 7)
+        for p, value in enumerate((own @ prices, ((own[:, [7]] - own) * partner) @ prices)):
+            expected = [np.corrcoef(rate, value)[0, 1] for rate in rates[:, 0, :, s].T]
+            assert correlation[0, :, s, p] == pytest.approx(expected)
+
+
 def test_the_papers_findings_hold_at_every_age(hmd):
     basis = Basis(
         model="poisson-lee-carter",

@@ -62,6 +62,33 @@ SOLVENCY_BUFFERS = Table(
     ),
 )
 
+_INVESTED = (
+    FUND,
+    DATA_YEAR,
+    RISK,
+    Column("strategy", "VARCHAR", "As in funding_ratios, without duration-matching."),
+)
+
+RUIN_PROBABILITIES = Table(
+    "ruin_probabilities",
+    "The chance that a closed fund's assets run out before its last payment, by its investments.",
+    (*_INVESTED, number("funding_ratio", "The assets at the start, over the liability.", 0)),
+    (
+        number("probability", "The share of the paths on which they run out.", 0, 1),
+        number("probability_error", "Its Monte Carlo standard error.", 0),
+    ),
+)
+
+RUIN_BUFFERS = Table(
+    "ruin_buffers",
+    "The buffer against ruin over the whole run-off, by the fund's investments.",
+    _INVESTED,
+    (
+        number("probability", "The chance of ruin that the buffer allows.", 0, 1),
+        number("buffer", "As a share of the initial liability."),
+    ),
+)
+
 HEDGE_EFFECTS = Table(
     "hedge_effects",
     "What each hedge, taken alone, costs and does to the simulated value of all payments.",

@@ -1,6 +1,6 @@
 """What longevity risk means for plans with a choice of partner pension."""
 
-from longevity.plans.design import PLAN_RISKS, RISKS
+from longevity.plans.design import CORRELATED, PLAN_RISKS, RISKS
 from longevity.plans.exchange import DEFINITIONS
 from longevity.plans.options import PENSIONS, PLANS
 from longevity.warehouse.columns import DATA_YEAR, SEX, number
@@ -27,6 +27,29 @@ EXCHANGE_RATES = Table(
     "The old-age pension that 1 of partner pension buys at retirement; today's at that age.",
     (*_POOL, VALUATION_AGE, _choice("risk", _RANDOM, RISKS), _DEFINITION, SEX, STATISTIC),
     (PROBABILITY, *with_error("exchange_rate", "Partner over old-age pension value.")),
+)
+
+EXCHANGED_PENSIONS = Table(
+    "exchanged_pensions",
+    "The yearly pensions after the exchange at retirement, for an accrued old-age pension of 1.",
+    (*_POOL, VALUATION_AGE, _DEFINITION, SEX, STATISTIC),
+    (
+        PROBABILITY,
+        *with_error("joint_life_old_age", "Old-age pension, having given up the partner pension."),
+        *with_error("single_life_old_age", "Old-age pension, having bought a partner pension."),
+        *with_error("single_life_partner", "The partner pension so bought."),
+    ),
+)
+
+EXCHANGE_CORRELATIONS = Table(
+    "exchange_correlations",
+    "The correlation between the exchange rate that a member will meet and a pension's value.",
+    (*_POOL, VALUATION_AGE, _DEFINITION, SEX, _choice("pension", "Of that member", CORRELATED)),
+    (
+        number(
+            "correlation", "NULL from the retirement age: the rate is known.", -1, 1, nullable=True
+        ),
+    ),
 )
 
 PLAN_LIABILITIES = Table(

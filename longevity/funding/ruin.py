@@ -1,0 +1,63 @@
+"""Ruin under an investment strategy: the assets run out before the last payment.
+
+A path's payments, each discounted at what the investments earn until it falls due, are the assets
+that the path needs. The fund is ruined on the paths that need more than it starts with.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from longevity.funding.market import CASH_FLOW_MATCHING, NO_MARKET_RISK, MarketPaths, Mix
+from longevity.funding.measures import ruin_buffer
+from longevity.simulation.paths import PATHS_PER_DRAW
+from longevity.simulation.summary import Estimate
+from longevity.types import Floats
+
+# A shortfall below this share of the liability is nothing but rounding.
+ROUNDING = 1e-9
+
+
+def assets_needed(
+    payments: Floats, expected: Floats, markets: MarketPaths, mixes: Mapping[str, Mix]
+) -> dict[str, Floats]:
+    """By strategy and path, from today's value of the actual payments [path, τ] and the expected.
+
+    Matching buys bonds for the expected payments, and keeps or borrows the rest at the one-year
+    rate. A mix holds all the assets.
+    """
+    last = len(expected) - 1
+    bonds = markets.bond_growth(last, last + 1)
+    needed = {
+        NO_MARKET_RISK: payments.sum(axis=1),
+        CASH_FLOW_MATCHING: expected.sum() + ((payments - expected) * bonds).sum(axis=1),
+    }
+    for name, mix in mixes.items():
+        growth = markets.mix_growth(mix, last)
+        needed[name] = (payments * bonds * growth).sum(axis=1) / growth[:, 0]
+    return needed
+
+
+@dataclass(frozen=True, eq=False)
+class Ruin:
+    """`chances` has the chance of ruin from each of the starting `funding_ratios`.
+
+    `buffer` is the share of the liability, on top of it, that holds that chance to the one allowed.
+    """
+
+    funding_ratios: Sequence[float]
+    chances: Estimate
+    buffer: float
+
+    @classmethod
+    def of(
+        cls, needed: Floats, liability: float, funding_ratios: Sequence[float], probability: float
+    ) -> "Ruin":
+        ruined = needed / liability > np.array(funding_ratios)[:, None] + ROUNDING
+        # Paths that share a draw of the parameters are not independent, so they count as one.
+        chance, starts = ruined.mean(axis=1), np.arange(0, len(needed), PATHS_PER_DRAW)
+        surprises = np.add.reduceat(ruined - chance[:, None], starts, axis=1)
+        error = np.sqrt(len(starts) * surprises.var(axis=1, ddof=1)) / len(needed)
+        buffer = ruin_buffer(needed, liability, probability)
+        return cls(funding_ratios, Estimate(chance, error), buffer)
