@@ -188,6 +188,15 @@ def test_the_papers_findings_hold_at_every_age(hmd):
     assert risks[-1, :, 0] == pytest.approx(risks[-1, :, 1])
     spread = dict(zip(RISKS, found.summaries["exchange_rate"].cv().value[..., 0, 0].T, strict=True))
     assert np.all(spread["vasicek-interest"] < 0.005)
+    # [age, neutral or individual, sex, old-age or partner]. The paper's are all positive.
+    signed = found.summaries["rate_and_value"].correlation()[:-1, :2] * [-1, 1]
+    assert np.all(signed[:, 1, :, 1] > signed[:, 0, :, 1])
+    signed = signed.reshape(40, 8)
+    # The docs say why a man's partner pension at the neutral rate is not as in the paper.
+    assert np.all(np.abs(signed[:, 1]) < 0.35)
+    others = np.delete(signed, 1, axis=1)
+    assert np.all(others > 0)
+    assert np.all(others[0] > others[-1] + 0.2)
     assert spread["vasicek-both"][:30] == pytest.approx(spread["vasicek-longevity"][:30], rel=0.05)
 
 
