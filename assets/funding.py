@@ -157,7 +157,8 @@ def funding_ratios(unit: FundingUnit) -> Outcome:
     """Simulates the closed fund's deaths, payments and investments to each horizon and beyond."""
     study = unit.options
     with unit.compute.runner(str(unit)) as runner:
-        results = study_funding(unit.members, unit.estimate, unit.valuation, study, runner)
+        estimate = unit.fund.basis.estimate_from_today
+        results = study_funding(unit.members, estimate, unit.valuation, study, runner)
     ratios, buffers = _ratios_and_buffers(results, study)
     hedges = pd.DataFrame(
         {"hedge": name, "kind": hedge.kind, "risk": study.widest_risk, "term": hedge.years}

@@ -224,7 +224,7 @@ def product_quotes(unit: ProductUnit) -> Outcome:
         with unit.compute.runner(str(unit)) as runner:
             updates = simulate_updates(
                 quote,
-                unit.basis.estimate,
+                unit.basis.estimate_from_today,
                 options.sex,
                 paths=options.paths,
                 seed=options.seed,

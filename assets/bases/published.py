@@ -81,6 +81,13 @@ class PublishedBasisUnit(BasisUnit):
         with located(f"the stored model of {self}"):
             return restored_estimate(frame_arrays(self.table(BEST_ESTIMATES, "fit")))
 
+    @remembered
+    def estimate_from_today(self) -> BestEstimate:
+        """The booked table is today's, however long ago the AG's own shocks begin."""
+        model = self.estimate.model
+        assert isinstance(model, AgModel)
+        return replace(self.estimate, model=replace(model, first_random_year=self.data_year + 1))
+
     @property
     def refits(self) -> tuple[list[Scenario], list[str]]:
         if not self.has_model:

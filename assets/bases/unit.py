@@ -110,6 +110,11 @@ class BasisUnit(RevaluedUnit):
         return self.stored_fit
 
     @property
+    def estimate_from_today(self) -> BestEstimate:
+        """`estimate` for figures by horizon, whose first year must hold one year's chance."""
+        return self.estimate
+
+    @property
     def refits(self) -> tuple[list[Scenario], list[str]]:
         """The updates that its model makes, and why any was left out."""
         raise NotImplementedError

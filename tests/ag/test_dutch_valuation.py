@@ -141,6 +141,13 @@ def test_the_paths_and_the_capital_carry_the_experience(run):
     assert dict(rows)["mean"] == pytest.approx(capital["liability"], rel=0.004)
 
 
+def test_a_funding_ratio_after_one_year_holds_one_years_shocks(run):
+    """Those of 2020 to 2023 together would give it a standard deviation of some 0.8%."""
+    sql = """SELECT relative_sd FROM funding_ratios
+        WHERE portfolio = 'fund' AND strategy = 'no-market-risk'"""
+    assert 0.003 < query(run[0], sql)["relative_sd"].item() < 0.006
+
+
 def test_all_risks_are_said_to_be_beyond_a_published_table(run):
     basis = next(unit for unit in run[1] if (unit.kind, unit.name) == ("basis", "ag"))
     assert any("cover the trend alone" in note for note in basis.notes)
