@@ -32,6 +32,7 @@ from longevity.resources.readers.member_doubts import Doubt
 from longevity.resources.readers.members import MembersFile, read_members, without_deaths
 from longevity.resources.readers.partners import (
     assumed_partners,
+    check_cover_before_retirement,
     check_frequencies_reach,
     partners_note,
 )
@@ -238,6 +239,7 @@ class _MembersFiles:
             check_frequencies_reach(members, partners, self.planner.sources.path(file))
         with located(self.planner.place(f"funds.{self.name}.partners")):
             check_age_range(members, *self.ages)
+            check_cover_before_retirement(members, partners)
         self.parts.notes.append(partners_note(members, self.section.partners))
 
     def _benchmark(self, population: str) -> Members:

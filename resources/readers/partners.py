@@ -71,6 +71,18 @@ def check_frequencies_reach(members: Members, partners: AssumedPartners, file: P
         require_reach(frequency, ages, sex, file)
 
 
+def check_cover_before_retirement(members: Members, partners: AssumedPartners) -> None:
+    """A column that was filled for the named partners alone must not take the others' cover."""
+    waiting = members.has_assumed_partner & (members.deferral() > 0)
+    require(
+        not (partners.before_retirement and waiting.any())
+        or members.temporary_partner_pension[waiting].any(),
+        "the members file has a column temporary_partner_pension, which is empty or 0 for every "
+        "assumed partner. Fill it in where a death before retirement is covered, or set "
+        "before_retirement = false if none is.",
+    )
+
+
 def partners_note(members: Members, section: PartnerSettings) -> str:
     """What was assumed, for the report."""
     assumed = members.has_assumed_partner

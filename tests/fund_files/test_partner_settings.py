@@ -14,6 +14,11 @@ M;54;18000;12600;;
 V;70;9000;4000;;
 M;75;10000;7000;V;60
 """
+FILLED_FOR_NAMED = """\
+sex,age,pension,partner_pension,temporary_partner_pension,partner_sex,partner_age
+M,54,18000,12600,,,
+M,55,10000,7000,7000,V,50
+"""
 FREQUENCIES = "Leeftijd;Geslacht;Partnerfrequentie\n20;M;50%\n90;M;80,0 %\n90;V;10%\n20;V;90%\n"
 
 
@@ -59,6 +64,7 @@ def test_rows_without_a_partner_get_the_assumed_one(tmp_path, before):
             "female frequencies for ages 20-67, but they are needed at 70",
         ),
         ("partners.frequency = 1", {"members": MEMBERS + "M;50;1;1;;48\n"}, "row 5.*partner_sex"),
+        ("partners.frequency = 1", {"members": FILLED_FOR_NAMED}, "0 for every assumed partner"),
     ],
 )
 def test_what_cannot_be_assumed_is_refused(tmp_path, partners, files, message):
