@@ -75,6 +75,12 @@ class TableChangeUnit(RevaluedUnit):
         with located(f"table change {name} in {section.year}"):
             _add_side(parts, planner, "before", section.before, section.year, year)
             _add_side(parts, planner, "after", section.after, section.year + 1, year)
+        scaled = [basis for basis in bases if planner.settings.bases[basis].experience]
+        if len(scaled) == 1:
+            parts.notes.append(
+                f"Only {scaled[0]} has experience factors, so the change holds their effect too. "
+                "For that of the table alone, give both bases the same."
+            )
         return cls(planner, name, year, parts)
 
     def preflight(self) -> None:

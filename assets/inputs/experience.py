@@ -44,7 +44,8 @@ PLAUSIBLE_FACTORS = (0.2, 3)
 ROUGH_MULTIPLE = 5
 PLAUSIBLE = Check(
     "experience_plausible",
-    "Factors are from 0.2 to 3, and deaths are in proportion to an exposure in years.",
+    "Factors are from 0.2 to 3, deaths are in proportion to an exposure in years, and any "
+    "amounts are those of single lives.",
 )
 
 
@@ -133,6 +134,14 @@ def _rough_rate(age: pd.Series) -> pd.Series:
     return 0.0003 + 0.01 * np.exp(0.105 * (age.clip(upper=105) - 65))
 
 
+def _one_amount_a_cell(rows: pd.DataFrame) -> bool:
+    """Whether the amounts differ from cell to cell but never within one, as means and totals do."""
+    rows = rows[rows["exposure"] > 0]
+    mean, square = (rows[f"exposure_{power}"] / rows["exposure"] for power in POWERS)
+    differ = mean.max() > mean.min() * (1 + 1e-6)
+    return bool(differ and np.allclose(square, mean**2, rtol=1e-6))
+
+
 def _problems(unit: ExperienceUnit) -> Iterator[str]:
     rows, file = unit.inputs["experience"], unit.sources[0].name
     if "factor" in rows:
@@ -149,6 +158,12 @@ def _problems(unit: ExperienceUnit) -> Iterator[str]:
         yield (
             f"{file} has {deaths:,.0f} deaths where its exposure suggests some {usual:,.0f}. "
             "Give exposure in person-years, not in months, days or thousands."
+        )
+    if "exposure_amounts" in rows and _one_amount_a_cell(rows):
+        yield (
+            f"{file} has one amount for each sex, age and year. A mean or a total cannot show that "
+            "larger pensions are paid for longer. Give a row for each person or class of pension, "
+            "with the pension of one life."
         )
 
 

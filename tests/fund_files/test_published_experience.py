@@ -68,6 +68,14 @@ def test_given_factors_scale_the_table_and_both_sides_of_a_change(tmp_path, on):
         assert found.tolist() == pytest.approx([wanted] * 4, rel=1e-12)
 
 
+def test_a_change_says_if_only_one_side_has_factors(tmp_path):
+    other = BOOK.replace("book", "next") + 'experience.factors = "f.csv"\n'
+    change = '[table_changes.new]\nbefore = "book"\nafter = "next"\nyear = 2020\n'
+    _, units = run(tmp_path, BOOK + other + change, {"f.csv": "age,factor\n60,0.9\n"})
+    notes = next(unit for unit in units if unit.kind == "table-change").notes
+    assert "Only next has experience factors" in notes[-1]
+
+
 def test_factors_on_q_serve_a_fitted_basis_too(tmp_path):
     own = 'experience = { factors = "f.csv", applies_to = "q" }\n'
     settings = DEMO + "ages = [60, 90]\n"
@@ -88,6 +96,17 @@ def test_the_rich_count_for_more_by_amounts(tmp_path, weight, factor, on):
         -np.expm1(-factor * rate(AGES[:-1], 2021)), rel=1e-6
     )
     assert f"by {weight} on 2018-2020; there are no rates to compare 2016-2017" in basis.notes[-1]
+
+
+@pytest.mark.parametrize(("classes", "passes"), [((1,), False), ((1, 4), True)])
+def test_one_mean_or_total_amount_for_each_cell_is_not_sound(tmp_path, classes, passes):
+    rows = cells([2020]).assign(exposure=500.0)
+    rows["deaths"] = rows["exposure"] * rate(rows["age"], 2020)
+    file = pd.concat(rows.assign(amount=each * 100 * rows["age"]) for each in classes)
+    own = 'experience = { deaths = "d.csv", weight = "amounts" }'
+    run(tmp_path, BOOK + own, {"d.csv": file})
+    sql = "SELECT bool_and(passed) AS passed FROM checks WHERE check_name = 'experience_plausible'"
+    assert query(tmp_path, sql)["passed"].item() == passes
 
 
 def by_classes(deaths, exposure, amounts):
