@@ -38,6 +38,7 @@ RISES = Check("table_rises_with_age", "From 60 to 95, q rises over every five ye
 PLAUSIBLE_Q = (0.002, 0.1)
 LEVEL = Check("table_plausible", "q at 70 is from 0.2% to 10%, and not higher for women than men.")
 FITS = Check("parameters_give_table", "Any parameters give the table that they serve.", "warning")
+AGREE = Check("parameters_agree", "Any parameters agree with each other.")
 LACKS = (
     "It has no parameters, so it has no trend shocks, simulations, funding ratios or one-year "
     "capital."
@@ -193,6 +194,15 @@ def _fits(unit: PublicationUnit) -> Finding:
     return FITS.unless(problems, "The parameters give the table.")
 
 
+def _agree(unit: PublicationUnit) -> Finding:
+    if "parameters" not in unit.inputs:
+        return AGREE.result(True, "The table has no parameters.")
+    found = frame_parameters(unit.inputs["parameters"]).contradictions()
+    remedy = "Every shock and simulation rests on them. Restore the sheet as the AG published it."
+    problems = found and ["The parameters contradict each other.", *found, remedy]
+    return AGREE.unless(problems, "They agree.")
+
+
 def _level_problems(unit: PublicationUnit) -> Iterator[str]:
     files = " and ".join(source.name for source in unit.sources)
     q = {
@@ -212,7 +222,7 @@ def _level_problems(unit: PublicationUnit) -> Iterator[str]:
     deps=[],
     group="data",
     version="2",
-    checks=[LEVEL, RISES, FITS],
+    checks=[LEVEL, RISES, FITS, AGREE],
 )
 def published_tables(unit: PublicationUnit) -> Outcome:
     """Reads each published basis's file, and closes its tables at the highest age."""
@@ -226,7 +236,9 @@ def published_tables(unit: PublicationUnit) -> Outcome:
             )
     level = LEVEL.unless(_level_problems(unit), "The level of q is usual.")
     finding = RISES.unless(problems, "q rises with age.")
-    return Outcome({PUBLISHED_TABLES: unit.inputs["table"]}, [level, finding, _fits(unit)])
+    return Outcome(
+        {PUBLISHED_TABLES: unit.inputs["table"]}, [level, finding, _fits(unit), _agree(unit)]
+    )
 
 
 def published_section(planner: Planner, name: str) -> PublishedBasisSettings:

@@ -181,7 +181,7 @@ class AgParameters:
         return closed[..., np.minimum(np.arange(low, high + 1), AG_LAST_AGE) - low, :]
 
     def misfits(self, tables: Tables) -> list[str]:
-        """Where the parameters disagree with `tables`, or with their own indices."""
+        """Where the parameters disagree with `tables`."""
         found = []
         for sex, table in tables.items():
             ages = table.ages[:-1][np.isin(table.ages[:-1], np.arange(self.ages[0], AG_LAST_AGE))]
@@ -198,11 +198,21 @@ class AgParameters:
                     f"They give a {sex} q of {own[row, column]:.4g} at age {ages[row]} in "
                     f"{years[column]}, where the table has {given[row, column]:.4g}."
                 )
+        return found
+
+    def contradictions(self) -> list[str]:
+        """Where the parameters disagree with each other, whichever table they serve."""
+        found = []
+        for sex in SEXES if self.ages[0] == 0 else ():
+            sums = self.loadings(sex, np.arange(91)).sum(axis=0)
+            for label, total in zip(("B", "beta"), sums, strict=True):
+                if abs(total - 1) > SERIES_TOLERANCE:
+                    found.append(f"The {sex} {label} sums to {total:.3g} over ages 0-90, not 1.")
         again = self.estimated()
         for name, label in (("constant", "θ or c"), ("coefficient", "a"), ("covariance", "C")):
             off = np.abs(getattr(again, name) - getattr(self.series, name)).max()
             if off > SERIES_TOLERANCE:
-                found.append(f"Their {label} is {off:.2g} from what their own K and kappa give.")
+                found.append(f"{label} is {off:.2g} from what the sheet's own K and kappa give.")
         return found
 
 

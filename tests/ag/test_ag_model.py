@@ -76,14 +76,19 @@ def test_the_parameters_give_every_q_and_the_published_covariance(editions, edit
         q = 1 - np.exp(-parameters.rates(sex, table.years))
         assert np.abs(q - table.q)[:-1].max() < 1e-10
     assert parameters.estimated().covariance == pytest.approx(parameters.covariance, abs=3e-5)
-    assert not parameters.misfits(tables)
+    assert not parameters.misfits(tables) + parameters.contradictions()
 
 
 def test_parameters_of_another_edition_or_an_edited_covariance_are_noticed(editions):
     assert "where the table has" in editions[2020][1].misfits(editions[2022][0])[0]
-    tables, parameters = editions[2022]
-    [misfit] = replace(parameters, covariance=parameters.covariance * 1.1).misfits(tables)
-    assert "Their C" in misfit
+    parameters = editions[2022][1]
+    [found] = replace(parameters, covariance=parameters.covariance * 1.1).contradictions()
+    assert found.startswith("C is")
+
+    def in_percent(_, own):
+        return {"beta": Parameter(own["beta"].positions, 100 * own["beta"].values)}
+
+    assert "male beta sums to 100" in with_values(parameters, in_percent).contradictions()[0]
 
 
 def test_the_closure_of_ag2022_gives_the_workbooks_oldest_ages(editions):
