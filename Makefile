@@ -7,10 +7,10 @@ PINNED := --constraint constraints.txt
 demo: .venv/installed
 	$(BIN)/longevity run
 
-test: lint .venv/old-duckdb
-	$(BIN)/python -m pytest -n auto --dist worksteal
-
 # Every core has a pytest worker already, so more BLAS threads would only wait for each other.
+test: lint .venv/old-duckdb
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal
+
 quick: lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal -m "not whole_run"
 

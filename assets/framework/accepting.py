@@ -25,8 +25,7 @@ def _checks(graph: Graph, cls: type[Unit]) -> Iterator[tuple[Check, str]]:
 def _named(settings: Settings, home: str, name: str) -> set[str]:
     if home == VALUATION:
         # All funds share the interest, so it is looked into once, wherever that is written down.
-        sections = (settings.valuation, *settings.funds.values())
-        return {check for section in sections for check in section.accept}
+        return set(settings.valuation.accept).union(*(f.accept for f in settings.funds.values()))
     section = getattr(settings, home).get(name) if home else None
     return set(section.accept if section else ())
 

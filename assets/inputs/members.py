@@ -205,7 +205,8 @@ class _MembersFiles:
         cells = stored.inputs["members"]
         old = frame_members(cells[cells["year"] == self.year])
         # So an unchanged file gives the same revision, whichever other years are stored.
-        same = np.allclose(*(astuple(ControlTotals.of(each)) for each in (old, new)), rtol=1e-9)
+        then, now = (astuple(ControlTotals.of(each)) for each in (old, new))
+        same = np.allclose(then, now, rtol=1e-9)
         return None if same or self.section.benchmark else old
 
     def add_controls(self) -> None:

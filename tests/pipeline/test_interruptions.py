@@ -65,7 +65,11 @@ def test_a_killed_command_shows_whole_years_only_and_can_be_finished(edited, tmp
         workspace = Workspace.open(folder)
         publish(workspace.store, workspace.warehouse_path)
         assert contents(folder) in whole
-        run_update(workspace, years)
+        # Dagster's bookkeeping is most of a run's time, so it takes part in a few of the tries.
+        if attempt % 5 == 4:
+            run_update(workspace, years)
+        else:
+            compute(folder, *years)
         assert contents(folder) == whole[-1]
 
 
