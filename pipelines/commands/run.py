@@ -10,6 +10,7 @@ import typer
 from longevity.errors import require, spans
 from longevity.pipelines.commands.options import BasesOption, StrictOption, WorkspaceOption
 from longevity.pipelines.console import err, out, show_failed_checks, show_unit
+from longevity.pipelines.summary import show_summary, show_verdict
 
 if TYPE_CHECKING:
     from longevity.pipelines.update import UpdateResult, YearResult
@@ -53,6 +54,9 @@ def run(
     basis: BasesOption = None,
     strict: StrictOption = False,
     workspace: WorkspaceOption = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Print every unit's revision and figures.")
+    ] = False,
 ) -> None:
     """The annual update: compute or restate one data year, and publish it."""
     from longevity.pipelines.update import run_update
@@ -66,8 +70,12 @@ def run(
     damaged = any(each.damaged for each in result.years)
     units = dict.fromkeys(unit for each in result.years for unit in each.units)
     manifests = [opened.store.manifest(unit) for unit in units if unit.kind not in FILE_KINDS]
-    for each in manifests:
-        show_unit(each, changed=damaged or each.id in changed, said=said_by_fund(each, manifests))
+    changed.update(units if damaged else ())
+    if verbose:
+        for each in manifests:
+            show_unit(each, changed=each.id in changed, said=said_by_fund(each, manifests))
+    else:
+        show_summary(manifests, changed)
     _conclude(opened, result, warnings, strict)
 
 
@@ -127,6 +135,7 @@ def _conclude(
             f"The reports on {spans(result.outdated)} show superseded results. "
             "'longevity report --year YEAR' writes one again."
         )
+    show_verdict(manifests, warned=bool(warnings))
     out.print(f"Warehouse: {result.warehouse}")
     for path in result.reports:
         out.print(f"Report: {path}")

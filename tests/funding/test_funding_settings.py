@@ -34,7 +34,7 @@ ages = [65]
 
 def test_the_command_fills_every_table(tmp_path):
     make_workspace(tmp_path, DEMO + "ages = [60, 100]" + FUND + STUDY, {"members.csv": PARTNERS})
-    done = longevity("run", "--workspace", tmp_path)
+    done = longevity("run", "--verbose", "--workspace", tmp_path)
     assert done.returncode == 0, done.stderr
     assert "97.5% buffer for 3 year(s), micro-macro" in done.stdout
     ratios = query(tmp_path, "SELECT * FROM funding_ratios WHERE own_size AND risk = 'micro'")

@@ -56,7 +56,7 @@ def test_the_command_runs_a_fund_on_an_old_age_model_and_reports_a_wild_one(tmp_
         + FUND.replace('"demo"', '"cbd"')
         + '[backtest]\nbases = ["cbd"]\norigins = 11\npaths = 200\n'
     )
-    result = longevity("run", "--workspace", make_workspace(tmp_path, settings))
+    result = longevity("run", "--verbose", "--workspace", make_workspace(tmp_path, settings))
     output = " ".join((result.stdout + result.stderr).split())
     assert "Traceback" not in output
     assert "projection_plausible" in output

@@ -25,7 +25,7 @@ PLAN = '[plan_designs.choice]\nsimulation = "risk"\n'
 def folder(tmp_path_factory):
     settings = f"{DEMO}{SECOND}{FUND}{BOTH}replicates = 100\n{PLAN}ages = [40]\n"
     folder = make_workspace(tmp_path_factory.mktemp("simulated"), settings)
-    done = longevity("run", "--workspace", folder)
+    done = longevity("run", "--verbose", "--workspace", folder)
     assert done.returncode == 0, done.stderr
     assert "Break-even size, fund main" in done.stdout
     assert "A tail of 0.5% needs 1,000 replicates, and there are 200." in done.stdout
