@@ -1,14 +1,16 @@
 """Life annuities."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
 
 from longevity.errors import require, require_fractions
-from longevity.interest import YieldCurve, discount
-from longevity.tables import MortalityTable
-from longevity.types import Floats, Ints
+from longevity.interest import PLAUSIBLE_RATES, YieldCurve, discount
+from longevity.notebook import Viewable
+from longevity.tables import MortalityTable, Tables
+from longevity.types import Floats, Ints, Strings
 
 Timing = Literal["advance", "arrears", "continuous"]
 Frequency = Literal["yearly", "monthly"]
@@ -20,7 +22,13 @@ FIRST_PAYMENT = {"advance": 1.0, "arrears": 0.0, "continuous": 0.5}
 class Valuation:
     """How a pension of 1 a year is paid and discounted.
 
-    A continuous annuity is the mean of those in advance and in arrears.
+    Attributes:
+        interest: A flat yearly rate as a fraction, or a `YieldCurve`.
+        retirement_age: The age at which pensions start, for members without one of their own.
+        timing: "advance" pays at the start of each period and "arrears" at its end. "continuous" is
+            the mean of the two.
+        frequency: "yearly" or "monthly" payments.
+        indexation: The yearly growth of all pensions from the valuation date, as a fraction.
     """
 
     interest: float | YieldCurve = 0.02
@@ -36,6 +44,16 @@ class Valuation:
         if not isinstance(self.interest, YieldCurve):
             require_fractions(self, -0.1, 0.25, "interest")
         require_fractions(self, -0.1, 0.25, "indexation")
+
+    def doubts(self) -> list[str]:
+        """A rate such as 0.25 is more often a quarter of a percent than 25%."""
+        low, high = PLAUSIBLE_RATES
+        return [
+            f"{key} = {rate:g} in [valuation] means {100 * rate:g}% a year. For {rate:g}%, write "
+            f"{rate / 100:g}."
+            for key, rate in (("interest", self.interest), ("indexation", self.indexation))
+            if not isinstance(rate, YieldCurve) and not low <= rate < high
+        ]
 
     def weights(self, size: int) -> Floats:
         """W[d, τ] such that Σ_τ S(τ) W[d, τ] is the annuity deferred d years.
@@ -87,9 +105,21 @@ def annuity(
     ages: Ints | None = None,
     deferral: Ints | int | None = None,
 ) -> Floats:
-    """Σ S(τ) P(τ) over τ ≥ deferral, for `ages` (by default all) on 1 January of `year`.
+    """The present value of a pension of 1 a year for life, by age.
 
-    By default the pension starts at the valuation's retirement age; `deferral=0` is one in payment.
+    It is the sum of S(τ) P(τ) from the first payment on, where S is the chance of being alive in τ
+    years and P the discount factor.
+
+    Args:
+        table: The table of one sex.
+        year: The year on whose 1 January the pension is valued.
+        valuation: The interest, and how pensions are paid.
+        ages: The ages on that date. By default, all the table's ages.
+        deferral: The years until the pension starts, for all ages or for each; 0 is a pension in
+            payment. By default it starts at the valuation's retirement age.
+
+    Returns:
+        An array with one value for each age.
     """
     ages = table.ages if ages is None else np.asarray(ages)
     wait = valuation.deferral(ages) if deferral is None else np.asarray(deferral)
@@ -100,3 +130,49 @@ def annuity(
     weights = valuation.weights(size)[np.minimum(wait, size)]
     values: Floats = (table.survival(year)[rows, :size] * weights).sum(axis=-1)
     return values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AnnuityTable(Viewable):
+    """Annuities and life expectancies, with one entry for each sex and age.
+
+    Attributes:
+        sex: "male" or "female".
+        age: The age on 1 January of `year`.
+        year: The year of the valuation.
+        life_expectancy: Cohort life expectancy in whole years (curtate).
+        annuity: The present value of a pension of 1 a year for life, from the retirement age.
+    """
+
+    sex: Strings
+    age: Ints
+    year: int
+    life_expectancy: Floats
+    annuity: Floats
+
+
+def annuity_table(
+    tables: Tables, year: int, valuation: Valuation, ages: Ints | None = None
+) -> AnnuityTable:
+    """The value of a pension of 1 a year from the retirement age, for each sex and age.
+
+    Args:
+        tables: A `MortalityTable` for each sex, such as an estimate's `tables`.
+        year: The year on whose 1 January the pensions are valued.
+        valuation: The interest, and how pensions are paid.
+        ages: The ages on that date. By default, all the tables' ages.
+    """
+    require(
+        isinstance(tables, Mapping) and tables,
+        "give a table for each sex, such as an estimate's `tables`.",
+    )
+    parts = []
+    for sex, table in tables.items():
+        own = table.ages if ages is None else np.atleast_1d(ages)
+        require(np.all(own == np.round(own)), "ages must be whole numbers.")
+        own = own.astype(np.int64)
+        expectancy = table.life_expectancy(year)[table.positions(own)]
+        values = annuity(table, year, valuation, own)
+        parts.append((np.full(len(own), sex), own, expectancy, values))
+    sexes, age, expectancy, values = map(np.concatenate, zip(*parts, strict=True))
+    return AnnuityTable(sexes, age, year, expectancy, values)

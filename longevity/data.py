@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from longevity.errors import InputError, require, spans
+from longevity.notebook import Viewable
 from longevity.types import Bools, Floats, Ints, Sex
 
 NO_OPEN_AGE = 999
@@ -13,12 +14,17 @@ NO_OPEN_AGE = 999
 ZERO_DEATHS = 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class MortalityData:
-    """Deaths and central exposures of one sex as [age, year] arrays; NaN is missing.
+@dataclass(frozen=True, eq=False, repr=False)
+class MortalityData(Viewable):
+    """Observed deaths and exposures of one sex.
 
-    Ages and years are consecutive. `open_ages` gives for each year the age that includes
-    everyone older, or NO_OPEN_AGE; cells above it are NaN.
+    Attributes:
+        ages: Consecutive ages.
+        years: Consecutive calendar years.
+        deaths: The number of deaths as an [age, year] array. NaN is missing.
+        exposure: The person-years lived (central exposure), in the same shape.
+        open_ages: For each year, the age that includes everyone older, or NO_OPEN_AGE. Cells above
+            it are NaN. None means that no year has such an age.
     """
 
     ages: Ints

@@ -1,5 +1,6 @@
-"""The error for input that a user can put right."""
+"""The error for input that a user can put right, and the warning for what is suspect."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -7,6 +8,19 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Bad input. The message names the place and the remedy; commands print it and exit 2."""
+
+
+class SuspectWarning(UserWarning):
+    """Something that the pipeline would fail a check on. Look into it before you use the result.
+
+    `warnings.simplefilter("error", longevity.SuspectWarning)` makes a script stop at one.
+    """
+
+
+def warn_of(doubts: Iterable[str]) -> None:
+    """Warn at the line that called the public function which calls this."""
+    for doubt in doubts:
+        warnings.warn(doubt, SuspectWarning, stacklevel=3)
 
 
 def require(condition: object, message: str) -> None:

@@ -18,16 +18,22 @@ from longevity.models.experience import (
     ExperienceFactors,
     fit_factors,
 )
+from longevity.notebook import BySex, Viewable
 from longevity.tables import MortalityTable, Tables, closed_probabilities
 from longevity.types import Floats, Ints, Sex
 
 
-@dataclass(frozen=True, eq=False)
-class BestEstimate:
-    """One basis in one data year.
+@dataclass(frozen=True, eq=False, repr=False)
+class BestEstimate(Viewable):
+    """A basis fitted in one data year. Its `tables` are the best-estimate tables, by sex.
 
-    `younger` supplies the ages below the model's, without its own experience factors. `observed`
-    is the window as it was observed: the model's own data have any year weights blended in.
+    Attributes:
+        model: The fitted model, with its basis and its data.
+        younger: The estimate that supplies the ages below the model's, without its own experience
+            factors.
+        experience: A fund's own mortality as factors on the rates, by sex.
+        observed: The window's data as they were observed. The model's own have any year weights
+            blended in.
     """
 
     model: FittedModel
@@ -108,10 +114,10 @@ class BestEstimate:
         # A projection that runs away gives q = 1; the plausibility check is what reports it.
         with np.errstate(over="ignore"):
             rates = {sex: self.model.projected_rates(sex, horizon) for sex in self.model.data}
-        return {
-            sex: MortalityTable(self.ages, years, self.complete(sex, each, int(years[0])))
+        return BySex(
+            (sex, MortalityTable(self.ages, years, self.complete(sex, each, int(years[0]))))
             for sex, each in rates.items()
-        }
+        )
 
     @cached_property
     def tables(self) -> Tables:
@@ -155,9 +161,14 @@ def best_estimate(
     reference: Population | None = None,
     younger: BestEstimate | None = None,
 ) -> BestEstimate:
-    """Fit `basis` on the data up to `data_year`, by default the newest.
+    """Fit a mortality model, and project it into a table for each sex.
 
-    `reference` is Li-Lee's group of countries; `younger` gives the ages below the basis's own.
+    Args:
+        population: Deaths and exposures by sex.
+        basis: The model and its options.
+        data_year: The last year of data to use. By default, the newest.
+        reference: For the Li-Lee model, the deaths and exposures of its group of countries.
+        younger: An estimate that gives the ages below the basis's own.
     """
     if data_year is None:
         data_year = min(int(data.years[-1]) for data in population.values())

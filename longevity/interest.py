@@ -5,12 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from longevity.errors import require
+from longevity.notebook import Viewable
 from longevity.types import Floats
 
+PLAUSIBLE_RATES = (-0.02, 0.1)
 
-@dataclass(frozen=True, eq=False)
-class YieldCurve:
-    """Annually compounded spot rates, as fractions, at rising maturities in years."""
+
+@dataclass(frozen=True, eq=False, repr=False)
+class YieldCurve(Viewable):
+    """Interest rates by term. The forward rate is constant between two maturities.
+
+    Attributes:
+        maturities: The terms in years, rising. No payment may fall after the last.
+        rates: The annually compounded spot rate at each, as a fraction.
+    """
 
     maturities: Floats
     rates: Floats

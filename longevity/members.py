@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from longevity.data import MortalityData
 from longevity.errors import require
+from longevity.notebook import Viewable
 from longevity.partners import AssumedPartners, PartnerFrequency
 from longevity.types import SEXES, Bools, Floats, Ints, Strings
 
@@ -16,22 +17,37 @@ USUAL_RETIREMENT_AGE = 67
 NO_END = 255
 
 
-@dataclass(frozen=True, eq=False)
-class Members:
-    """One entry per cell of members who are valued alike; ages are on 1 January.
+@dataclass(frozen=True, eq=False, repr=False)
+class Members(Viewable):
+    """A fund's members, as arrays with one entry for each cell of members who are valued alike.
 
-    `pension` is Σc, the cell's yearly old-age pensions, and `pension_squares` is Σc².
-    `surviving_pension` is Σc of those alive at the year's end and `survivors` their number, NaN
-    where unknown. Partners get `partner_pension` (a Σ too) for life after a death in retirement,
-    and `temporary_partner_pension` for life after a death before it: what is temporary is the
-    cover. Without a partner, `partner_sex` is empty and `partner_age` is NO_PARTNER.
-    `pension` stops at `end_age`. `capital` is the sum of personal capitals, and
-    `surviving_capital` that of those alive at the year's end, NaN where unknown.
-    `capital_squares` is the sum of their squares, or 0 if they are as unequal as the pensions.
-    Where the partner is only assumed, `partner_frequency` holds a PartnerFrequency, else None.
+    `read_members` and `Members.grouped` make these. Amounts are sums over the cell.
 
-    Where `own_retirement_age` is false, the cell retires at the age of whichever valuation it
-    meets; where `own_status` is false too, that age also settles `retired`. Until then it shows 67.
+    Attributes:
+        sex: "male" or "female".
+        age: The age on 1 January.
+        retired: Whether the pension is in payment.
+        retirement_age: The age at which the pension starts.
+        partner_sex: The partner's sex; empty without a partner.
+        partner_age: The partner's age; NO_PARTNER, which is -1, without one.
+        count: The number of members.
+        pension: Their yearly old-age pensions.
+        pension_squares: The sum of the squares of those pensions, which says how unequal they are.
+        surviving_pension: The pensions of those alive at the year's end; NaN where unknown.
+        partner_pension: What partners get each year for life, after a death in retirement.
+        temporary_partner_pension: The same after a death before retirement. What is temporary is
+            the cover.
+        survivors: The number alive at the year's end; NaN where unknown.
+        own_retirement_age: If false, the cell retires at the age of whichever valuation it meets.
+            Until then it shows 67.
+        own_status: If false too, that age also settles `retired`.
+        end_age: The age at which `pension` stops; NO_END, which is 255, for life.
+        capital: The members' personal capitals.
+        surviving_capital: The capitals of those alive at the year's end; NaN where unknown.
+        capital_squares: The sum of the squares of the capitals, or 0 if they are as unequal as the
+            pensions.
+        partner_frequency: Where the partner is only assumed, a `PartnerFrequency` with the chance
+            that there is one. Otherwise None.
     """
 
     sex: Strings
@@ -87,9 +103,16 @@ class Members:
         retired: ArrayLike | None = None,
         survivors: ArrayLike = np.nan,
     ) -> "Members":
-        """Cells of `count` members who each have `pension`, and no partners.
+        """Cells of members without partners. Each argument is one value, or one for each cell.
 
-        Without a `retirement_age` they follow the valuation's.
+        Args:
+            sex: "male" or "female".
+            age: The whole age on 1 January.
+            count: The number of members.
+            pension: The yearly pension of each of them.
+            retirement_age: The age at which it starts. By default they follow the valuation's.
+            retired: Whether it is in payment. By default it is from the retirement age.
+            survivors: How many are alive at the year's end, if that is known.
         """
         own_age = retirement_age is not None
         retirement_age = USUAL_RETIREMENT_AGE if retirement_age is None else retirement_age
@@ -120,7 +143,14 @@ class Members:
     def with_partners(
         self, sex: ArrayLike, age: ArrayLike, pension: ArrayLike, temporary_pension: ArrayLike = 0
     ) -> "Members":
-        """The same cells, in which every member has a partner with these pensions."""
+        """The same cells, in which every member has a partner.
+
+        Args:
+            sex: The partner's sex.
+            age: The partner's age on 1 January.
+            pension: What each partner gets a year, after a death in retirement.
+            temporary_pension: What each partner gets a year, after a death before retirement.
+        """
         return replace(
             self,
             partner_sex=np.broadcast_to(sex, self.age.shape).astype(str),
@@ -247,9 +277,12 @@ class Members:
 
 
 def benchmark_fund(men: MortalityData, retirement_age: int | None = None) -> Members:
-    """Men from age 20, in the age mix of the last year's exposures, with 2% accrual a year.
+    """A model fund of men from age 20, who accrue 2% of a salary of 1 each year.
 
-    Without a `retirement_age` they accrue until 67, and retire at the valuation's age.
+    Args:
+        men: Data whose last year's exposures give the number of members at each age.
+        retirement_age: The age at which they stop accruing and retire. Without it they accrue until
+            67, and retire at the valuation's age.
     """
     last = USUAL_RETIREMENT_AGE if retirement_age is None else retirement_age
     count = np.nan_to_num(men.exposure[:, -1])

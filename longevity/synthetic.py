@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from longevity.data import MortalityData, Population
+from longevity.notebook import BySex
 from longevity.types import SEXES, Floats, Sex
 
 Profile = Literal["dutch-like", "danish-like"]
@@ -49,13 +50,20 @@ _SEX_CORRELATION = 0.8
 def synthetic_population(
     profile: Profile = "dutch-like", *, seed: int = 1, last_year: int = LAST_YEAR
 ) -> Population:
-    """Poisson deaths under a Lee-Carter trend, from 1950. A later `last_year` only adds years."""
+    """Simulated deaths and exposures from 1950, with Poisson deaths under a Lee-Carter trend.
+
+    Args:
+        profile: "dutch-like" or "danish-like", for the size and the level of mortality. Neither
+            describes a real country.
+        seed: The same seed gives the same data.
+        last_year: The last year of data. A later one only adds years.
+    """
     ages = np.arange(TOP_AGE + 1)
     years = np.arange(FIRST_YEAR, last_year + 1)
     beta = 0.011 * np.exp(-ages / 18) + 0.0105 / (1 + np.exp((ages - 88) / 6))
     streams = np.random.SeedSequence([seed, list(_CURVES).index(profile)]).spawn(1 + len(SEXES))
     shocks = np.random.default_rng(streams[0]).standard_normal((len(years) + 60, 1 + len(SEXES)))
-    population = {}
+    population: BySex[MortalityData] = BySex()
     for index, sex in enumerate(SEXES, start=1):
         curve = _CURVES[profile][sex]
         noise = np.sqrt(_SEX_CORRELATION) * shocks[:, 0]

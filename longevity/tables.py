@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from longevity.errors import InputError, require, spans
+from longevity.notebook import Viewable
 from longevity.types import Floats, Ints, Sex
 
 
@@ -35,9 +36,15 @@ def survival_curves(q: Floats) -> Floats:
     return curves
 
 
-@dataclass(frozen=True, eq=False)
-class MortalityTable:
-    """q[age, year] of one sex, on consecutive ages and years. q is 1 at the last age."""
+@dataclass(frozen=True, eq=False, repr=False)
+class MortalityTable(Viewable):
+    """A generation table of one sex: the chance of dying, by age and calendar year.
+
+    Attributes:
+        ages: Consecutive ages.
+        years: Consecutive calendar years.
+        q: The chance of dying within the year, as an [age, year] array. It is 1 at the last age.
+    """
 
     ages: Ints
     years: Ints
@@ -61,7 +68,11 @@ class MortalityTable:
         return int(self.ages[-1])
 
     def positions(self, ages: Ints | int) -> Ints:
-        """The rows of `ages`."""
+        """The rows of some ages, in `q` and in every array that goes by the table's ages.
+
+        Args:
+            ages: One age or several.
+        """
         wanted = np.asarray(ages, dtype=np.int64)
         outside = wanted[(wanted < self.ages[0]) | (wanted > self.ages[-1])]
         if outside.size:
@@ -96,7 +107,13 @@ class MortalityTable:
         return survival_curves(self.from_year(year, len(self.ages) - 1))
 
     def life_expectancy(self, year: int, *, complete: bool = False) -> Floats:
-        """Cohort life expectancy by age: curtate, Σ S(τ) over τ ≥ 1; `complete` adds ½."""
+        """Cohort life expectancy at each of the table's ages.
+
+        Args:
+            year: The year on whose 1 January the ages hold.
+            complete: Whether to add half a year for the year of death. Without it, only whole years
+                count (curtate).
+        """
         curtate: Floats = self.survival(year)[:, 1:].sum(axis=1)
         return curtate + 0.5 * complete
 

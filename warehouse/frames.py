@@ -10,9 +10,11 @@ import pandas as pd
 
 from longevity.data import NO_OPEN_AGE, MortalityData, Population
 from longevity.errors import InputError
+from longevity.interest import YieldCurve
 from longevity.members import NO_END, Members
 from longevity.models.ag_parameters import AgParameters
 from longevity.models.base import Parameter
+from longevity.notebook import BySex
 from longevity.partners import PartnerFrequency
 from longevity.tables import MortalityTable, Tables
 from longevity.types import SEXES, Floats, Ints, Sex
@@ -73,7 +75,11 @@ def tables_frame(tables: Tables, **labels: Any) -> pd.DataFrame:
 
 def frame_tables(frame: pd.DataFrame) -> Tables:
     parts = by_sex(frame[["sex", "age", "year", "q"]])
-    return {sex: MortalityTable(*rows_grid(rows, "q")) for sex, rows in parts.items()}
+    return BySex((sex, MortalityTable(*rows_grid(rows, "q"))) for sex, rows in parts.items())
+
+
+def curve_frame(curve: YieldCurve) -> pd.DataFrame:
+    return pd.DataFrame({"maturity": curve.maturities, "rate": curve.rates})
 
 
 def population_frame(population: Population) -> pd.DataFrame:
@@ -89,7 +95,7 @@ def population_frame(population: Population) -> pd.DataFrame:
 
 
 def frame_population(frame: pd.DataFrame) -> Population:
-    population = {}
+    population: BySex[MortalityData] = BySex()
     for sex, rows in by_sex(frame).items():
         ages, years, deaths = rows_grid(rows, "deaths")
         is_open = rows_grid(rows, "open_age")[2] == 1

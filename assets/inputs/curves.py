@@ -1,9 +1,8 @@
 """Yield curves, and the valuation assumptions that a unit carries."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
 from longevity.annuities import Valuation
 from longevity.assets.framework.planner import Planner
@@ -11,6 +10,7 @@ from longevity.assets.framework.step import Check, Outcome, step
 from longevity.assets.framework.unit import Ingredients, InputUnit, Unit
 from longevity.errors import require, spans
 from longevity.interest import YieldCurve
+from longevity.resources.readers.curve_checks import date_doubts, extrapolated, rate_doubts
 from longevity.resources.readers.curves import MAX_MATURITY, read_curve
 from longevity.resources.settings.files import files_by_year
 from longevity.resources.settings.root import Settings
@@ -20,13 +20,11 @@ from longevity.resources.settings.valuation import (
     ValuationSettings,
     ValuationTerms,
 )
+from longevity.warehouse.frames import curve_frame
 from longevity.warehouse.records import Finding, Headline
 from longevity.warehouse.tables.inputs import YIELD_CURVES
 
 RISK_FREE = "risk-free"
-PLAUSIBLE_RATES = (-0.02, 0.1)
-# No curve has stayed this close to 0 at all maturities, but one that was divided twice does.
-NEXT_TO_NOTHING = 0.001
 LEVEL = Check("curve_plausible", "The rates are spot rates from -2% to 10%, and not all near 0.")
 DATED = Check("curve_date_fits", "A curve given by year is of about 1 January of that year.")
 INTEREST = Check(
@@ -34,16 +32,6 @@ INTEREST = Check(
     "The flat interest and the indexation are from -2% to under 10%.",
     section="valuation",
 )
-
-
-def _extrapolated(curve: YieldCurve, method: str) -> YieldCurve:
-    """One more point is enough, since forward rates are constant between points."""
-    times = np.append(0.0, curve.maturities)
-    log_growth = times * np.log1p(np.append(0.0, curve.rates))
-    start = -2 if method == "flat-forward" else 0
-    forward = (log_growth[-1] - log_growth[start]) / (times[-1] - times[start])
-    rate = np.expm1((log_growth[-1] + forward * (MAX_MATURITY - times[-1])) / MAX_MATURITY)
-    return YieldCurve(np.append(curve.maturities, MAX_MATURITY), np.append(curve.rates, rate))
 
 
 class CurveUnit(InputUnit):
@@ -89,9 +77,9 @@ class CurveUnit(InputUnit):
         use = f"It is used for 1 January {held}" if held else "This one curve serves every year"
         if section.curve_extrapolation and curve.maturities[-1] < MAX_MATURITY:
             use += f", {section.curve_extrapolation} past {curve.maturities[-1]:g} years"
-            curve = _extrapolated(curve, section.curve_extrapolation)
+            curve = extrapolated(curve, section.curve_extrapolation)
         parts = Ingredients(
-            inputs={"curve": pd.DataFrame({"maturity": curve.maturities, "rate": curve.rates})},
+            inputs={"curve": curve_frame(curve)},
             sources=[planner.sources.file(path)],
             notes=[f"{path.name} gives {file.description}. {use}."],
         )
@@ -100,37 +88,8 @@ class CurveUnit(InputUnit):
         return cls(planner, name, year, parts)
 
 
-def _level_problems(unit: CurveUnit) -> Iterator[str]:
-    curve, (low, high) = unit.inputs["curve"], PLAUSIBLE_RATES
-    remedy = "Check the file, and curve_unit in [valuation]."
-    if len(outside := curve[~curve["rate"].between(low, high)]):
-        maturity, rate = outside.loc[outside["rate"].abs().idxmax(), ["maturity", "rate"]]
-        yield f"{unit.file} has a rate of {rate:.2%} at {maturity:g} years. {remedy}"
-    if 0 < (largest := curve["rate"].abs().max()) < NEXT_TO_NOTHING:
-        yield f"No rate in {unit.file} is further from 0 than {largest:.4%}. {remedy}"
-    if "doubt" in unit.settings:
-        yield f"{unit.file}: {unit.settings['doubt']} Check `columns` in [valuation]."
-
-
-def _date_problems(unit: CurveUnit) -> Iterator[str]:
-    if own := unit.settings.get("own_date"):
-        year = unit.data_year + 1
-        yield (
-            f"{unit.file} is the curve of {own}, but it is used for 1 January {year}. In `curve`, "
-            f"give that of 31 December {year - 1} under {year}."
-        )
-
-
 def interest_finding(valuation: Valuation) -> Finding:
-    """A rate such as 0.25 is more often a quarter of a percent than 25%."""
-    low, high = PLAUSIBLE_RATES
-    problems = [
-        f"{key} = {rate:g} in [valuation] means {100 * rate:g}% a year. For {rate:g}%, write "
-        f"{rate / 100:g}."
-        for key, rate in (("interest", valuation.interest), ("indexation", valuation.indexation))
-        if not isinstance(rate, YieldCurve) and not low <= rate < high
-    ]
-    return INTEREST.unless(problems, "They are within the usual range.")
+    return INTEREST.unless(valuation.doubts(), "They are within the usual range.")
 
 
 @step(
@@ -145,9 +104,11 @@ def yield_curves(unit: CurveUnit) -> Outcome:
     """Reads the curve of [valuation] or [solvency] for the year, and extrapolates it if asked."""
     curve = unit.inputs["curve"]
     rate = float(np.interp(10, curve["maturity"], curve["rate"]))
+    level = rate_doubts(unit_curve(unit), unit.file, unit.settings.get("doubt"))
+    date = date_doubts(unit.file, unit.settings.get("own_date"), unit.data_year + 1)
     findings = [
-        LEVEL.unless(_level_problems(unit), f"The ten-year rate is {rate:.2%}."),
-        DATED.unless(_date_problems(unit), "The file gives no date that is at odds with its use."),
+        LEVEL.unless(level, f"The ten-year rate is {rate:.2%}."),
+        DATED.unless(date, "The file gives no date that is at odds with its use."),
     ]
     return Outcome({YIELD_CURVES: curve}, findings, [Headline("Ten-year rate", rate, ".2%")])
 

@@ -29,7 +29,12 @@ from longevity.funds.totals import ControlTotals
 from longevity.members import Members, benchmark_fund
 from longevity.partners import AssumedPartners
 from longevity.resources.readers.member_doubts import Doubt
-from longevity.resources.readers.members import MembersFile, read_members, without_deaths
+from longevity.resources.readers.members import (
+    MembersFile,
+    read_members,
+    unread_sheet,
+    without_deaths,
+)
 from longevity.resources.readers.partners import (
     assumed_partners,
     check_cover_before_retirement,
@@ -186,12 +191,7 @@ class _MembersFiles:
         taken = _sheets_of_others(self.planner.settings, self.name)
         for sheet in read.unread_sheets:
             if (file, folded(sheet)) not in taken:
-                yield Doubt(
-                    ALL_SHEETS.name,
-                    f"{self.planner.sources.path(file).name}: sheet '{sheet}' looks like members "
-                    "and is not read. Give it the same headers as the others, and name them all: "
-                    'sheets = ["...", "..."].',
-                )
+                yield Doubt(ALL_SHEETS.name, unread_sheet(self.planner.sources.path(file), sheet))
 
     def _last_year(self) -> Members | None:
         """Last year's members, unless they are this year's over again."""

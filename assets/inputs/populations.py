@@ -13,6 +13,7 @@ from longevity.data import Population
 from longevity.errors import spans
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.root import Settings
+from longevity.resources.sources.quality import jumping_totals, missing_cells
 from longevity.warehouse.frames import frame_population
 from longevity.warehouse.records import Headline, checksum
 from longevity.warehouse.tables.data import (
@@ -21,9 +22,6 @@ from longevity.warehouse.tables.data import (
     REVISED_CELLS,
     SOURCE_FILES,
 )
-
-RECENT_YEARS = 50
-MAX_YEARLY_CHANGE = 0.25
 
 COMPLETE = Check("recent_years_complete", "No cell of the last 50 years is missing.", "warning")
 STEADY = Check(
@@ -135,21 +133,9 @@ def mortality_data(unit: PopulationUnit) -> Outcome:
     """Validates deaths and exposures with pandera, and records revisions and provisional years."""
     cells, provisional = unit.inputs["cells"], unit.settings["provisional_years"]
     revised = unit.inputs.get("revised", REVISED_CELLS.empty())
-    recent = cells[cells["year"] > unit.data_year - RECENT_YEARS]
-    missing = recent.loc[recent[["deaths", "exposure"]].isna().any(axis=1), "year"]
-    jumps = []
-    for sex, data in frame_population(recent).items():
-        for name, values in (("deaths", data.deaths), ("exposure", data.exposure)):
-            totals = np.nansum(values, axis=0)
-            moved = np.abs(np.diff(totals)) > MAX_YEARLY_CHANGE * totals[:-1]
-            if moved.any():
-                jumps.append(f"Total {sex} {name} jump in {spans(data.years[1:][moved])}.")
     findings = [
-        COMPLETE.unless(
-            [f"{len(missing)} cells are missing, in {spans(missing)}."] if len(missing) else [],
-            "No recent cell is missing.",
-        ),
-        STEADY.unless(jumps, "Totals move steadily."),
+        COMPLETE.unless(missing_cells(cells, unit.data_year), "No recent cell is missing."),
+        STEADY.unless(jumping_totals(cells, unit.data_year), "Totals move steadily."),
         UNREVISED.unless(_revisions(revised), "No stored cell was revised."),
         FINAL.unless(
             [f"The figures for {spans(provisional)} are provisional."] if provisional else [],

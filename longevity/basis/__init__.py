@@ -28,7 +28,14 @@ BLEND_WIDE = ("excess_mortality", "time_series", "smooth_beta", "jump_off")
 
 @dataclass(frozen=True, kw_only=True)
 class ExcessMortality:
-    """The trend is fitted up to `trend_end`; the excess since then fades by `decay` a year."""
+    """Treats the years after a trend's end as an excess over that trend, which fades.
+
+    Attributes:
+        trend_end: The last year to which the trend is fitted.
+        decay: The part of the excess that is left after each further year.
+        permanent_share: The part of the excess that never fades.
+        ages: The excess is zero below the first of these two ages, and flat from the second.
+    """
 
     trend_end: int = 2019
     decay: float = 0.75
@@ -44,7 +51,55 @@ class ExcessMortality:
 
 @dataclass(frozen=True, kw_only=True)
 class Basis:
-    """A model and its options. The fields are the keys of `[bases.NAME]`."""
+    """The method that turns deaths and exposures into a table: a model and its options.
+
+    The fields are the keys of `[bases.NAME]`. An option that the model would ignore is refused.
+    Below, m is the death rate, κ a model's index of time and β its effect by age.
+
+    Attributes:
+        model: The model's name, such as "lee-carter", "poisson-lee-carter", "apc" or "li-lee". The
+            recommended one is "blend".
+        ages: The lowest and highest fitted age. By default, those that suit the model.
+        open_age: Whether the top fitted age includes everyone older. By default it does from 95.
+        window: The number of years of data, by default 30. "booth" takes the latest years in which
+            κ is most like a straight line.
+        first_year: The first year of a window that grows. With "booth", the earliest start.
+        exclude_years: Years that the fit leaves out, such as those of a pandemic.
+        year_weights: For some years, the part of their departure from the trend that counts, from 0
+            to 1.
+        excess_mortality: An `ExcessMortality`, to freeze the trend and let later excess deaths
+            fade.
+        reference_first_year: For "li-lee", the first year of the group's fit. By default 1970, or
+            the window's start if that is earlier.
+        kappa_adjustment: For "lee-carter", whether κ is set anew to match each year's "deaths" or
+            "life-expectancy".
+        factors: For "lee-carter", the number of pairs of β and κ, up to 3.
+        link: "log" models ln m. "logit" models the log-odds of dying, with binomial deaths.
+        clip_cohorts: How many of the oldest and youngest years of birth get no weight. By default 3
+            in cohort models, and otherwise 0.
+        cohort_trend: For "renshaw-haberman", whether the cohort effect's trend is "free" or "none".
+        cohort_series: How the effect of later years of birth is forecast: "ar1", "arima" or
+            "detrended". The default depends on the model.
+        time_series: How κ is forecast: a "random-walk" with drift, or "arima" for ARIMA(0,1,1) with
+            the sexes linked.
+        moving_average: With "arima", False projects without the moving-average term.
+        smooth_beta: Whether to project with a cubic spline through β.
+        smoothing: For "p-spline", the penalties for age and for year, or "bic" to choose them by
+            that criterion.
+        jump_off: Whether the projection starts from the last year's "fitted" or "observed" rates.
+        closure: How the oldest ages get their rates. "kannisto" draws a line through logit m at
+            80-90, "flat" keeps the top age's rate, and "ag2022" extends Li-Lee's parameters.
+        closure_from: The age at which the Kannisto line takes over. By default, the age after those
+            that it is fitted to.
+        max_age: The table's last age, at which everyone dies.
+        parameters: For "two-factor", given parameters in place of estimated ones.
+        drift_change: Sizes a shock by how far it moves κ's drift, in place of its confidence.
+        realised_survival: Whether the realised update takes the data year's survival as "observed"
+            or as "fitted".
+        kappa_constant: For "li-lee", whether the autoregression of the country's κ has a constant.
+        parts: For "blend", the models and their weights, each a `BlendPart` from
+            `longevity.basis.blend_parts`. By default, the recommended ones.
+    """
 
     model: str = "lee-carter"
     ages: tuple[int, int] = MODELS_OWN_AGES

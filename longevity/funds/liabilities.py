@@ -9,6 +9,7 @@ from longevity.annuities import Valuation
 from longevity.errors import require, spans
 from longevity.funds.benefits import ASSUMED, State, benefits, widowed_share
 from longevity.members import Members
+from longevity.notebook import Viewable
 from longevity.tables import Tables
 from longevity.types import SEXES, Bools, Floats, Ints, Sex, Strings
 from longevity.updates.scenarios import Scenario
@@ -119,19 +120,39 @@ class Prospects:
 
 
 def liability(members: Members, tables: Tables, year: int, valuation: Valuation) -> Floats:
-    """The value of each cell's rights on 1 January of `year`, its partners' included."""
+    """The present value of a fund's pensions, its partners' included.
+
+    Args:
+        members: The members, with their ages on the valuation date.
+        tables: A `MortalityTable` for each sex, such as an estimate's `tables`.
+        year: The year on whose 1 January the pensions are valued.
+        valuation: The interest, and how pensions are paid.
+
+    Returns:
+        An array with one value for each cell, in the order of `members.to_frame()`. Its sum is the
+        fund's liability.
+    """
     members = members.retiring_at(valuation.retirement_age)
     check_ages(members, tables)
     return Prospects.of(members, tables, year, valuation).value()
 
 
-@dataclass(frozen=True, eq=False)
-class CellValues:
+@dataclass(frozen=True, eq=False, repr=False)
+class CellValues(Viewable):
     """Each cell's rights at the end of an update's year, before any adjustment.
 
-    `if_alive_*` is what the cell would be worth if every member survived the year, Σc PV, and
-    `if_dead_*` what it would be worth if none did, which is nothing without partner pensions.
-    Partners survive as the before table expects in `*_before`, and at the true rate in `*_after`.
+    `before` and `after` weigh the values below by the chance of surviving. Partners survive as
+    expected in the values before, and at the true rate in those after.
+
+    Attributes:
+        members: The cells, with their retirement ages settled.
+        expected_survival: The chance of surviving the year, on the table before.
+        survival: The true chance of surviving the year.
+        if_alive_before: The cell's value on the table before, if every member survived.
+        if_alive_after: The same on the table after.
+        if_dead_before: The cell's value on the table before, if no member survived. It is nothing
+            without partner pensions.
+        if_dead_after: The same on the table after.
     """
 
     members: Members
@@ -163,7 +184,13 @@ def by_life(survival: Mapping[Sex, Floats], tables: Tables, sexes: Strings, ages
 
 
 def value_update(members: Members, scenario: Scenario, valuation: Valuation) -> CellValues:
-    """Value members, aged as on 1 January of the scenario's year, under both of its tables."""
+    """Value a fund on the tables before and after an update, ready for `share`.
+
+    Args:
+        members: The members, with their ages on 1 January of the scenario's year.
+        scenario: The update.
+        valuation: The interest, and how pensions are paid.
+    """
     members = members.retiring_at(valuation.retirement_age)
     check_ages(members, scenario.before)
 

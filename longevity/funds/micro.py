@@ -7,6 +7,7 @@ from scipy.special import gammaincinv, gammaln, xlog1py, xlogy
 
 from longevity.funds.liabilities import CellValues
 from longevity.funds.sharing import Groups, Sharing
+from longevity.notebook import Viewable
 from longevity.types import Bools, Floats, Ints
 
 # Above this variance in the number of deaths, a translated gamma is as good as the convolution.
@@ -14,15 +15,19 @@ FEW_DEATHS = 25
 MAX_OUTCOMES = 1024
 
 
-@dataclass(frozen=True, eq=False)
-class MicroRisk:
-    """γ_micro's standard deviation (to first order) and quantiles.
+@dataclass(frozen=True, eq=False, repr=False)
+class MicroRisk(Viewable):
+    """The spread of γ_micro, the adjustment for chance in how many members survive.
 
-    A quantile is infinite where nobody survives.
+    Attributes:
+        sd: Its standard deviation, to first order.
+        quantiles: Its quantile at each of the `levels`. One is infinite where nobody survives.
+        levels: The probabilities that were asked for.
     """
 
     sd: float
     quantiles: Floats
+    levels: Floats
 
 
 def _convolve(lives: Floats, q: Floats, loss: Floats) -> tuple[Floats, Floats]:
@@ -64,10 +69,10 @@ def loss_quantiles(lives: Floats, q: Floats, loss: Floats, levels: Floats) -> Fl
 def _risk(
     values: CellValues, cells: Bools, alive: Floats, dead: Floats, levels: Floats
 ) -> MicroRisk:
-    members = values.members
+    members, levels = values.members, np.asarray(levels, float)
     cells = cells & (alive != dead)
     if not cells.any():
-        return MicroRisk(0.0, np.zeros(len(levels)))
+        return MicroRisk(0.0, np.zeros(len(levels)), levels)
     each = (alive - dead)[cells]
     # With a partner pension a death can cost money, so gains and losses are kept apart.
     groups = Groups.by(members.sex[cells] == "female", members.age[cells], each > 0)
@@ -80,18 +85,34 @@ def _risk(
     actual = everyone - loss_quantiles(whole, q, at_risk / whole, levels)
     with np.errstate(divide="ignore", invalid="ignore"):
         quantiles = np.where(actual > 1e-9 * everyone, expected / actual - 1, np.inf)
-        return MicroRisk(float(np.sqrt((q * (1 - q) / lives) @ at_risk**2) / expected), quantiles)
+        sd = float(np.sqrt((q * (1 - q) / lives) @ at_risk**2) / expected)
+    return MicroRisk(sd, quantiles, levels)
 
 
 def fund_micro_risk(sharing: Sharing, levels: Floats) -> MicroRisk:
-    """The γ_micro that the whole fund shares."""
+    """How far chance in who survives could move everyone's rights, if the whole fund shares it.
+
+    Args:
+        sharing: What `share` gave.
+        levels: The probabilities of the quantiles, such as [0.025, 0.5, 0.975].
+    """
     values, factor = sharing.values, sharing.factor
     alive, dead = factor * values.if_alive_after, factor * values.if_dead_after
     return _risk(values, values.after > 0, alive, dead, levels)
 
 
 def cohort_micro_risks(values: CellValues, levels: Floats) -> tuple[Ints, Bools, list[MicroRisk]]:
-    """Age, status and γ_micro of each cohort if it shared alone: n c p / C - 1 for one sex."""
+    """How far chance in who survives could move each cohort's rights, if it shared alone.
+
+    For one sex, γ_micro is the expected pension of the survivors over the actual one, less 1.
+
+    Args:
+        values: What `value_update` gave.
+        levels: The probabilities of the quantiles, such as [0.025, 0.5, 0.975].
+
+    Returns:
+        The cohorts' ages, whether each is retired, and a `MicroRisk` for each.
+    """
     members = values.members
     groups = Groups.by(members.age, members.retired)
     valued = np.flatnonzero((groups.sum(values.before) > 0) & (groups.sum(values.after) > 0))

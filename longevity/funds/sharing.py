@@ -8,6 +8,7 @@ import numpy as np
 
 from longevity.errors import InputError, require, suggestion
 from longevity.funds.liabilities import CellValues
+from longevity.notebook import Viewable
 from longevity.types import Bools, Floats, Ints, Strings
 
 
@@ -86,10 +87,26 @@ RULES: Mapping[str, Callable[[CohortValues, Bools], Floats]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class BiometricReturns:
-    """Per sex, age and status. One plus the survivor's return is the product of one plus each of
-    `adjustment`, `survival_credit` and `revaluation`."""
+@dataclass(frozen=True, eq=False, repr=False)
+class BiometricReturns(Viewable):
+    """What an update and its adjustment return to each group of one sex, age and status.
+
+    One plus the survivor's return is the product of one plus each of its three parts.
+
+    Attributes:
+        sex: The group's sex.
+        age: Its age on 1 January of the update's year.
+        retired: Whether its pensions are in payment.
+        cohort_return: The group's adjusted value after the update over its value before, less 1.
+        survivor_return: The return of a member who survives the year.
+        adjustment: The first part of that: the change in rights, by γ_macro and γ_micro together.
+        survival_credit: The second part: what a survivor inherits from those expected to die.
+        revaluation: The third part: the change in the value of a survivor's rights.
+        death_return: The return of a member who dies. It is -1 without a partner pension.
+        value_before: V, the group's expected rights at the year's end on the table before.
+        value_after: V', the same on true survival and the table after, before any adjustment.
+        wealth_transfer: The value that the group gains. It sums to zero over the fund.
+    """
 
     sex: Strings
     age: Ints
@@ -105,9 +122,17 @@ class BiometricReturns:
     wealth_transfer: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Sharing:
-    """An update shared under one rule. `factor` is 1 + γ_macro of each cell in `values`."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Sharing(Viewable):
+    """An update shared under one rule.
+
+    `gamma_macro` is the change in each cohort's rights for the new table, and `gamma_micro` the
+    change in everyone's for chance in who survived.
+
+    Attributes:
+        values: The fund's values before and after the update.
+        factor: 1 + γ_macro for each cell of `values`.
+    """
 
     values: CellValues
     factor: Floats
@@ -151,6 +176,7 @@ class Sharing:
         return float(self.factor @ self.values.after / total - 1) if total else 0.0
 
     def returns(self) -> BiometricReturns:
+        """The `BiometricReturns` of each group, with the wealth that it gains or loses."""
         values, members = self.values, self.values.members
         groups = Groups.by(members.sex == "female", members.age, members.retired)
         valued = groups.sum(values.before) > 0
@@ -193,9 +219,16 @@ class Sharing:
 
 
 def share(values: CellValues, rule: str, *, pool_from_age: int | None = None) -> Sharing:
-    """Adjust rights under `rule` so that the fund's value is unchanged.
+    """Adjust members' rights so that an update leaves the fund's value unchanged.
 
-    `retirees-pooled` pools the retired or, with `pool_from_age`, everyone from that age.
+    Raises `CannotShareError` if the rule cannot do that.
+
+    Args:
+        values: What `value_update` gave.
+        rule: Who pays. Under "within-cohort" each age bears its own change, and under "full" all
+            get the same adjustment. Under "retirees-pooled" the retired share theirs. Under
+            "actives-only" the actives bear the retired members' change as well as their own.
+        pool_from_age: With "retirees-pooled", pools everyone from this age in place of the retired.
     """
     if rule not in RULES:
         raise InputError(f"there is no sharing rule '{rule}'. {suggestion(rule, RULES)}")

@@ -22,10 +22,24 @@ def _curtate(data: MortalityData, age: int, year: int, max_age: int, step: int) 
 
 
 def period_life_expectancy(data: MortalityData, age: int, year: int, max_age: int = 110) -> float:
-    """Curtate life expectancy if the rates of `year` held for ever."""
+    """Life expectancy in whole years (curtate), if one year's observed rates held for ever.
+
+    Args:
+        data: The deaths and exposures of one sex.
+        age: The age from which to count.
+        year: The year whose rates are used.
+        max_age: The age that nobody survives. The data's top age gives the rate up to it.
+    """
     return _curtate(data, age, year, max_age, 0)
 
 
 def cohort_life_expectancy(data: MortalityData, age: int, year: int, max_age: int = 110) -> float:
-    """Curtate life expectancy that those aged `age` in `year` turned out to have."""
+    """The life expectancy in whole years (curtate) that a generation turned out to have.
+
+    Args:
+        data: The deaths and exposures of one sex, up to the generation's last years.
+        age: The age from which to count.
+        year: The year in which the generation had that age.
+        max_age: The age that nobody survives. The data's top age gives the rate up to it.
+    """
     return _curtate(data, age, year, max_age, 1)

@@ -55,10 +55,16 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Shock:
-    """A surprise in next year's trend, at one end of a two-sided confidence interval.
+    """A surprise in next year's mortality, at one end of a two-sided confidence interval.
 
-    A model with several indices is shocked the way that most moves the annuity at `age`. With
-    `risks = "all"` it is a surprise in the whole of next year's update.
+    Attributes:
+        direction: "mortality-down", in which people live longer, or "mortality-up".
+        confidence: The interval's probability.
+        age: A model with several indices is shocked the way that most moves the annuity at this
+            age.
+        interest: The flat rate of that annuity.
+        risks: "trend" is a surprise in the trend alone, and "all" one in the whole of next year's
+            update.
     """
 
     direction: Direction

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from longevity.errors import require, spans
+from longevity.notebook import BySex
 from longevity.tables import MortalityTable, Tables, death_probability
 from longevity.types import Floats, Ints
 from longevity.updates.scenarios import Scenario
@@ -87,9 +88,15 @@ def _on_ages(table: MortalityTable, ages: Ints, year: int) -> MortalityTable:
 
 
 def table_change(name: str, year: int, before: Tables, after: Tables) -> Scenario:
-    """The update from one table to another during `year`, in which survival is as `before` expects.
+    """The update from one table to another, in which survival is as the first expects.
 
     It covers the sexes that both have, from the higher lowest age to the higher last age.
+
+    Args:
+        name: What to call the update.
+        year: The year during which it happens.
+        before: The tables in force on 1 January of that year, by sex.
+        after: The tables in force a year later.
     """
     old, new = {}, {}
     for sex in (sex for sex in before if sex in after):
@@ -100,4 +107,4 @@ def table_change(name: str, year: int, before: Tables, after: Tables) -> Scenari
         old[sex], new[sex] = _on_ages(pair[0], ages, year), _on_ages(pair[1], ages, year + 1)
     require(old, "the two tables are for different sexes. Give both the same.")
     survival = {sex: table.one_year_survival(year) for sex, table in old.items()}
-    return Scenario(name, year, old, new, survival)
+    return Scenario(name, year, BySex(old), BySex(new), survival)

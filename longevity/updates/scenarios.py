@@ -10,17 +10,23 @@ from longevity.annuities import Valuation, annuity
 from longevity.errors import InputError
 from longevity.estimates import BestEstimate
 from longevity.models.base import DIRECTIONS, Shock
+from longevity.notebook import BySex, Viewable
 from longevity.tables import MortalityTable, Tables
 from longevity.types import Floats, Ints, Sex
 from longevity.updates.next_year import NextUpdate, next_update
 
 
-@dataclass(frozen=True, eq=False)
-class Scenario:
-    """An update during `year`, from one table to another on the same ages.
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario(Viewable):
+    """An update from one table to another on the same ages.
 
-    `survival` is the true one-year survival p in that year, by age on 1 January. `converged` is
-    false if a refit behind the scenario did not.
+    Attributes:
+        name: What the update is called.
+        year: The year during which it happens.
+        before: The tables in force on 1 January of that year, by sex.
+        after: The tables in force a year later.
+        survival: By sex, the true chance of surviving that year, by age on 1 January.
+        converged: False if a refit behind the scenario did not converge.
     """
 
     name: str
@@ -53,7 +59,12 @@ def _survival(
 
 
 def realised_scenario(previous: BestEstimate, current: BestEstimate) -> Scenario:
-    """The update from last data year's table to this one's."""
+    """The update from last data year's table to this one's.
+
+    Args:
+        previous: The estimate of the data year before.
+        current: The estimate of this data year, on the same ages.
+    """
     survival = realised_survival(current)
     return Scenario(
         "realised", current.data_year, previous.tables, current.tables, survival, previous.converged
@@ -64,6 +75,10 @@ def shock_scenario(estimate: BestEstimate, shock: Shock) -> Scenario:
     """One more year of data, off the trend by `shock`, and a refit.
 
     With `risks = "trend"` this shocks the trend alone, though real updates move more than that.
+
+    Args:
+        estimate: This year's estimate, whose tables are those before the update.
+        shock: The direction and size of the surprise.
     """
     if shock.risks == "all":
         return _all_risks_scenario(next_update(estimate), shock)
@@ -89,7 +104,7 @@ def _all_risks_scenario(update: NextUpdate, shock: Shock) -> Scenario:
         after[sex] = MortalityTable(estimate.ages, estimate.years + 1, q[:, 1:])
         survival[sex] = 1 - q[:, 0]
     year, converged = estimate.data_year + 1, not update.unconverged
-    return Scenario(shock.direction, year, estimate.tables, after, survival, converged)
+    return Scenario(shock.direction, year, estimate.tables, BySex(after), survival, converged)
 
 
 @dataclass
@@ -145,9 +160,19 @@ def next_year_shocks(estimate: BestEstimate, shocks: Iterable[Shock]) -> Updates
     return updates
 
 
-@dataclass(frozen=True, eq=False)
-class Revaluation:
-    """Curtate life expectancy and annuities by age on 1 January after the update."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Revaluation(Viewable):
+    """What an update does to one sex's life expectancy and annuities.
+
+    Attributes:
+        age: The ages on 1 January after the update's year.
+        life_expectancy_before: Cohort life expectancy in whole years (curtate), on the table
+            before.
+        life_expectancy_after: The same on the table after.
+        annuity_before: The value of a pension of 1 a year from the retirement age, on the table
+            before.
+        annuity_after: The same on the table after.
+    """
 
     age: Ints
     life_expectancy_before: Floats
@@ -157,6 +182,13 @@ class Revaluation:
 
 
 def revalue(scenario: Scenario, sex: Sex, valuation: Valuation) -> Revaluation:
+    """Life expectancy and annuities by age, on the tables before and after an update.
+
+    Args:
+        scenario: The update.
+        sex: "male" or "female".
+        valuation: The interest, and how pensions are paid.
+    """
     before, after, year = scenario.before[sex], scenario.after[sex], scenario.year + 1
     return Revaluation(
         before.ages,

@@ -12,8 +12,9 @@ from longevity.partners import AssumedPartners
 from longevity.resources.readers.member_rows import MemberRows, Status
 from longevity.types import SEXES, Floats, Ints
 
-# A cell's key packs sex, age, retired, retirement age, partner's sex and age, and end age.
-_KEY_SHAPE = (2, 256, 2, 256, 3, 256, 256)
+# A cell's key packs sex, age, retired, retirement age, partner's sex and age, and end age;
+# then whether the retirement age and the status are its own.
+_KEY_SHAPE = (2, 256, 2, 256, 3, 256, 256, 2, 2)
 _DIGITS = 12
 
 
@@ -51,8 +52,10 @@ def _rounded(values: Floats) -> Floats:
 
 
 class CellSums:
-    def __init__(self, retirement_age: int) -> None:
-        self._retirement_age = retirement_age
+    """Unless `settled`, cells without a retirement age of their own will follow a valuation's."""
+
+    def __init__(self, retirement_age: int, settled: bool = True) -> None:
+        self._retirement_age, self._settled = retirement_age, settled
         self._sums: pd.DataFrame | None = None
 
     def add(self, rows: MemberRows) -> None:
@@ -60,6 +63,7 @@ class CellSums:
         parts, amounts = [] if self._sums is None else [self._sums], _amounts(rows)
         exact = rows.sex, rows.age, rows.retirement_age, rows.partner_sex, rows.partner_age
         stated = rows.status >= Status.ACTIVE
+        own_age = rows.own_retirement_age | self._settled
         for corner in product(*map(_around, (*exact, rows.end_age))):
             weight = np.ones(len(rows))
             for share in (share for _, share in corner if share is not None):
@@ -69,7 +73,8 @@ class CellSums:
             retired = np.where(stated[at], rows.status[at] >= Status.RETIRED, age >= retirement_age)
             retirement_age = np.where(retired, self._retirement_age, retirement_age)
             partner = partner_sex - NO_PARTNER, partner_age - NO_PARTNER
-            key = (sex, age, retired, retirement_age, *partner, end_age)
+            own = own_age[at], own_age[at] | stated[at]
+            key = (sex, age, retired, retirement_age, *partner, end_age, *own)
             cell, keys = pd.factorize(np.ravel_multi_index(key, _KEY_SHAPE))
             sums = {
                 name: np.bincount(cell, weight[at] * each[at]) for name, each in amounts.items()
@@ -80,15 +85,15 @@ class CellSums:
     def members(self, partners: AssumedPartners | None = None) -> Members:
         assert self._sums is not None
         key = np.unravel_index(self._sums.index.to_numpy(), _KEY_SHAPE)
-        sex, age, retired, retirement_age, partner_sex, partner_age, end_age = key
+        sex, age, retired, retirement_age, partner_sex, partner_age, end_age = key[:-2]
         cells: dict[str, Any] = dict(
             sex=np.array(SEXES)[sex],
             age=age.astype(np.int64),
             retired=retired.astype(bool),
             retirement_age=retirement_age.astype(np.int64),
             end_age=end_age.astype(np.int64),
-            own_retirement_age=np.array(True),
-            own_status=np.array(True),
+            own_retirement_age=key[-2].astype(bool),
+            own_status=key[-1].astype(bool),
             partner_sex=np.array(["", *SEXES])[partner_sex],
             partner_age=partner_age.astype(np.int64) + NO_PARTNER,
             **{name: _rounded(column.to_numpy()) for name, column in self._sums.items()},

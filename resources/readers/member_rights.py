@@ -99,7 +99,7 @@ def by_pension_type(rows: MemberRows) -> tuple[MemberRows, int]:
         partner_age=np.where(someone_else, rows.age, member.partner_age),
         names_partner=someone_else | member.names_partner,
     )
-    shared = ("sex", "age", "status", "retirement_age")
+    shared = ("sex", "age", "status", "retirement_age", "own_retirement_age")
     rows = rows.changed(
         cover,
         **{name: vars(member)[name] for name in shared},

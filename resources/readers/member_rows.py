@@ -56,6 +56,7 @@ class MemberRows:
     status: Codes
     pension_type: Codes
     retirement_age: Floats
+    own_retirement_age: Bools
     end_age: Floats
     partner_sex: Floats
     partner_age: Floats
@@ -238,6 +239,7 @@ class RowReader:
             status=status,
             pension_type=_coded(rows, "pension_type", types, np.int8(PensionType.OLD_AGE)),
             retirement_age=given(rows, "retirement_age", float(self.retirement_age)),
+            own_retirement_age=~np.isnan(given(rows, "retirement_age", np.nan)),
             end_age=given(rows, "end_age", float(NO_END)),
             partner_sex=partner_sex,
             partner_age=partner_age,

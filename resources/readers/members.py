@@ -8,7 +8,7 @@ import numpy as np
 
 from longevity.basis import OLDEST_AGE
 from longevity.errors import InputError, require
-from longevity.members import NO_PARTNER, Members
+from longevity.members import NO_PARTNER, USUAL_RETIREMENT_AGE, Members
 from longevity.partners import AssumedPartners
 from longevity.resources.readers.member_amounts import AmountFactors
 from longevity.resources.readers.member_cells import CellSums
@@ -41,6 +41,13 @@ class MembersFile:
     layout: str
     doubts: tuple[Doubt, ...]
     unread_sheets: tuple[str, ...]
+
+
+def unread_sheet(path: Path, sheet: str) -> str:
+    return (
+        f"{path.name}: sheet '{sheet}' looks like members and is not read. Give it the same "
+        'headers as the others, and name them all: sheets = ["...", "..."].'
+    )
 
 
 def without_deaths(members: Members) -> Members:
@@ -244,13 +251,18 @@ def read_members(
     form: MembersFormat | None = None,
     *,
     year: int | None = None,
-    retirement_age: int = 67,
+    retirement_age: int | None = USUAL_RETIREMENT_AGE,
     ages: tuple[int, int] = (0, OLDEST_AGE),
     partners: AssumedPartners | None = None,
 ) -> MembersFile:
-    """The members on 1 January of `year`, who must be within `ages`; no year gives a model fund."""
+    """The members on 1 January of `year`, who must be within `ages`; no year gives a model fund.
+
+    Without a `retirement_age`, members who have none of their own follow a valuation's.
+    """
+    settled = retirement_age is not None
+    retirement_age = USUAL_RETIREMENT_AGE if retirement_age is None else retirement_age
     reading = _MembersReading(path, form or MembersFormat(), year, retirement_age, ages, partners)
-    sums, counts = CellSums(retirement_age), reading.counts
+    sums, counts = CellSums(retirement_age, settled), reading.counts
     for rows in reading.lives():
         sums.add(rows)
     require(

@@ -1,13 +1,17 @@
 """What the cells of every source must satisfy before anything is kept or computed."""
 
+import numpy as np
 import pandas as pd
 
 from longevity.errors import InputError, require, spans
+from longevity.warehouse.frames import frame_population
 from longevity.warehouse.schema import TableError
 from longevity.warehouse.tables.data import MORTALITY_DATA
 
 # No human population dies more slowly than this from age 60 on.
 LOWEST_OLD_AGE_RATE = 0.002
+RECENT_YEARS = 50
+MAX_YEARLY_CHANGE = 0.25
 
 
 def check_cells(cells: pd.DataFrame) -> None:
@@ -38,3 +42,22 @@ def check_schema(cells: pd.DataFrame) -> None:
         MORTALITY_DATA.validate(cells.assign(population=""))
     except TableError as error:
         raise InputError(f"the data do not fit {error}. Correct them at the source.") from None
+
+
+def missing_cells(cells: pd.DataFrame, last_year: int) -> list[str]:
+    """Says so if recent years lack deaths or exposure at some age."""
+    recent = cells[cells["year"] > last_year - RECENT_YEARS]
+    missing = recent.loc[recent[["deaths", "exposure"]].isna().any(axis=1), "year"]
+    return [f"{len(missing)} cells are missing, in {spans(missing)}."] if len(missing) else []
+
+
+def jumping_totals(cells: pd.DataFrame, last_year: int) -> list[str]:
+    """The recent years whose total deaths or exposure are far from those of the year before."""
+    jumps = []
+    for sex, data in frame_population(cells[cells["year"] > last_year - RECENT_YEARS]).items():
+        for name, values in (("deaths", data.deaths), ("exposure", data.exposure)):
+            totals = np.nansum(values, axis=0)
+            moved = np.abs(np.diff(totals)) > MAX_YEARLY_CHANGE * totals[:-1]
+            if moved.any():
+                jumps.append(f"Total {sex} {name} jump in {spans(data.years[1:][moved])}.")
+    return jumps

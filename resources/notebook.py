@@ -1,0 +1,233 @@
+"""The readers that `longevity` exports: from a file to the library's values, without a workspace.
+
+They read as the pipeline does. What would fail one of its checks is a SuspectWarning here.
+"""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from longevity.data import MortalityData
+from longevity.errors import InputError, located, require, spans, suggestion, warn_of
+from longevity.interest import YieldCurve
+from longevity.members import Members
+from longevity.notebook import BySex
+from longevity.resources.readers import curves
+from longevity.resources.readers import members as members_files
+from longevity.resources.readers.curve_checks import date_doubts, extrapolated, rate_doubts
+from longevity.resources.readers.partners import (
+    assumed_partners,
+    check_cover_before_retirement,
+    check_frequencies_reach,
+)
+from longevity.resources.readers.publications import (
+    BENCHMARK_RISES_FOR,
+    LACKS,
+    level_doubts,
+    order_doubts,
+    read_publication,
+)
+from longevity.resources.settings.files import FileFormat
+from longevity.resources.settings.funds import MembersFormat
+from longevity.resources.settings.partners import PartnerSettings
+from longevity.resources.settings.populations import PopulationSettings
+from longevity.resources.settings.published import PublishedBasisSettings
+from longevity.resources.settings.section import from_json
+from longevity.resources.settings.valuation import CurveFormat, ValuationSettings
+from longevity.resources.sources.files import gather, read_files
+from longevity.resources.sources.quality import check_schema, jumping_totals, missing_cells
+from longevity.resources.sources.release import Release
+from longevity.tables import MortalityTable
+from longevity.updates.published import from_year
+
+log = logging.getLogger("longevity.readers")
+
+_T = TypeVar("_T")
+_LAYOUT = [field.name for field in fields(FileFormat)]
+_POPULATION_KEYS = ["first_year", "last_year", "deaths_path", "exposure_path", "population_path"]
+_TABLE_KEYS = ["level_year", "max_age", "edition", "years", "hold_cohorts", "benchmark_ages"]
+
+
+def _settings(cls: type[_T], options: Mapping[str, Any], known: list[str], **fixed: Any) -> _T:
+    """Checked as longevity.toml is. A key that only the pipeline heeds is refused, not ignored."""
+    for key in sorted(options.keys() - set(known)):
+        raise InputError(f"this reader has no option '{key}'. {suggestion(key, known)}")
+    given = {**options, **fixed}
+    plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in given.items()}
+    return from_json(cls, plain)
+
+
+def _path(path: Path | str) -> Path:
+    return Path(path).expanduser()
+
+
+def _note(notes: Iterable[str]) -> None:
+    for note in notes:
+        log.info("%s", note)
+
+
+def _release(settings: PopulationSettings) -> Release:
+    release = read_files(gather(settings, _path), settings)
+    check_schema(release.cells)
+    _note(release.notes)
+    return release
+
+
+def _release_doubts(release: Release) -> Iterator[str]:
+    files = " and ".join(file.name for file in release.files)
+    for check in (missing_cells, jumping_totals):
+        yield from (f"{files}: {doubt}" for doubt in check(release.cells, release.last_year))
+    if release.provisional:
+        yield f"{files}: The figures for {spans(release.provisional)} are provisional."
+
+
+def read_hmd(path: Path | str, country: str | None = None, **options: Any) -> BySex[MortalityData]:
+    """Read deaths and exposures from files of the Human Mortality Database (HMD).
+
+    Args:
+        path: A folder or zip that holds Deaths_1x1.txt and Exposures_1x1.txt.
+        country: The HMD's code, such as "NLD". It is needed where the path holds several.
+        options: `first_year` and `last_year` leave out the years before and after them.
+
+    Returns:
+        The population that `best_estimate` takes: a `MortalityData` for each sex.
+    """
+    known = ["first_year", "last_year"]
+    fixed = {"source": "hmd", "path": path, "country": country}
+    release = _release(_settings(PopulationSettings, options, known, **fixed))
+    warn_of(_release_doubts(release))
+    return BySex(release.population)
+
+
+def read_population(path: Path | str | None = None, **options: Any) -> BySex[MortalityData]:
+    """Read deaths and exposures from a CSV, Excel or Parquet table.
+
+    Args:
+        path: A table with the columns sex, year, age, deaths, and exposure or the population on
+            1 January. Or a folder that holds the deaths and the population as two tables.
+        options: The keys of `[populations.NAME]` that describe files, such as `columns`, `sheet`,
+            `open_age` or `last_year`. In place of `path`, give `deaths_path` with `exposure_path`
+            or `population_path`. For a publisher's own download, give its name as `source`.
+
+    Returns:
+        The population that `best_estimate` takes: a `MortalityData` for each sex.
+    """
+    known = [*_POPULATION_KEYS, *_LAYOUT, "source", "country", "open_age"]
+    require(path or options.get("deaths_path"), "give the table's path, or deaths_path.")
+    settings = _settings(PopulationSettings, {"source": "file", **options}, known, path=path)
+    release = _release(settings)
+    warn_of(_release_doubts(release))
+    return BySex(release.population)
+
+
+def read_members(
+    path: Path | str,
+    year: int | None = None,
+    *,
+    retirement_age: int | None = None,
+    max_age: int = 110,
+    partners: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Members:
+    """Read a fund's members from a CSV, Excel or Parquet table, and group them into cells.
+
+    Args:
+        path: A table with the columns sex, age or birth_date, and pension. It has a row for each
+            member, or for each group with its count.
+        year: The year on whose 1 January the file holds. Dates of birth and death need it.
+        retirement_age: For members without one of their own. By default they follow the
+            valuation's.
+        max_age: The last age of the table that will value them. Anyone older is refused.
+        partners: The partner to assume where a partner pension names none, in the keys of
+            `[funds.NAME.partners]`, such as `{"frequency": 0.8}`.
+        options: The keys of `[funds.NAME]` that describe the file, such as `columns`,
+            `sex_codes`, `sheets` or `amount_factor`.
+    """
+    file = _path(path)
+    form = _settings(MembersFormat, options, [field.name for field in fields(MembersFormat)])
+    require(retirement_age is None or 0 <= retirement_age <= 100, "retirement_age is 0 to 100.")
+    assumed = frequencies = None
+    if partners is not None:
+        with located("partners"):
+            section = from_json(PartnerSettings, partners)
+        frequencies = _path(section.file) if section.file else None
+        assumed = assumed_partners(section, frequencies, max_age)
+    read = members_files.read_members(
+        file, form, year=year, retirement_age=retirement_age, ages=(0, max_age), partners=assumed
+    )
+    if assumed and frequencies:
+        check_frequencies_reach(read.members, assumed, frequencies)
+    if assumed:
+        with located("partners"):
+            check_cover_before_retirement(read.members, assumed)
+    _note([f"{file.name}: read {read.layout}.", *read.notes, *read.notes_on_deaths])
+    warn_of(doubt.text for doubt in read.doubts)
+    warn_of(members_files.unread_sheet(file, sheet) for sheet in read.unread_sheets)
+    return read.members
+
+
+def read_curve(path: Path | str, year: int | None = None, **options: Any) -> YieldCurve:
+    """Read a yield curve, to give to a `Valuation` as its `interest`.
+
+    Args:
+        path: EIOPA's workbook, Finanstilsynet's, or a table of maturities and spot rates.
+        year: The year on whose 1 January the curve should hold. It picks that curve from a file
+            with several dates, and a curve of another date gives a warning.
+        options: The keys of `[valuation]` that describe the file, such as `currency`,
+            `curve_unit` or `curve_extrapolation`.
+    """
+    file, known = _path(path), [field.name for field in fields(CurveFormat)]
+    form = _settings(ValuationSettings, options, known, curve=file.name)
+    read = curves.read_curve(file, form, year)
+    curve = read.curve
+    if form.curve_extrapolation and curve.maturities[-1] < curves.MAX_MATURITY:
+        curve = extrapolated(curve, form.curve_extrapolation)
+    _note([f"{file.name} gives {read.description}."])
+    warn_of(rate_doubts(curve, file.name, read.doubt))
+    warn_of(date_doubts(file.name, read.own_date, year))
+    return curve
+
+
+def read_table(
+    path: Path | str | Mapping[str, Path | str],
+    year: int | None = None,
+    *,
+    improvements: Path | str | None = None,
+    hold_last_year: bool = False,
+    **options: Any,
+) -> BySex[MortalityTable]:
+    """Read a published mortality table, such as the Dutch AG's or the Danish benchmark.
+
+    Args:
+        path: The file, or one for each sex, as in `{"male": ..., "female": ...}`.
+        year: The first year to keep. The tables then run on for as long as a valuation in that
+            year needs. By default they have the file's own years.
+        improvements: For the Danish benchmark, the file of yearly improvements.
+        hold_last_year: Whether the last year's rates hold on, where the table ends too soon.
+        options: The keys of a published `[bases.NAME]` that describe the file, such as `edition`,
+            `sheet`, `max_age` or `level_year`.
+
+    Returns:
+        The tables that `liability` and `table_change` take: a `MortalityTable` for each sex.
+    """
+    fixed = {"path": path, "improvements": improvements, "hold_last_year": hold_last_year}
+    known = [*_TABLE_KEYS, *_LAYOUT]
+    section = _settings(PublishedBasisSettings, options, known, model="published", **fixed)
+    read = read_publication(section, _path, "read_table")
+    files = " and ".join(each.name for each in read.paths)
+    _note([f"{files}: {read.covers}.", *(note for note in read.notes if note != LACKS)])
+    warn_of(level_doubts(read.tables, files))
+    falls = order_doubts(read.tables, BENCHMARK_RISES_FOR if improvements else None)
+    warn_of(f"{files}: {doubt}" for doubt in falls)
+    tables = BySex(read.tables)
+    for sex, table in read.tables.items():
+        if year is not None:
+            with located(files):
+                tables[sex] = from_year(table, year, hold_last_year=hold_last_year)
+        elif hold_last_year:
+            tables[sex] = table.extended(table.ages, int(table.years[0]), sum(table.q.shape))
+    return tables

@@ -1,0 +1,124 @@
+"""Write docs/library.md from the docstrings. A test fails when the page is out of date."""
+
+import inspect
+import re
+from dataclasses import MISSING, fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+import longevity
+from longevity.basis import MODELS_OWN_AGES
+from longevity.notebook import Viewable
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "library.md"
+INTRODUCTION = """\
+# The library
+
+`import longevity` gives these names. [Examples](examples.md#the-library-without-dagster) shows
+them at work. Rates and returns are fractions.
+
+`make docs` writes this page from the docstrings, which `help()` shows too.
+"""
+GROUPS = {
+    "Reading files": "read_hmd read_population read_members read_curve read_table",
+    "Data": "BySex Population MortalityData synthetic_population period_life_expectancy "
+    "cohort_life_expectancy",
+    "Tables": "Basis ExcessMortality best_estimate BestEstimate MortalityTable "
+    "MortalityTable.life_expectancy MortalityTable.positions",
+    "Valuing": "Valuation YieldCurve annuity_table AnnuityTable annuity Members Members.grouped "
+    "Members.with_partners benchmark_fund liability",
+    "Updates": "Scenario realised_scenario Shock shock_scenario table_change revalue Revaluation",
+    "Who pays": "value_update CellValues share Sharing Sharing.returns BiometricReturns "
+    "fund_micro_risk cohort_micro_risks MicroRisk",
+    "Errors and warnings": "InputError CannotShareError SuspectWarning",
+}
+NAMES = [name for names in GROUPS.values() for name in names.split()]
+# A type alias cannot carry a docstring.
+ALIASES = {"Population": "The type of deaths and exposures by sex: a `MortalityData` for each."}
+
+
+def find(name: str) -> Any:
+    value: Any = longevity
+    for part in name.split("."):
+        value = getattr(value, part)
+    return value
+
+
+def parsed(value: Any) -> tuple[list[str], dict[str, str]]:
+    """A docstring's paragraphs, and what it says of each argument or field."""
+    paragraphs, meanings = [], {}
+    for block in inspect.cleandoc(value.__doc__ or "").split("\n\n"):
+        title, _, body = block.partition("\n")
+        if title in ("Args:", "Attributes:"):
+            for name, text in re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", body, re.MULTILINE):
+                meanings[name] = " ".join(text.split())
+        else:
+            paragraphs.append(" ".join(block.split()))
+    return paragraphs, meanings
+
+
+def _shown(default: object) -> str:
+    if default is inspect.Parameter.empty or default is MISSING:
+        return "required"
+    return "`" + repr(default).replace("'", '"') + "`"
+
+
+def defaults(value: Any) -> dict[str, str]:
+    """Each argument or field, with its default as the page shows it."""
+    if is_dataclass(value):
+        return {
+            each.name: "optional"
+            if each.default_factory is not MISSING or each.default == MODELS_OWN_AGES
+            else _shown(each.default)
+            for each in fields(value)
+        }
+    if inspect.isclass(value):
+        return {}
+    return {
+        name: "optional" if each.kind is each.VAR_KEYWORD else _shown(each.default)
+        for name, each in inspect.signature(value).parameters.items()
+        if name != "self"
+    }
+
+
+def _call(name: str, value: Any) -> str:
+    signature = inspect.signature(value)
+    bare = [
+        each.replace(annotation=each.empty, default=each.empty)
+        for each in signature.parameters.values()
+        if each.name != "self"
+    ]
+    return f"{name}{inspect.Signature(bare)}"
+
+
+def describe(name: str) -> list[str]:
+    lines, value = [f"### `{name}`", ""], find(name)
+    if name in ALIASES:
+        return [*lines, ALIASES[name], ""]
+    paragraphs, meanings = parsed(value)
+    is_class = inspect.isclass(value)
+    if not is_class:
+        paragraphs.insert(0, f"`{_call(name, value)}`")
+    elif issubclass(value, Viewable):
+        paragraphs.append("It has `to_frame()`.")
+    lines += [line for paragraph in paragraphs for line in (paragraph, "")]
+    if given := defaults(value):
+        lines += [f"| {'Field' if is_class else 'Argument'} | Default | Meaning |", "|---|---|---|"]
+        lines += [f"| `{key}` | {default} | {meanings[key]} |" for key, default in given.items()]
+        lines.append("")
+    return lines
+
+
+def page() -> str:
+    lines = [INTRODUCTION, "| For | Names |", "|---|---|"]
+    for group, names in GROUPS.items():
+        links = [f"[`{name}`](#{name.lower()})" for name in names.split() if "." not in name]
+        lines.append(f"| {group} | {', '.join(links)} |")
+    lines.append("")
+    for group, names in GROUPS.items():
+        lines += [f"## {group}", "", *(line for name in names.split() for line in describe(name))]
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
