@@ -14,6 +14,8 @@ from urllib.parse import parse_qs, quote, urlsplit
 import numpy as np
 import pandas as pd
 
+from longevity import synthetic_population
+
 KEY = ["sex", "year", "age"]
 
 
@@ -53,6 +55,17 @@ def hmd_text(counts, statistic, country="Utopia", date="01 Jan 2025", code=None)
             f"{code or ''}  {year} {label:>7} {women:12.2f} {men:12.2f} {women + men:12.2f}"
         )
     return "\n".join(lines) + "\n"
+
+
+def write_hmd(folder):
+    """The synthetic population as the HMD's two files. Returns its rows."""
+    rows = synthetic_population().to_frame().query("year >= 1985")
+    folder.mkdir(parents=True, exist_ok=True)
+    titles = {"deaths": ("Deaths", "Deaths"), "exposure": ("Exposures", "Exposure to risk")}
+    for column, (name, statistic) in titles.items():
+        text = hmd_text(rows.set_index(KEY)[column], statistic, "Netherlands")
+        (folder / f"{name}_1x1.txt").write_text(text, encoding="utf-8")
+    return rows
 
 
 @dataclass

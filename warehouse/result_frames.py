@@ -26,11 +26,8 @@ from longevity.warehouse.frames import (
 
 def quantile_name(level: float) -> str:
     """0.025 as q025, 0.5 as median, and 0.9 as q900."""
-    return (
-        "median"
-        if level == 0.5
-        else "q" + f"{level:.12f}".removeprefix("0.").rstrip("0").ljust(3, "0")
-    )
+    digits = f"{level:.12f}".removeprefix("0.").rstrip("0")
+    return "median" if level == 0.5 else f"q{digits:0<3}"
 
 
 def _fields(value: Any) -> pd.DataFrame:

@@ -87,6 +87,7 @@ class Basis:
         smoothing: For "p-spline", the penalties for age and for year, or "bic" to choose them by
             that criterion.
         jump_off: Whether the projection starts from the last year's "fitted" or "observed" rates.
+            For "two-factor", "grouped" starts from the rates of its age groups.
         closure: How the oldest ages get their rates. "kannisto" draws a line through logit m at
             80-90, "flat" keeps the top age's rate, and "ag2022" extends Li-Lee's parameters.
         closure_from: The age at which the Kannisto line takes over. By default, the age after those
@@ -99,6 +100,7 @@ class Basis:
         kappa_constant: For "li-lee", whether the autoregression of the country's κ has a constant.
         parts: For "blend", the models and their weights, each a `BlendPart` from
             `longevity.basis.blend_parts`. By default, the recommended ones.
+        past_shocks: For "two-factor", whether the last year's shocks echo in the forecast.
     """
 
     model: str = "lee-carter"

@@ -8,6 +8,7 @@ from typing import get_type_hints
 
 import duckdb
 import pytest
+from stand_ins import write_hmd
 from support import ROOT, compute
 
 from longevity.resources.settings.root import Settings
@@ -37,6 +38,7 @@ def demo(tmp_path_factory):
 @pages_with("python")
 def test_python_examples_run(name, demo, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(demo, tmp_path / "workspace"))
+    write_hmd(tmp_path / "workspace" / "data" / "NLD")
     namespace = {}
     for block in blocks(name, "python"):
         exec(compile(block, name, "exec"), namespace)
