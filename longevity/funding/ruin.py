@@ -13,7 +13,7 @@ from longevity.funding.market import CASH_FLOW_MATCHING, NO_MARKET_RISK, MarketP
 from longevity.funding.measures import ruin_buffer
 from longevity.simulation.paths import PATHS_PER_DRAW
 from longevity.simulation.summary import Estimate
-from longevity.types import Floats
+from longevity.types import Bools, Floats
 
 # A shortfall below this share of the liability is nothing but rounding.
 ROUNDING = 1e-9
@@ -44,20 +44,31 @@ class Ruin:
     """`chances` has the chance of ruin from each of the starting `funding_ratios`.
 
     `buffer` is the share of the liability, on top of it, that holds that chance to the one allowed.
+    The errors are Monte Carlo standard errors.
     """
 
     funding_ratios: Sequence[float]
     chances: Estimate
     buffer: float
+    buffer_error: float
 
     @classmethod
     def of(
         cls, needed: Floats, liability: float, funding_ratios: Sequence[float], probability: float
     ) -> "Ruin":
-        ruined = needed / liability > np.array(funding_ratios)[:, None] + ROUNDING
-        # Paths that share a draw of the parameters are not independent, so they count as one.
-        chance, starts = ruined.mean(axis=1), np.arange(0, len(needed), PATHS_PER_DRAW)
-        surprises = np.add.reduceat(ruined - chance[:, None], starts, axis=1)
-        error = np.sqrt(len(starts) * surprises.var(axis=1, ddof=1)) / len(needed)
         buffer = ruin_buffer(needed, liability, probability)
-        return cls(funding_ratios, Estimate(chance, error), buffer)
+        starts = np.array(funding_ratios)[:, None] + ROUNDING
+        # The buffer's error is that of its chance of ruin, times its slope in that chance.
+        step = probability / 2
+        high, low = (ruin_buffer(needed, liability, probability + each) for each in (-step, step))
+        chance = _share(needed[None] / liability > 1 + buffer)
+        error = float(chance.error[0]) * (high - low) / (2 * step)
+        return cls(funding_ratios, _share(needed / liability > starts), buffer, error)
+
+
+def _share(ruined: Bools) -> Estimate:
+    """Of [case, path]. Paths that share a draw of the parameters count as one in the error."""
+    chance, paths = ruined.mean(axis=1), ruined.shape[1]
+    starts = np.arange(0, paths, PATHS_PER_DRAW)
+    surprises = np.add.reduceat(ruined - chance[:, None], starts, axis=1)
+    return Estimate(chance, np.sqrt(len(starts) * surprises.var(axis=1, ddof=1)) / paths)

@@ -145,7 +145,8 @@ def ruin_buffers(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
         by_risk.loc[rows["strategy"].unique()].reset_index(),
         {"strategy": "Strategy", **{risk: (risk, ".1%") for risk in rows["risk"].unique()}},
         "As a share of the liability. The mixes are expected to earn the term and share premiums "
-        "of the market settings for the whole run-off, so their buffers rest on those.",
+        "of the market settings for the whole run-off, so their buffers rest on those. The "
+        f"largest Monte Carlo error is {100 * rows['buffer_error'].max():.1f} percentage points.",
     )
 
 

@@ -118,5 +118,6 @@ def test_asking_for_ruin_changes_no_other_result():
 def test_the_error_allows_for_paths_that_share_their_parameters():
     needed = np.random.default_rng(1).random(20_000)
     for paths, independent in ((needed, 20_000), (needed[:1000].repeat(20), 1000)):
-        error = Ruin.of(paths, 1.0, [0.8], 0.1).chances.error[0]
-        assert error == pytest.approx(np.sqrt(0.2 * 0.8 / independent), rel=0.1)
+        ruin = Ruin.of(paths, 0.5, [1.6], 0.1)
+        assert ruin.chances.error[0] == pytest.approx(np.sqrt(0.2 * 0.8 / independent), rel=0.1)
+        assert ruin.buffer_error == pytest.approx(2 * np.sqrt(0.1 * 0.9 / independent), rel=0.2)

@@ -86,6 +86,7 @@ RUIN_BUFFERS = Table(
     (
         number("probability", "The chance of ruin that the buffer allows.", 0, 1),
         number("buffer", "As a share of the initial liability."),
+        number("buffer_error", "Its Monte Carlo standard error.", 0),
     ),
 )
 
