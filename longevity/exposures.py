@@ -4,6 +4,8 @@ import numpy as np
 
 from longevity.types import Floats, Ints
 
+# An open group below this age holds too many to leave out when the groups below it are split.
+EARLY_OPEN_AGE = 90
 # Ages over which an open group is followed; hardly anyone is left after them.
 OPEN_GROUP_AGES = 35
 
@@ -48,32 +50,45 @@ def ungroup(edges: Ints, counts: Floats, older: float = np.nan) -> Floats:
 def deaths_below_open_group(deaths: Floats, exposure: Floats) -> Floats:
     """The last closed group's deaths by age, split again so that they lead on to the open group's.
 
-    Both arrays hold that group's single ages and then the open group. A table's oldest ages are
-    extrapolated from the slope within this group, about which the group's sum says nothing. So
-    find the logistic curve m(x), and the growth r from one cohort to the next, with which
-    person-years of e^(-r x) l(x) give both groups their deaths and exposure.
+    Both arrays are [age, consecutive year], with that group's single ages and then the open group.
+    A table's oldest ages are extrapolated from the slope within this group, about which the
+    group's sum says nothing. So find each year's logistic curve m(x) that gives both groups their
+    deaths. The ages within the open group follow from the cohorts that entered it in earlier years.
     """
     from scipy.optimize import root
     from scipy.special import expit
 
-    width, given = len(deaths) - 1, deaths[:-1]
-    sums = np.array([given.sum(), deaths[-1], exposure[-1]])
-    if not (np.all(sums > 0) and np.all(exposure > 0)):
-        return given
+    width, split = len(deaths) - 1, deaths[:-1].copy()
     ages = np.arange(width + OPEN_GROUP_AGES) - (width - 1) / 2
+    survivors = None
 
-    def misfit(guess: Floats) -> Floats:
-        level, slope, growth = guess
-        rates = expit(level + slope * ages)
-        lived = np.exp(rates / 2 - rates.cumsum() - growth * ages)
-        lived *= exposure[:-1].sum() / lived[:width].sum()
-        found = rates[:width] @ exposure[:-1], rates[width:] @ lived[width:], lived[width:].sum()
-        return np.asarray(np.log(found / sums))
+    def curve(guess: Floats, given: Floats, survivors: Floats | None) -> tuple[Floats, Floats]:
+        """m and person-years by age. Without a year before, cohorts grow at the rate guess[2]."""
+        rates = expit(guess[0] + guess[1] * ages)
+        if survivors is None:
+            lived = np.exp(rates / 2 - rates.cumsum() - guess[2] * ages)
+            older = lived[width:] * given[:-1].sum() / lived[:width].sum()
+        else:
+            older = survivors * np.exp(-rates[width:] / 2)
+            older *= given[-1] / older.sum()
+        return rates, np.append(given[:-1], older)
 
-    with np.errstate(all="ignore"):
-        solved = root(misfit, [np.log(sums[0] / exposure[:-1].sum()), 0.12, 0.0])
-    if not solved.success:
-        return given
-    shares = expit(solved.x[0] + solved.x[1] * ages[:width]) * exposure[:-1]
-    split: Floats = sums[0] * shares / shares.sum()
+    def misfit(guess: Floats, sums: Floats, given: Floats, survivors: Floats | None) -> Floats:
+        rates, lived = curve(guess, given, survivors)
+        found = rates[:width] @ lived[:width], rates[width:] @ lived[width:], lived[width:].sum()
+        return np.asarray(np.log(found / sums))[: len(guess)]
+
+    for year, (own, given) in enumerate(zip(deaths.T, exposure.T, strict=True)):
+        before, survivors = survivors, None
+        sums = np.array([own[:-1].sum(), own[-1], given[-1]])
+        if not (np.all(sums > 0) and np.all(given > 0)):
+            continue
+        start = [np.log(sums[0] / given[:-1].sum()), 0.12, *[0.0] * (before is None)]
+        with np.errstate(all="ignore"):
+            solved = root(misfit, start, args=(sums, given, before))
+        if solved.success:
+            rates, lived = curve(solved.x, given, before)
+            shares = rates[:width] * given[:-1]
+            split[:, year] = sums[0] * shares / shares.sum()
+            survivors = (lived * np.exp(-rates / 2))[width - 1 : -1]
     return split

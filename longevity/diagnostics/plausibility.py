@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from longevity.diagnostics.open_group import doubtful_closure
 from longevity.errors import spans
 from longevity.estimates import BestEstimate
 from longevity.models.base import FittedModel
@@ -48,6 +49,7 @@ def implausibilities(estimate: BestEstimate, sex: Sex) -> list[str]:
         *_level_and_trend(estimate, sex, rates),
         *_table(estimate, sex),
         *_oldest_ages(estimate, sex, rates),
+        *doubtful_closure(estimate, sex),
         *_factors(estimate, sex),
     ]
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from longevity.errors import InputError, located, require, spans
-from longevity.exposures import central_exposure, deaths_below_open_group
+from longevity.exposures import EARLY_OPEN_AGE, central_exposure, deaths_below_open_group
 from longevity.resources.settings.populations import PopulationSettings
-from longevity.resources.sources.counts import EARLY_OPEN_AGE, GROUPED, Counts
+from longevity.resources.sources.counts import GROUPED, Counts
 from longevity.resources.sources.quality import check_cells
 from longevity.resources.sources.release import Measure, Release
 
@@ -153,10 +153,16 @@ def _joined_to_open_group(cells: pd.DataFrame, given: pd.DataFrame) -> pd.DataFr
     groups = given[given["last_age"] > given["age"]].set_index(["sex", "year", "last_age"])["age"]
     deaths, exposure = (cells[name].to_numpy(float, copy=True) for name in ("deaths", "exposure"))
     early = cells[cells["open_age"] & (cells["age"] < EARLY_OPEN_AGE)]
-    for row, sex, year, age in early[KEY].itertuples():
-        if (start := groups.get((sex, year, age - 1))) is not None:
-            rows = slice(row - (age - start), row + 1)
-            deaths[rows][:-1] = deaths_below_open_group(deaths[rows], exposure[rows])
+    if early.empty:
+        return cells
+    starts = [groups.get((sex, year, age - 1), np.nan) for sex, year, age in early[KEY].to_numpy()]
+    early = early.assign(start=starts).dropna(subset="start")
+    # A run of consecutive years with the same groups is followed from one year to the next.
+    layout = ["sex", "age", "start"]
+    runs = early["year"] - early.groupby(layout).cumcount()
+    for (_, age, start, _), run in early.groupby([*layout, runs]):
+        rows = run.index.to_numpy() + np.arange(int(start - age), 1)[:, None]
+        deaths[rows[:-1]] = deaths_below_open_group(deaths[rows], exposure[rows])
     return cells.assign(deaths=deaths)
 
 

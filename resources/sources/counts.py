@@ -8,15 +8,13 @@ import numpy as np
 import pandas as pd
 
 from longevity.errors import InputError, located, require, spans
-from longevity.exposures import ungroup
+from longevity.exposures import EARLY_OPEN_AGE, ungroup
 from longevity.resources.sources.release import Measure
 
 OPEN = 999
 WIDEST_GROUP = 5
 # From here on, a publisher's single ages may stop and leave the rest to its total.
 LOWEST_OPEN_AGE = 80
-# An open group below this age holds too many to leave out when the groups below it are split.
-EARLY_OPEN_AGE = 90
 GROUPED = "The source has age groups; single ages are interpolated within them."
 TOTAL_TOLERANCE = 0.005
 _AGAIN = "Get the data again with every age, or avoid the year with first_year or last_year."

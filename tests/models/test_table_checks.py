@@ -70,6 +70,18 @@ def test_mortality_that_falls_with_age_at_the_oldest_ages():
     assert not implausibilities(best_estimate({"male": overstated}, POISSON), "male")
 
 
+@pytest.mark.parametrize(
+    ("country", "year", "why"), [("JPN", 2019, "deaths at 85+ show"), ("ISL", 2005, "too few")]
+)
+def test_a_closure_that_an_early_open_group_cannot_carry(hmd, country, year, why):
+    early = Basis(model=POISSON.model, ages=(0, 85), open_age=True)
+    cut, whole = (best_estimate(hmd(country), b, year) for b in (early, Basis(model=early.model)))
+    lives = [each.tables["female"].life_expectancy(year + 1)[65] for each in (cut, whole)]
+    assert lives[0] - lives[1] > 0.5
+    assert why in " ".join(implausibilities(cut, "female"))
+    assert not implausibilities(best_estimate(hmd("NLD"), early, 2005), "female")
+
+
 @pytest.mark.parametrize(("preset", "country"), [("netherlands", "NLD"), ("denmark", "DNK")])
 def test_the_presets_are_calm_and_the_dutch_one_is_near_ag2024(hmd, preset, country):
     [section] = read_settings(ROOT / "resources" / "presets" / f"{preset}.toml").bases.values()

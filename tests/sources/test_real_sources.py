@@ -8,6 +8,7 @@ import pytest
 from stand_ins import KEY, closed_at, sdmx
 
 from longevity.basis import Basis
+from longevity.diagnostics.plausibility import implausibilities
 from longevity.errors import InputError
 from longevity.estimates import best_estimate
 from longevity.lifetimes.observed import period_life_expectancy
@@ -241,16 +242,19 @@ def test_eurostats_populations(
         read("eurostat", deaths_path=str(tmp_path / "deaths.csv"), population_path=other)
 
 
-@pytest.mark.parametrize("country", ["NLD", "GBR_NP", "JPN"])
-def test_groups_that_end_at_85_give_the_single_ages_table(read, hmd, tmp_path, country):
-    cells = read("hmd", path=f"hmd/{country}", first_year=1990, last_year=2019).cells
+@pytest.mark.parametrize(
+    ("country", "year"), [("NLD", 2019), ("JPN", 2005), ("FRATNP", 2000), ("BEL", 2000)]
+)
+def test_groups_that_end_at_85_give_the_single_ages_table(read, hmd, tmp_path, country, year):
+    cells = read("hmd", path=f"hmd/{country}", first_year=year - 29, last_year=year).cells
     groups = {a: f"{a // 5 * 5 or 1}-{a // 5 * 5 + 4}" for a in range(1, 85)} | {0: "0"}
     labelled = cells.drop(columns="open_age").assign(age=cells["age"].map(groups).fillna("85+"))
     labelled.groupby(KEY).sum().to_csv(tmp_path / "grouped.csv")
     grouped, model = read_population(tmp_path / "grouped.csv"), "poisson-lee-carter"
-    found = best_estimate(grouped, Basis(model=model, ages=(0, 85), open_age=True)).tables
-    for sex, table in best_estimate(hmd(country), Basis(model=model), 2019).tables.items():
-        expected = table.life_expectancy(2020)[65]
-        assert found[sex].life_expectancy(2020)[65] == pytest.approx(expected, abs=0.3)
-        given = hmd(country)[sex].select_years(1990, 2019).deaths[80:85].sum(axis=0)
+    found = best_estimate(grouped, Basis(model=model, ages=(0, 85), open_age=True))
+    for sex, table in best_estimate(hmd(country), Basis(model=model), year).tables.items():
+        expected = table.life_expectancy(year + 1)[65]
+        assert found.tables[sex].life_expectancy(year + 1)[65] == pytest.approx(expected, abs=0.3)
+        assert not implausibilities(found, sex)
+        given = hmd(country)[sex].select_years(year - 29, year).deaths[80:85].sum(axis=0)
         np.testing.assert_allclose(grouped[sex].deaths[80:85].sum(axis=0), given)
