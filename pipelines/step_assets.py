@@ -130,7 +130,7 @@ def _check_result(
     found = {
         f"{unit.kind} {unit.name}": finding
         for unit, record in records.items()
-        for finding in record.findings
+        for finding in unit.advised(record.findings)
         if finding.check == check.name
     }
     failed = [

@@ -3,6 +3,7 @@
 import os
 import tomllib
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.resources import as_file, files
 from pathlib import Path
 
@@ -47,16 +48,11 @@ class Workspace:
     def settings_path(self) -> Path:
         return self.folder / SETTINGS_FILE
 
-    @property
-    def advice(self) -> list[str]:
-        """On the settings as they are written. It is no part of any result, and fails nothing."""
+    @cached_property
+    def bases_without_model(self) -> set[str]:
+        """As the settings are written: once they are read, a default looks like a choice."""
         written = tomllib.loads(read_text(self.settings_path, MAX_BYTES))["bases"]
-        return [
-            f'[bases.{name}] names no model, so it uses "lee-carter", whose tables jump from year '
-            'to year. Add model = "blend", the better choice, or model = "lee-carter" to keep it.'
-            for name, section in written.items()
-            if "model" not in section
-        ]
+        return {name for name, section in written.items() if "model" not in section}
 
     @property
     def warehouse_path(self) -> Path:

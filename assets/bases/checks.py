@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from longevity.assets.framework.step import Check
+from longevity.basis.model_options import MODEL_OPTIONS
 from longevity.diagnostics.jumps import pandemic_jump, unsupported_update
 from longevity.diagnostics.plausibility import men_outlive_women
 from longevity.estimates import BestEstimate
@@ -22,8 +23,9 @@ STEADIER = (
 )
 FADING = (
     "Keep the pandemic out of the trend and let its excess fade: set excess_mortality = "
-    "{ trend_end = 2019 } in place of exclude_years or year_weights."
+    "{ trend_end = 2019 } in place of any exclude_years or year_weights."
 )
+OTHER_MODEL = 'This model has no such key, so also choose another, such as "blend".'
 LONGER = "Each sex has its own trend. Start the window earlier, as with first_year = 1970."
 
 Comparison = Callable[[BestEstimate, BestEstimate, Sex], list[str]]
@@ -40,8 +42,11 @@ def table_findings(previous: BestEstimate | None, estimate: BestEstimate) -> lis
         return check.unless(found and [*found, remedy], check.description)
 
     crossed = men_outlive_women(estimate)
+    can_fade = "excess_mortality" in MODEL_OPTIONS[estimate.model.basis.model].keys
     return [
         compared(SUPPORTED, unsupported_update, STEADIER),
-        compared(NO_PANDEMIC_JUMP, pandemic_jump, FADING),
+        compared(
+            NO_PANDEMIC_JUMP, pandemic_jump, FADING if can_fade else f"{FADING} {OTHER_MODEL}"
+        ),
         SEXES_IN_ORDER.unless(crossed and [*crossed, LONGER], SEXES_IN_ORDER.description),
     ]

@@ -50,6 +50,11 @@ FEW_ZEROS = Check(
     "Under 5% of the cells of a fit to log rates have no deaths; each is given half a death.",
     "warning",
 )
+NAMED = Check("model_named", "The basis names its model.", "warning")
+NO_MODEL_NAMED = (
+    'The basis names no model, so it uses "lee-carter", whose tables jump from year to year. '
+    'Add model = "blend", the better choice, or model = "lee-carter" to keep it.'
+)
 REMEDY = 'Narrow `ages`, change the window, or choose another model, such as "blend".'
 
 
@@ -72,7 +77,10 @@ class FittedBasisUnit(BasisUnit):
         parts = todays_fit(planner, name, year, year)
         cls.add_assumptions(parts, planner, year)
         parts.settings["shocks"] = as_json(planner.settings.shocks)
-        return cls(planner, name, year, parts)
+        unit = cls(planner, name, year, parts)
+        unnamed = name in planner.workspace.bases_without_model
+        unit.advice = (NAMED.unless([NO_MODEL_NAMED] * unnamed, NAMED.description),)
+        return unit
 
     @property
     def fitting(self) -> Fitting:
@@ -117,7 +125,7 @@ def _refitted_updates(
     deps=[MORTALITY_DATA, FUND_EXPERIENCE, YIELD_CURVES],
     group="models",
     version="3",
-    checks=[CONVERGED, PLAUSIBLE, CONTINUES, REFITS, AS_DEFINED, FEW_ZEROS, *TABLE_CHECKS],
+    checks=[CONVERGED, PLAUSIBLE, CONTINUES, REFITS, AS_DEFINED, FEW_ZEROS, NAMED, *TABLE_CHECKS],
 )
 def model_fits(unit: FittedBasisUnit) -> Outcome:
     """Fits the basis's model to each sex on the window that ends in the data year, and stores it.
@@ -153,6 +161,8 @@ def model_fits(unit: FittedBasisUnit) -> Outcome:
         REFITS.unless(updates.failures, "Every refit converged."),
         AS_DEFINED.unless([*model.notes, *notes], "The model was fitted as it is defined."),
         _zero_deaths(model),
+        # The unit's advice replaces this, so that the step gives the same from the store alone.
+        NAMED.result(True, NAMED.description),
         *table_findings(previous, estimate),
     ]
     tables = {MODEL_FITS: fits, MODEL_PARAMETERS: parameters, FITTED_RATES: stack(_cells(estimate))}

@@ -250,7 +250,7 @@ class Keeper:
             and all(self.store.manifest(each.id).sound for each in unit.upstream)
             and not self._doubted(unit),
             tables=(*filled, CHECKS.name),
-            findings=tuple(finding for record in records for finding in record.findings),
+            findings=unit.advised(finding for record in records for finding in record.findings),
             headlines=tuple(headline for record in records for headline in record.headlines),
             read_from=tuple(each.id for each in unit.read_from),
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -132,7 +133,17 @@ class Planner(Keeper):
     def _planned(self, cls: type[Unit], name: str, year: int) -> Unit | None:
         if unit := cls.plan(self, name, year):
             unit.id = self.identify(unit)
+            self._renew_advice(unit)
         return unit
+
+    def _renew_advice(self, unit: Unit) -> None:
+        """Advice can change while the revision stays, so a stored one takes today's."""
+        if not (unit.advice and self.store.has_manifest(unit.id)):
+            return
+        stored = self.store.confirmation(unit.id) or self.store.manifest(unit.id)
+        findings = unit.advised(stored.findings)
+        if findings != tuple(stored.findings):
+            self.store.confirm(unit.id, replace(stored, findings=findings))
 
     def _request(self, cls: type[InputUnit], name: str) -> str:
         return fingerprint([repr(cls.request(self.settings, name)), *self.accepted(cls, name)])

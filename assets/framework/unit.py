@@ -13,7 +13,7 @@ from longevity.assets.framework.step import Step
 from longevity.resources.compute import Compute
 from longevity.resources.settings.root import Settings
 from longevity.warehouse.catalog import UNDATED_KINDS
-from longevity.warehouse.records import Manifest, Revision, SourceFile, checksum
+from longevity.warehouse.records import Finding, Manifest, Revision, SourceFile, checksum
 from longevity.warehouse.schema import Table
 
 _U = TypeVar("_U", bound="Unit")
@@ -73,6 +73,8 @@ class Unit:
     supports_others: ClassVar[bool] = False
     # Whether it can rest on itself in the year before.
     carries_on: ClassVar[bool] = False
+    # Findings on how the settings are written. They are no part of its revision.
+    advice: tuple[Finding, ...] = ()
     # Set once it has been planned or loaded.
     id: Revision
 
@@ -101,6 +103,11 @@ class Unit:
     def bases(cls, settings: Settings, name: str) -> Iterable[str]:
         """The bases whose update includes this unit. By default it is named after one."""
         return [name]
+
+    def advised(self, findings: Iterable[Finding]) -> tuple[Finding, ...]:
+        """The findings, with the advice in place of those of the same checks."""
+        advice = {finding.check: finding for finding in self.advice}
+        return tuple(advice.get(finding.check, finding) for finding in findings)
 
     def preflight(self) -> None:
         """Raise InputError if the work cannot be done here. Called before any of it starts."""

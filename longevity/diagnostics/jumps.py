@@ -4,13 +4,14 @@ Updates are measured on one yardstick, whatever the valuation: the annuity at 67
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from longevity.annuities import Valuation, annuity
 from longevity.diagnostics.plausibility import pension_ages
-from longevity.errors import spans
-from longevity.estimates import BestEstimate
+from longevity.errors import InputError, spans
+from longevity.estimates import BestEstimate, best_estimate
 from longevity.models.base import FittedModel
 from longevity.models.series import RandomWalk
 from longevity.tables import MortalityTable
@@ -93,7 +94,12 @@ def _misfit(model: FittedModel, sex: Sex) -> float:
 
 
 def pandemic_jump(previous: BestEstimate, current: BestEstimate, sex: Sex) -> list[str]:
-    """Says so if the table jumps as an end of the trend moves onto, over or off a pandemic year."""
+    """Says so if pandemic years make the table jump, or still hold it where it jumped to."""
+    return _jump_this_year(previous, current, sex) or _standing_jump(current, sex)
+
+
+def _jump_this_year(previous: BestEstimate, current: BestEstimate, sex: Sex) -> list[str]:
+    """As an end of the trend moves onto, over or off a pandemic year."""
     passed: set[int] = set()
     for old, new in zip(_trend_ends(previous.model), _trend_ends(current.model), strict=True):
         if old != new:
@@ -105,6 +111,30 @@ def pandemic_jump(previous: BestEstimate, current: BestEstimate, sex: Sex) -> li
     return [
         f"the annuity at {_age(current.model)} moves by {update:+.1%} as an end of the trend "
         f"passes the pandemic year(s) {spans(years)}"
+    ]
+
+
+def _standing_jump(current: BestEstimate, sex: Sex) -> list[str]:
+    """While the trend ends in a pandemic, the table may stay low without moving again."""
+    model, last = current.model, int(current.model.kept_years[-1])
+    pandemic = next((years for years in PANDEMICS if last in years), None)
+    if pandemic is None or model.basis.needs_reference or not _struck(current, sex, pandemic):
+        return []
+    basis = model.basis.with_start_of(model.data_year)
+    if model.basis.window == "booth":
+        basis = replace(model.basis, window=None, first_year=int(model.years[0]))
+    if pandemic[0] - max(_trend_ends(model)[:-1]) < YEARS_BEFORE:
+        return []
+    try:
+        before = best_estimate(current.observed or model.data, basis, pandemic[0] - 1)
+    except InputError:
+        return []
+    calm, now = (_yardstick(each, sex, current.data_year + 1)(0.0) for each in (before, current))
+    if not (before.converged and now / calm - 1 < -JUMP):
+        return []
+    return [
+        f"the trend ends in the pandemic year {last}, and the annuity at {_age(model)} stands "
+        f"{1 - now / calm:.1%} below that on the years to {pandemic[0] - 1}"
     ]
 
 

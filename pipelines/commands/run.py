@@ -124,7 +124,7 @@ def _conclude(
         f"from has been restated. Run: longevity backfill --from {years[0]} --to {years[-1]}"
         for name, years in outdated_years(workspace).items()
     ]
-    for warning in (*workspace.advice, *warnings):
+    for warning in warnings:
         out.print(f"Warning: {warning}", style="bold yellow")
     if synthetic := sorted({manifest.id.name for manifest in manifests if manifest.synthetic}):
         out.print(f"These rest on synthetic data: {', '.join(synthetic)}.")

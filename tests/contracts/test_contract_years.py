@@ -52,6 +52,7 @@ def table(level, first=2019):
 
 
 FILES = {"old.csv": table(1), "new.csv": table(0.9), "members.csv": MEMBERS, "2020.csv": MEMBERS}
+FAILED = "SELECT message FROM checks WHERE NOT passed AND kind = 'contract'"
 
 
 def workspace(folder, settings, **files):
@@ -165,14 +166,14 @@ def test_a_reserve_above_its_cap_takes_no_gain_and_warns(tmp_path):
     year = results(tmp_path).loc[2020]
     assert year["micro_result"] > 0
     assert year["reserve_after"] == 100e6
-    assert "150n(9)" in query(tmp_path, "SELECT message FROM checks WHERE NOT passed").iloc[0, 0]
+    assert "150n(9)" in query(tmp_path, FAILED).iloc[0, 0]
 
 
 def test_without_first_year_the_reserve_opens_each_year(tmp_path):
     keys = CHAIN.replace("first_year = 2020", "")
     compute(workspace(tmp_path, ON_OLD + keys), 2020, 2021, bases=["old"])
     assert list(results(tmp_path)["reserve_before"]) == [3e6, 3e6]
-    assert "10d(2)" in query(tmp_path, "SELECT message FROM checks WHERE NOT passed").iloc[0, 0]
+    assert "10d(2)" in query(tmp_path, FAILED).iloc[0, 0]
 
 
 @pytest.fixture(scope="module")

@@ -24,6 +24,7 @@ def basis(name, *lines):
 
 def failed(folder):
     rows = query(folder, "select name, check_name, message from checks where not passed")
+    rows = rows[rows["check_name"] != "model_named"]
     return {(row.name, row.check_name): row.message for row in rows.itertuples()}
 
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support import DEMO, ROOT, make_workspace
+from support import DEMO, ROOT, compute, make_workspace, query
 
 from longevity.assets.bases.checks import table_findings
 from longevity.basis import Basis, ExcessMortality
@@ -13,7 +13,6 @@ from longevity.diagnostics.jumps import update_size
 from longevity.diagnostics.plausibility import implausibilities
 from longevity.estimates import best_estimate
 from longevity.resources.settings.root import read_settings
-from longevity.resources.workspace import Workspace
 from longevity.synthetic import synthetic_population
 
 POISSON = Basis(model="poisson-lee-carter", smooth_beta=True)
@@ -37,6 +36,16 @@ def test_excess_deaths_that_become_trend_are_stopped(hmd):
     assert found.keys() == {"no_pandemic_jump", "women_outlive_men"}
     assert "-4.6%" in found["no_pandemic_jump"]
     assert "90.3 against 89.7" in found["women_outlive_men"]
+
+
+@pytest.mark.parametrize(("country", "year"), [("NLD", 2023), ("DNK", 2024), ("USA", 2023)])
+def test_a_blend_that_the_pandemic_moves_or_holds_low_is_mended_by_the_remedy(hmd, country, year):
+    blend = Basis(model="blend")
+    message = failed(hmd(country), blend, year)["no_pandemic_jump"]
+    assert ("stands" in message) == (country == "NLD")
+    assert "excess_mortality = { trend_end = 2019 }" in message
+    mended = replace(blend, excess_mortality=ExcessMortality(trend_end=2019))
+    assert failed(hmd(country), mended, year).keys() <= {"women_outlive_men"}
 
 
 def with_more_deaths(year):
@@ -94,8 +103,12 @@ def test_the_presets_are_calm_and_the_dutch_one_is_near_ag2024(hmd, preset, coun
         assert found == pytest.approx([20.55, 23.43], abs=0.5)
 
 
-def test_a_basis_without_a_model_is_told_of_the_blend(tmp_path):
-    chosen = '[bases.chosen]\npopulation = "demo"\nmodel = "lee-carter"'
-    [advice] = Workspace.open(make_workspace(tmp_path, DEMO + chosen)).advice
-    assert advice.startswith("[bases.demo]")
-    assert 'model = "blend"' in advice
+def test_a_basis_without_a_model_is_told_of_the_blend_and_keeps_its_revision(tmp_path):
+    revisions = set()
+    for key in ("", 'model = "lee-carter"', ""):
+        units = compute(make_workspace(tmp_path, DEMO + key))
+        revisions.add(tuple(unit.id for unit in units))
+        [found] = query(tmp_path, "FROM checks WHERE check_name = 'model_named'").itertuples()
+        assert (found.passed, found.severity) == (bool(key), "warning")
+        assert ('model = "blend"' in found.message) != found.passed
+    assert len(revisions) == 1

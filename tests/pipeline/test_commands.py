@@ -47,7 +47,7 @@ def test_every_hmd_country_runs_to_its_own_last_year(shared, hmd, tmp_path):
     )
     result = longevity("run", "--strict", "--workspace", make_workspace(tmp_path, settings))
     assert result.returncode == 0, result.stdout + result.stderr
-    assert "[bases.ISL] names no model" in result.stdout
+    assert "model_named" in result.stdout
     years = dict(
         query(tmp_path, "SELECT DISTINCT fund, data_year FROM adjustment_factors").to_numpy()
     )
@@ -84,7 +84,8 @@ def test_a_fund_of_retirees_fails_a_check_in_dagster_and_keeps_three_rules(tmp_p
         for e in events
         if e and e.event_type_value == "ASSET_CHECK_EVALUATION"
     ]
-    assert [check.check_name for check in checks if not check.passed] == ["all_rules_apply"]
+    failed = {check.check_name for check in checks if not check.passed}
+    assert failed == {"all_rules_apply", "model_named"}
     assert any("no actives" in (check.description or "") for check in checks)
 
 
