@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from timing import ROOT, SHARED, parse_parts, show
 
 from longevity.annuities import Valuation
-from longevity.basis import Basis
+from longevity.basis import Basis, ExcessMortality
 from longevity.diagnostics.jumps import pandemic_jump, unsupported_update, update_size
 from longevity.diagnostics.plausibility import implausibilities, men_outlive_women
 from longevity.estimates import BestEstimate, best_estimate
@@ -132,9 +132,9 @@ def basis_year(basis):
     return time.process_time() - start
 
 
-def replicates(basis):
+def replicates(basis, year=LAST):
     """CPU time of a simulation's bootstrap, paths and valuations of the example fund."""
-    fitted = estimate(basis, "NLD", LAST)
+    fitted = estimate(basis, "NLD", year)
     members = read_members(ROOT / "resources" / "presets" / "members.csv").members
     measure = Valuations.of([fitted], Valuation(), [members], (65, 85), (10, 25))
     simulate([Source.of(fitted, Sampling(replicates=10))], measure)
@@ -148,6 +148,8 @@ def speed(_):
     show("A basis-year's fits, shocks and checks", f"{ours:.2f} s against {peer:.2f} s")
     ours, peer = map(replicates, (BLEND, PEER))
     show(f"{REPLICATES:,} replicates with their valuations", f"{ours:.1f} s against {peer:.1f} s")
+    fading = replicates(replace(BLEND, excess_mortality=ExcessMortality()), 2023)
+    show("The same for the blend in 2023, with fading excess", f"{fading:.1f} s")
 
 
 def main():

@@ -37,42 +37,62 @@ class WithExcess(FittedModel):
         tents = [np.interp(self.ages, knots, row, left=0) for row in np.eye(len(knots))]
         return np.column_stack(tents)
 
-    def _cells(self, sex: Sex) -> Bools:
-        later = super().weighted_cells(sex) & (self.years > self.excess.trend_end)
-        cells: Bools = later & self._design.any(axis=1, keepdims=True)
-        return cells
+    @cached_property
+    def _cells(self) -> Mapping[Sex, Bools]:
+        later = (self.years > self.excess.trend_end) & self._design.any(axis=1, keepdims=True)
+        return {sex: FittedModel.weighted_cells(self, sex) & later for sex in self.data}
 
     @cached_property
     def _estimates(self) -> Mapping[Sex, Mapping[int, Floats]]:
         """d by year, each from that year's deaths against the trend's."""
         found: dict[Sex, dict[int, Floats]] = {sex: {} for sex in self.data}
         for sex, data in self.data.items():
-            cells, expected = self._cells(sex), self.trend.fitted_rates(sex) * data.exposure
-            for column in np.flatnonzero(cells.any(axis=0)):
-                at = cells[:, column], column
-                # Half a death on both sides holds d near 0 where a small population has none.
-                prior = ZERO_DEATHS / at[0].sum()
-                slopes, _ = poisson_regression(
-                    data.deaths[at] + prior, expected[at] + prior, self._design[at[0]]
-                )
-                found[sex][int(self.years[column])] = self._design @ slopes
+            expected = self.trend.fitted_rates(sex) * data.exposure
+            for column in np.flatnonzero(self._cells[sex].any(axis=0)):
+                by_age = self._by_age(sex, column, data.deaths, expected)
+                found[sex][int(self.years[column])] = by_age
         return found
 
+    def _by_age(self, sex: Sex, column: int, deaths: Floats, expected: Floats) -> Floats:
+        at = self._cells[sex][:, column], column
+        # Half a death on both sides holds d near 0 where a small population has none.
+        prior = ZERO_DEATHS / at[0].sum()
+        design = self._design[at[0]]
+        return (
+            self._design @ poisson_regression(deaths[at] + prior, expected[at] + prior, design)[0]
+        )
+
+    def _left(self, elapsed: Ints) -> Floats:
+        share = self.excess.permanent_share
+        return share + (1 - share) * self.excess.decay**elapsed
+
     def _factors(self, sex: Sex, first_year: int, count: int) -> Floats:
-        years, share = first_year + np.arange(count), self.excess.permanent_share
-        excess = np.zeros((len(self.ages), count))
+        years, excess = first_year + np.arange(count), np.zeros((len(self.ages), count))
         for year, by_age in self._estimates[sex].items():
             later = years >= year
-            left = share + (1 - share) * self.excess.decay ** (years[later] - year)
-            excess[:, later] = np.outer(by_age, left)
+            excess[:, later] = np.outer(by_age, self._left(years[later] - year))
         return np.exp(excess)
+
+    def resampled_factors(
+        self, sex: Sex, trend: FittedModel, deaths: Floats, ahead: Ints
+    ) -> Floats:
+        """On m[age, `ahead` years after the data year], for other deaths and their refitted trend.
+
+        Only the last year's excess is projected, so no other is estimated.
+        """
+        columns = np.flatnonzero(self._cells[sex].any(axis=0))
+        if not len(columns):
+            return np.ones((len(self.ages), len(ahead)))
+        expected = trend.fitted_rates(sex) * self.data[sex].exposure
+        by_age = self._by_age(sex, columns[-1], deaths, expected)
+        return np.exp(np.outer(by_age, self._left(ahead + len(self.years) - 1 - columns[-1])))
 
     @cached_property
     def kept_years(self) -> Ints:
         return self.trend.kept_years
 
     def weighted_cells(self, sex: Sex) -> Bools:
-        return self.trend.weighted_cells(sex) | self._cells(sex)
+        return self.trend.weighted_cells(sex) | self._cells[sex]
 
     def distribution(self, sex: Sex) -> Distribution:
         return self.trend.distribution(sex)

@@ -1,11 +1,47 @@
 """The bootstrap of a trend with excess mortality, whose trend is refitted in batches."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from longevity.data import MortalityData
 from longevity.models.excess import WithExcess
-from longevity.simulation.replicates import Refits, Refitter, Replicates
-from longevity.types import Floats, Sex
+from longevity.simulation.replicates import Refitter, Replicates, Sexes
+from longevity.types import Floats, Ints, Sex
+
+
+@dataclass(frozen=True, eq=False)
+class ExcessReplicates:
+    """The trends' paths are made together; each replicate's own excess then multiplies them."""
+
+    refitter: "ExcessRefitter"
+    deaths: Mapping[Sex, Floats]
+    trends: Replicates
+
+    @property
+    def failures(self) -> Mapping[int, str]:
+        return self.trends.failures
+
+    def _data(self, sex: Sex, number: int) -> MortalityData:
+        return self.refitter.resamplers[sex].with_deaths(self.deaths[sex][number])
+
+    def model(self, number: int) -> WithExcess:
+        fitted, trend = self.refitter.model, self.trends.model(number)
+        assert isinstance(trend, type(fitted.trend))
+        return replace(fitted, data={s: self._data(s, number) for s in self.deaths}, trend=trend)
+
+    def rates(
+        self, sexes: Sexes, numbers: Ints, innovations: Floats, errors: Floats | None, skip: int = 0
+    ) -> Iterator[Floats]:
+        fitted, ahead = self.refitter.model, 1 + np.arange(skip, innovations.shape[1])
+        trends = {number: self.trends.model(number) for number in set(numbers.tolist())}
+        paths = self.trends.rates(sexes, numbers, innovations, errors, skip)
+        for sex, rates in zip(sexes, paths, strict=True):
+            for number, trend in trends.items():
+                deaths = self._data(sex, number).deaths
+                rates[numbers == number] *= fitted.resampled_factors(sex, trend, deaths, ahead)
+            yield rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,10 +56,4 @@ class ExcessRefitter(Refitter):
             sex: deaths[sex].compress(each.cells[self.resamplers[sex].cells], axis=1)
             for sex, each in self.trend.resamplers.items()
         }
-        trends, models = self.trend.refit(own), []
-        for number in range(len(next(iter(deaths.values())))):
-            data = {s: each.with_deaths(deaths[s][number]) for s, each in self.resamplers.items()}
-            trend = trends.model(number)
-            assert isinstance(trend, type(self.model.trend))
-            models.append(replace(self.model, data=data, trend=trend))
-        return Refits(models, trends.failures)
+        return ExcessReplicates(self, deaths, self.trend.refit(own))
