@@ -81,7 +81,8 @@ def _table(table: MortalityTable) -> Glance:
         # Only the younger ages, which are not shown, reach the years that are added.
         whole = table.extended(table.ages, year, len(table.ages))
         expectancy = whole.life_expectancy(year, complete=True)[row]
-        facts[f"Cohort life expectancy at {table.ages[row]} in {year}"] = f"{expectancy:.2f}"
+        label = f"Complete cohort life expectancy at {table.ages[row]} in {year}"
+        facts[label] = f"{expectancy:.2f}"
     columns = dict.fromkeys([0, min(30, len(table.years) - 1)])
     lines = [Line(str(table.years[at]), table.ages, _positive(table.q[:, at])) for at in columns]
     return Glance("Mortality table", facts, (AGE, Axis("Chance of dying", log=True)), {"": lines})
@@ -133,7 +134,8 @@ def _annuities(table: AnnuityTable) -> Glance:
         facts[f"{sex.capitalize()}, aged {ages[at]}"] = f"{values[at]:.4f}"
         lines.append(Line(sex, ages, values))
     axes = AGE, Axis("Value of a pension of 1 a year", zero=True)
-    return Glance(f"Annuities on 1 January {table.year}", facts, axes, {"": lines})
+    title = f"Annuities from the retirement age, on 1 January {table.year}"
+    return Glance(title, facts, axes, {"": lines})
 
 
 def _scenario(scenario: Scenario) -> Glance:
@@ -143,7 +145,7 @@ def _scenario(scenario: Scenario) -> Glance:
             each.life_expectancy(year, complete=True) for each in (table, scenario.after[sex])
         )
         at = _nearest(table.ages)
-        label = f"{sex.capitalize()} cohort life expectancy at {table.ages[at]} in {year}"
+        label = f"Complete life expectancy at {table.ages[at]} in {year}, {sex}"
         facts[label] = f"from {before[at]:.2f} to {after[at]:.2f}"
         lines.append(Line(sex, table.ages, after - before))
     if not scenario.converged:

@@ -59,7 +59,7 @@ def hmd_text(counts, statistic, country="Utopia", date="01 Jan 2025", code=None)
 
 def write_hmd(folder):
     """The synthetic population as the HMD's two files. Returns its rows."""
-    rows = synthetic_population().to_frame().query("year >= 1985")
+    rows = synthetic_population().to_frame().query("year >= 1970")
     folder.mkdir(parents=True, exist_ok=True)
     titles = {"deaths": ("Deaths", "Deaths"), "exposure": ("Exposures", "Exposure to risk")}
     for column, (name, statistic) in titles.items():

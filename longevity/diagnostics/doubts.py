@@ -8,7 +8,7 @@ import numpy as np
 
 from longevity.annuities import Valuation
 from longevity.diagnostics.jumps import pandemic_jump, unsupported_update
-from longevity.diagnostics.plausibility import implausibilities
+from longevity.diagnostics.plausibility import implausibilities, men_outlive_women
 from longevity.errors import InputError, warn_of
 from longevity.estimates import BestEstimate
 from longevity.updates.scenarios import Scenario
@@ -29,6 +29,14 @@ def estimate_doubts(estimate: BestEstimate) -> Iterator[str]:
         yield from (f"The {sex} projection is implausible: {why}." for why in reasons)
 
 
+def _sexes_doubts(estimate: BestEstimate) -> list[str]:
+    """None where there are no tables: asking for those will say why."""
+    try:
+        return men_outlive_women(estimate)
+    except InputError:
+        return []
+
+
 def _update_doubts(previous: BestEstimate, current: BestEstimate) -> Iterator[str]:
     """Of one year's step on one basis, which is all that these checks can judge."""
     one_step = current.data_year == previous.data_year + 1
@@ -44,7 +52,7 @@ def _doubts(arguments: list[object], result: object) -> Iterator[str]:
         if isinstance(each, Valuation):
             yield from each.doubts()
     if isinstance(result, BestEstimate):
-        yield from estimate_doubts(result)
+        yield from list(estimate_doubts(result)) or _sexes_doubts(result)
     if isinstance(result, Scenario):
         if not result.converged:
             yield f"A fit behind the scenario {result.name} did not converge."

@@ -139,6 +139,17 @@ def test_a_suspect_rate_or_projection_warns():
     assert "Suspect" in repr(estimate)
 
 
+def test_swapped_sexes_and_a_pandemic_jump_warn(shared):
+    population = lg.read_hmd(shared / "data" / "hmd" / "NLD", first_year=1970)
+    basis = lg.Basis(first_year=1970)
+    with pytest.warns(lg.SuspectWarning, match="Men outlive women"):
+        lg.best_estimate({"male": population["female"], "female": population["male"]}, basis)
+    men = {"male": population["male"]}
+    estimates = [lg.best_estimate(men, lg.Basis(), year) for year in (2019, 2020)]
+    with pytest.warns(lg.SuspectWarning, match="pandemic"):
+        lg.realised_scenario(*estimates)
+
+
 def test_exported_functions_can_go_to_a_worker_process():
     assert pickle.loads(pickle.dumps(lg.best_estimate)) is lg.best_estimate
 
@@ -155,5 +166,5 @@ def test_five_lines_give_dutch_annuities(shared, tmp_path, monkeypatch):
     ours = names["annuities"]
     files = {"male": "mannen", "female": "vrouwen"}
     ag = lg.read_table({sex: f"ag/prognosetafel2024_{word}.csv" for sex, word in files.items()})
-    published = lg.annuity_table(ag, ours.year, lg.Valuation(), ages=[67])
-    assert ours.annuity[ours.age == 67] == pytest.approx(published.annuity, rel=0.06)
+    published = lg.annuity_table(ag, ours.year[0], lg.Valuation(), ages=[67])
+    assert ours.annuity[ours.age == 67].to_numpy() == pytest.approx(published.annuity, rel=0.03)
