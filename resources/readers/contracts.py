@@ -8,6 +8,7 @@ import pandas as pd
 from longevity.contracts.rules import SCALES
 from longevity.errors import require
 from longevity.resources.readers.columns import AGE, FileColumn
+from longevity.resources.readers.percentages import as_fractions
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.files import FileFormat
 
@@ -36,16 +37,21 @@ def read_scale(path: Path, rule: str, form: FileFormat | None = None) -> pd.Data
         rule,
         aliases=(*_ALIASES[rule], "value"),
         low=0,
-        high=1 if rule == "protection" else 100,
+        high=999,
+        percent_sign=True,
         personal=False,
     )
     rows = open_table(path, [AGE, _STATUS, figure], form, MAX_BYTES).read()
     keys = [name for name in ("status", "age") if name in rows]
     rows.require_distinct(keys, "this age is there twice. Keep one row for each status and age.")
+    largest = 1 if rule == "protection" else 100
+    values = as_fractions(rows, figure, largest, "values")
+    message = f"this must be from 0 to {largest}. Write 0.8 or 80%, or put % in the header."
+    rows.require(values <= largest, rule, message)
     parts = []
     for status in _STATUS.codes:
         own = rows["status"] == status if "status" in rows else np.ones(len(rows), bool)
         require(own.any(), f"{path} has no row for {status} members. Add one.")
-        columns = {"age": rows["age"][own].astype(np.int64), "value": rows[rule][own]}
+        columns = {"age": rows["age"][own].astype(np.int64), "value": values[own]}
         parts.append(pd.DataFrame({"retired": status == "retired", **columns}).sort_values("age"))
     return pd.concat(parts, ignore_index=True)
