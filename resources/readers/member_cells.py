@@ -10,11 +10,12 @@ import pandas as pd
 from longevity.members import NO_PARTNER, Members
 from longevity.partners import AssumedPartners
 from longevity.resources.readers.member_rows import MemberRows, Status
-from longevity.types import SEXES, Floats, Ints
+from longevity.types import SEXES, Bools, Floats, Ints
 
 # A cell's key packs sex, age, retired, retirement age, partner's sex and age, and end age;
-# then whether the retirement age and the status are its own.
-_KEY_SHAPE = (2, 256, 2, 256, 3, 256, 256, 2, 2)
+# then what a capital buys, and whether the retirement age and the status are its own.
+_KEY_SHAPE = (2, 256, 2, 256, 3, 256, 256, 256, 2, 2)
+_OF_CAPITAL = ("capital", "capital_squares", "surviving_capital")
 _DIGITS = 12
 
 
@@ -44,6 +45,33 @@ def _amounts(rows: MemberRows) -> dict[str, Floats]:
     }
 
 
+def _purchases(rows: MemberRows) -> Ints:
+    """One number for rows whose capitals buy the same partner's share, to the nearest tenth.
+
+    A contract values a cell at its average share, and what a death releases depends on it.
+    """
+    paid, holds = rows.pension > 0, rows.capital > 0
+    tenths = np.round(10 * rows.partner_pension / np.where(paid, rows.pension, np.inf))
+    share = (rows.partner_pension > 0) * (1 + paid * (1 + np.minimum(tenths, 20)))
+    temporary = (rows.temporary_partner_pension > 0) * (1 + paid)
+    # Cover on a row of its own has no holder here, and stays among the capitals that have none.
+    return np.where(holds, 1 + 3 * share + temporary, ~paid).astype(np.int64)
+
+
+def _outlasts_year(rows: MemberRows, age: Ints, end_age: Ints, at: Ints | slice) -> Bools:
+    lasts: Bools = (end_age - age > 1) | (rows.cover[at] > 0)
+    return lasts
+
+
+def _lasting_share(rows: MemberRows) -> Floats:
+    """The weight of those cells around each row that still have a pension after this year."""
+    total = np.zeros(len(rows))
+    for (age, young), (end_age, early) in product(_around(rows.age), _around(rows.end_age)):
+        weight = (1.0 if young is None else young) * (1.0 if early is None else early)
+        total += weight * _outlasts_year(rows, age, end_age, slice(None))
+    return total
+
+
 def _rounded(values: Floats) -> Floats:
     """Without the last digits, which depend on the order of the rows and would alter revisions."""
     scale = 10.0 ** (_DIGITS - np.ceil(np.log10(np.where(values > 1e-100, values, 1.0))))
@@ -54,8 +82,11 @@ def _rounded(values: Floats) -> Floats:
 class CellSums:
     """Unless `settled`, cells without a retirement age of their own will follow a valuation's."""
 
-    def __init__(self, retirement_age: int, settled: bool = True) -> None:
+    def __init__(
+        self, retirement_age: int, settled: bool = True, *, capitals: bool = False
+    ) -> None:
         self._retirement_age, self._settled = retirement_age, settled
+        self._capitals = capitals
         self._sums: pd.DataFrame | None = None
 
     def add(self, rows: MemberRows) -> None:
@@ -64,6 +95,9 @@ class CellSums:
         exact = rows.sex, rows.age, rows.retirement_age, rows.partner_sex, rows.partner_age
         stated = rows.status >= Status.ACTIVE
         own_age = rows.own_retirement_age | self._settled
+        purchases = _purchases(rows) if self._capitals else np.zeros(len(rows), np.int64)
+        ending = self._capitals and np.any(rows.end_age - rows.age < 3)
+        lasting = _lasting_share(rows) if ending else None
         for corner in product(*map(_around, (*exact, rows.end_age))):
             weight = np.ones(len(rows))
             for share in (share for _, share in corner if share is not None):
@@ -74,10 +108,16 @@ class CellSums:
             retirement_age = np.where(retired, self._retirement_age, retirement_age)
             partner = partner_sex - NO_PARTNER, partner_age - NO_PARTNER
             own = own_age[at], own_age[at] | stated[at]
-            key = (sex, age, retired, retirement_age, *partner, end_age, *own)
+            key = (sex, age, retired, retirement_age, *partner, end_age, purchases[at], *own)
             cell, keys = pd.factorize(np.ravel_multi_index(key, _KEY_SHAPE))
+            weights = dict.fromkeys(amounts, weight[at])
+            if lasting is not None:
+                # A capital is that at the year's end, when a cell in its last year has none.
+                lasts, total = _outlasts_year(rows, age, end_age, at), lasting[at]
+                moved = np.divide(lasts, total, out=np.ones(len(total)), where=total > 0)
+                weights |= dict.fromkeys(_OF_CAPITAL, weight[at] * moved)
             sums = {
-                name: np.bincount(cell, weight[at] * each[at]) for name, each in amounts.items()
+                name: np.bincount(cell, weights[name] * each[at]) for name, each in amounts.items()
             }
             parts.append(pd.DataFrame(sums, keys, dtype=float))
         self._sums = pd.concat(parts).groupby(level=0).sum()
@@ -85,7 +125,7 @@ class CellSums:
     def members(self, partners: AssumedPartners | None = None) -> Members:
         assert self._sums is not None
         key = np.unravel_index(self._sums.index.to_numpy(), _KEY_SHAPE)
-        sex, age, retired, retirement_age, partner_sex, partner_age, end_age = key[:-2]
+        sex, age, retired, retirement_age, partner_sex, partner_age, end_age = key[:-3]
         cells: dict[str, Any] = dict(
             sex=np.array(SEXES)[sex],
             age=age.astype(np.int64),

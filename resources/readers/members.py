@@ -262,7 +262,8 @@ def read_members(
     settled = retirement_age is not None
     retirement_age = USUAL_RETIREMENT_AGE if retirement_age is None else retirement_age
     reading = _MembersReading(path, form or MembersFormat(), year, retirement_age, ages, partners)
-    sums, counts = CellSums(retirement_age, settled), reading.counts
+    capitals = any("capital" in table for table in reading.tables)
+    sums, counts = CellSums(retirement_age, settled, capitals=capitals), reading.counts
     for rows in reading.lives():
         sums.add(rows)
     require(

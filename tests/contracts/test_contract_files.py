@@ -1,10 +1,16 @@
 """The files that a contract reads."""
 
+import numpy as np
 import pytest
+from contract_cases import YEAR, one_by_one, update
 
 from longevity.assets import planner_for
+from longevity.contracts.rules import ContractRules
+from longevity.contracts.year import Carried, Contract
 from longevity.errors import InputError
+from longevity.partners import AssumedPartners
 from longevity.resources.readers.contracts import read_scale
+from longevity.resources.readers.members import read_members
 from longevity.resources.workspace import Workspace, create_workspace
 
 
@@ -37,3 +43,32 @@ def test_a_protection_whose_unit_is_unclear_is_refused(tmp_path, cells, message)
     (path := tmp_path / "rules.csv").write_text(f"age,protection\n40,1\n70,{cells}\n")
     with pytest.raises(InputError, match=message):
         read_scale(path, "protection")
+
+
+@pytest.mark.parametrize(("shares", "named"), [((0.2, 0.7, 1), True), ((0, 0, 0.7), False)])
+def test_a_death_releases_by_the_members_own_partner_share(tmp_path, shares, named):
+    scenario, rules, people = update(), ContractRules(male_share=1, micro_to_reserve=1), []
+    lines = ["sex,age,pension,capital,partner_pension,date_of_death,partner_sex,partner_age"]
+    r = scenario.survival["female"][77 - 20]
+    for at, share in enumerate(shares * 10):
+        death, partner = f"{YEAR}-11-20" * (at == 0), "female,77" if named else ","
+        lines.append(f"male,80,10000,{1e5 + at},{share * 10000},{death},{partner}")
+        state = np.array([0, 0, r, 1 - r] if death else [r, 1 - r, 0, 0])
+        person = {"age": 80, "partner_age": 77, "share": share, "capital": 1e5 + at}
+        people.append(person | {"state": state})
+    (path := tmp_path / "members.csv").write_text("\n".join(lines))
+    members = read_members(path, year=YEAR, partners=AssumedPartners.flat()).members
+    year = Contract(rules).year(members, scenario, Carried(2e5))
+    assert year.closing.reserve == pytest.approx(one_by_one(people, scenario, rules, 2e5)[1])
+
+
+def test_a_capital_in_the_last_full_year_of_a_pension_is_whole(tmp_path):
+    (path := tmp_path / "members.csv").write_text(
+        "sex,birth_date,status,pension,capital,end_age\n"
+        f"male,{YEAR - 66}-07-01,retired,9000,4500,67\nmale,1950-01-01,retired,9000,1e5,\n"
+    )
+    members = read_members(path, year=YEAR).members
+    returns = Contract(ContractRules()).year(members, update(), Carried()).returns()
+    assert set(members.age) == {65, 66, 75}
+    assert list(returns.age) == [65, 75]
+    assert returns.capital_before == pytest.approx([4500, 1e5])
