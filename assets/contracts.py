@@ -137,6 +137,7 @@ def _add_table_in_force(parts: Ingredients, planner: Planner, fund: FundUnit) ->
     )
     if earlier := planner.unit(FundUnit, fund.name, year - 1, add_missing=False):
         parts.upstream.append(earlier.basis)
+    parts.notes += _changes_to_come(planner, fund, earlier)
     if into:
         parts.settings["table_change"] = into[0]
         parts.notes.append(f"The realised year includes the table change {into[0]}.")
@@ -159,6 +160,26 @@ def _add_table_in_force(parts: Ingredients, planner: Planner, fund: FundUnit) ->
         for each in changes
         if each.name not in into
     ]
+
+
+def _changes_to_come(planner: Planner, fund: FundUnit, earlier: FundUnit | None) -> Iterator[str]:
+    """Notes on a basis that comes into force only later. A fund may not move to it early."""
+    year, basis = fund.data_year, fund.basis.name
+    for name, change in planner.settings.table_changes.items():
+        if change.after != basis or change.year <= year:
+            continue
+        then = earlier or planner.stored(FundUnit.kind, fund.name, year)
+        require(
+            then is None or then.upstream_of(BasisUnit)[0].name != change.before,
+            f"fund {fund.name} is stored on {change.before}, and the table change {name} brings in "
+            f"{basis} only in {change.year}. Data year {year} would take that change too. For the "
+            f'years before {change.year}, give the fund basis = "{change.before}", or correct the '
+            "year of the change.",
+        )
+        yield (
+            f"This year is on {basis}, which the table change {name} brings in only in "
+            f"{change.year}."
+        )
 
 
 def _year_before(planner: Planner, name: str, year: int) -> ContractUnit:
@@ -208,7 +229,8 @@ def _findings(
         )
     yield LAWFUL.unless(problems, "The reserve keeps to its caps.")
     members = unit.fund.members(unit.data_year)
-    without = members.count[(members.capital == 0) & (members.pension > 0)].sum()
+    lasting = ((members.pension > 0) & (members.term > 1)) | (members.partner_pension > 0)
+    without = members.count[(members.capital == 0) & lasting].sum()
     yield COMPLETE.result(not without, f"Members with a pension but no capital: {without:,.0f}.")
 
 

@@ -105,6 +105,22 @@ def test_a_new_table_is_realised_once_however_the_fund_comes_to_it(tmp_path):
         assert results(folder).loc[2021, "micro_result"] == pytest.approx(micro_result(2021, 1))
 
 
+def test_a_year_before_a_table_change_is_not_restated_on_the_new_table(tmp_path):
+    change = '[table_changes.switch]\nbefore = "old"\nafter = "new"\nyear = 2022\n'
+    compute(workspace(tmp_path, ON_OLD + CHAIN), 2020, bases=["old"])
+    workspace(tmp_path, ON_NEW + CHAIN + change)
+    for year in (2020, 2021):
+        with pytest.raises(InputError, match='before 2022, give the fund basis = "old"'):
+            planner_for(Workspace.open(tmp_path), years=[year]).preflight(year)
+
+
+def test_one_member_without_a_capital_is_found_among_others_alike(tmp_path):
+    members = "sex,age,pension,capital\nmale,70,9000,1e5\nmale,70,9000,0\n"
+    compute(workspace(tmp_path, ON_OLD, members=members), 2021, bases=["old"])
+    failed = query(tmp_path, "SELECT message FROM checks WHERE NOT passed")["message"]
+    assert "Members with a pension but no capital: 1." in list(failed)
+
+
 def test_a_contract_has_every_scenario_of_its_fund(tmp_path):
     settings = DEMO + "ages = [45, 95]\nwindow = 12\n" + COMMON.format("demo") + CHAIN
     compute(workspace(tmp_path, settings + "[stresses.cure]\nfactor = 0.9\n"), 2020, 2021)
