@@ -168,6 +168,17 @@ def _retired_share(members: Members) -> Floats:
     return np.nan_to_num(_ratio(retired, everyone))
 
 
+def _check_the_dead_have_capital(members: Members) -> None:
+    """An administration may show their capitals as already released, which would lose the gain."""
+    died, without = np.nan_to_num(members.count - members.survivors), members.capital == 0
+    emptied = died[without].sum()
+    require(
+        emptied <= max(died[~without].sum(), members.count[without].sum() / 2) + 1e-9,
+        "most of the members who died in the year have no capital, so their deaths would release "
+        "nothing. In the members file, give them the capital that they had before its release.",
+    )
+
+
 def _spread_out(
     members: Members, own: Allocation, values: Floats, spread: Spread, *, together: bool
 ) -> tuple[Allocation, Floats]:
@@ -209,6 +220,7 @@ class Contract:
             "the members have no capitals. Add a column `capital` to the members file, with each "
             "member's personal capital at the year's end.",
         )
+        _check_the_dead_have_capital(members)
         holders = members.select(members.capital > 0).retiring_at(self.valuation.retirement_age)
         self.rules.check_members(holders)
         return holders

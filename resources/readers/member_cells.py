@@ -55,7 +55,8 @@ def _purchases(rows: MemberRows) -> Ints:
     share = (rows.partner_pension > 0) * (1 + paid * (1 + np.minimum(tenths, 20)))
     temporary = (rows.temporary_partner_pension > 0) * (1 + paid)
     # Cover on a row of its own has no holder here, and stays among the capitals that have none.
-    return np.where(holds, 1 + 3 * share + temporary, ~paid).astype(np.int64)
+    loose = ~paid & (rows.partner_pension > 0)
+    return np.where(holds, 1 + 3 * share + temporary, loose).astype(np.int64)
 
 
 def _outlasts_year(rows: MemberRows, age: Ints, end_age: Ints, at: Ints | slice) -> Bools:

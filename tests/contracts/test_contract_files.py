@@ -72,3 +72,13 @@ def test_a_capital_in_the_last_full_year_of_a_pension_is_whole(tmp_path):
     assert set(members.age) == {65, 66, 75}
     assert list(returns.age) == [65, 75]
     assert returns.capital_before == pytest.approx([4500, 1e5])
+
+
+@pytest.mark.parametrize("dead", ["9000,0", "9000,", "0,0"])
+def test_a_file_in_which_the_dead_have_lost_their_capitals_is_refused(tmp_path, dead):
+    rows = ["male,80,9000,1e5,"] * 30 + [f"male,80,{dead},{YEAR}-11-20"] * 2
+    (path := tmp_path / "m.csv").write_text(
+        "\n".join(["sex,age,pension,capital,date_of_death", *rows])
+    )
+    with pytest.raises(InputError, match="who died in the year have no capital"):
+        Contract(ContractRules()).year(read_members(path, year=YEAR).members, update(), Carried())
