@@ -1,6 +1,7 @@
 """Yield curves, and the valuation assumptions that a unit carries."""
 
 from collections.abc import Iterable
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -26,7 +27,9 @@ from longevity.warehouse.tables.inputs import YIELD_CURVES
 
 RISK_FREE = "risk-free"
 LEVEL = Check("curve_plausible", "The rates are spot rates from -2% to 10%, and not all near 0.")
-DATED = Check("curve_date_fits", "A curve given by year is of about 1 January of that year.")
+DATED = Check("curve_date_fits", "A curve's own date is about the 1 January that it is used for.")
+# One curve for every year may be of any day that is nearer to this 1 January than to another.
+HALF_A_YEAR = timedelta(183)
 INTEREST = Check(
     "interest_plausible",
     "The flat interest and the indexation are from -2% to under 10%.",
@@ -83,7 +86,8 @@ class CurveUnit(InputUnit):
             sources=[planner.sources.file(path)],
             notes=[f"{path.name} gives {file.description}. {use}."],
         )
-        doubts = {"own_date": file.own_date, "doubt": file.doubt}
+        is_far = not held and file.day and abs(file.day - date(year + 1, 1, 1)) > HALF_A_YEAR
+        doubts = {"own_date": file.day if is_far else file.own_date, "doubt": file.doubt}
         parts.settings = {key: str(value) for key, value in doubts.items() if value}
         return cls(planner, name, year, parts)
 

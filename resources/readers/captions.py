@@ -15,7 +15,13 @@ _DATE = re.compile(
     r"|\d\d?[-. ]+[a-z]{3,9}[-. ]+\d{4}|[a-z]{3,9} \d\d?,? \d{4})(?!\d)",
     re.IGNORECASE,
 )
-_YEAR_END = re.compile(r"(?:ultimo|eind|einde|end of|year.end) (\d{4})", re.IGNORECASE)
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b(?: of\b)?", re.IGNORECASE)
+_YEAR_END = re.compile(
+    r"(?:ultimo|eind|einde|end of|year.end|\bye|\b[qk]4|\bdec(?:ember)?\.?)[- ]?(\d{4})(?!\d)"
+    r"|(?<![\d.,])(20\d\d)[- ]?(?:12|q4)(?![\d.,-])|\b31[-/. ](?:12|dec)[-/. ](\d\d)(?![\d.,:/-])",
+    re.IGNORECASE,
+)
+_YEAR_START = re.compile(r"(?:primo|begin|start of) (\d{4})", re.IGNORECASE)
 
 
 def title(grid: Grid, header_row: int) -> str:
@@ -25,9 +31,13 @@ def title(grid: Grid, header_row: int) -> str:
 
 def dates_in(text: str) -> Iterator[date]:
     """Where day and month could be either way round, both readings."""
-    words = text.replace("_", " ")
+    words = _ORDINAL.sub("", text.replace("_", " "))
     for written in _DATE.findall(words):
         for days in set(written_date_readings(written)):
             if not np.isnan(days):
                 yield date(1970, 1, 1) + timedelta(days)
-    yield from (date(int(year), 12, 31) for year in _YEAR_END.findall(words) if int(year))
+    rest = _DATE.sub(" ", words)
+    for year in map("".join, _YEAR_END.findall(rest)):
+        if int(year):
+            yield date(int(year) + 2000 * (len(year) == 2), 12, 31)
+    yield from (date(int(year), 1, 1) for year in _YEAR_START.findall(rest) if int(year))

@@ -37,6 +37,16 @@ _AMOUNT = re.compile(r"\d[\d.,]*\s*(%|bps?\b|basis.?p\w+)", re.IGNORECASE)
 _OTHER_MEASURE = re.compile(
     r"forward|termijnrente|terminsrente|fa[ck]tor|\bdf\b|\bpar\b|continu|kontinu", re.IGNORECASE
 )
+# A title may well mention an ultimate forward rate, so there only its opening counts.
+_OTHER_IN_TITLE = re.compile(
+    r"(?:^|; )(?:forward|termijnrente|terminsrente)|continuous|continu samengesteld|kontinuert",
+    re.IGNORECASE,
+)
+_IN_MONTHS = re.compile(r"months|maanden|\bmnd\b|måneder|\bmdr\b", re.IGNORECASE)
+_TERMS_IN_MONTHS = re.compile(
+    rf"(?:maturit|term|tenor|looptijd|løbetid)\w*\W+(?:in |i )?(?:{_IN_MONTHS.pattern})",
+    re.IGNORECASE,
+)
 _YEARS_TURN = ((12, 29), (12, 30), (1, 1))
 _PER_ONE = {"fraction": 1, "percent": 100, "basis-points": 10_000}
 _UNITS = (
@@ -74,6 +84,8 @@ class CurveFile:
     description: str
     own_date: date | None = None
     doubt: str | None = None
+    # The day that it is the curve of, whichever year it is used for.
+    day: date | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +199,10 @@ def _dates_beside(table: FileTable) -> Iterator[date]:
 def _listed(grids: list[Grid], form: ValuationSettings) -> _Quotes:
     table = find_table(grids, [_MATURITY, _RATE], form)
     rows = table.read()
-    maturities = np.array([_years(text) for text in rows["maturity"]])
+    above = title(table.grid, table.header_row)
+    in_months = _IN_MONTHS.search(table.headers[table.positions[_MATURITY]])
+    unit = "m" if in_months or _TERMS_IN_MONTHS.search(above) else ""
+    maturities = np.array([_years(text + unit * text[-1].isdigit()) for text in rows["maturity"]])
     rows.require(
         maturities <= MAX_MATURITY,
         "maturity",
@@ -200,7 +215,7 @@ def _listed(grids: list[Grid], form: ValuationSettings) -> _Quotes:
         maturities,
         rows["rate"],
         unit=_marked_unit(table),
-        caption=f"{title(table.grid, table.header_row)}; {header}",
+        caption=f"{above}; {header}",
         header=header,
         sheet=table.grid.name,
         dates=tuple(_dates_beside(table)),
@@ -249,6 +264,15 @@ def _unit(quotes: _Quotes, setting: str | None) -> str:
     return unit or setting or "fraction"
 
 
+def _is_cut_off(day: date) -> bool:
+    return (day + timedelta(1)).day == 1 or (day.month, day.day) in _YEARS_TURN
+
+
+def _own_day(quotes: _Quotes, names: str) -> date | None:
+    written = filter(_is_cut_off, dates_in(f"{quotes.caption}; {names}"))
+    return max(quotes.dates or written, default=None)
+
+
 def _other_date(quotes: _Quotes, names: str, year: int) -> date | None:
     """The curve's own date, if that is not about 1 January of `year`.
 
@@ -259,8 +283,7 @@ def _other_date(quotes: _Quotes, names: str, year: int) -> date | None:
         if any(abs((day - start).days) <= MAX_DAYS_OFF for day in found):
             return None
         for day in sorted(found):
-            is_cut_off = (day + timedelta(1)).day == 1 or (day.month, day.day) in _YEARS_TURN
-            if found is quotes.dates or day < start or is_cut_off:
+            if found is quotes.dates or day < start or _is_cut_off(day):
                 return day
     return None
 
@@ -315,8 +338,11 @@ def read_curve(
     curve = _curve(quotes, unit)
     at = int(np.abs(curve.maturities - 10).argmin())
     example = f"{curve.rates[at]:.3%} at {curve.maturities[at]:g} years"
-    other = _other_date(quotes, f"{quotes.sheet}; {path.stem}", year) if year else None
+    names = f"{quotes.sheet}; {path.stem}"
+    other = _other_date(quotes, names, year) if year else None
     doubt = None
     if _OTHER_MEASURE.search(quotes.header):
         doubt = f"The column '{quotes.header}' may not hold annually compounded spot rates."
-    return CurveFile(curve, f"{quotes.what}, with {example}", other, doubt)
+    elif _OTHER_IN_TITLE.search(quotes.caption):
+        doubt = "Its title suggests other rates than annually compounded spot rates."
+    return CurveFile(curve, f"{quotes.what}, with {example}", other, doubt, _own_day(quotes, names))

@@ -115,6 +115,37 @@ def test_a_suspect_curve_fails_a_check(save, tmp_path, rows, keys, failed):
     assert errors(yield_curves, planned(tmp_path, settings, CurveUnit, "valuation")) == failed
 
 
+@pytest.mark.parametrize(
+    ("day", "failed"),
+    [("2020-12-31", set()), ("2020-09-30", set()), ("2021-12-31", {"curve_date_fits"})],
+)
+def test_one_curve_for_every_year_is_held_against_each(save, tmp_path, day, failed):
+    for rows in ([["Dato", 1, 150], [day, 2, 3]], [[f"Per {day}"], ["term", "rate"], [150, 3]]):
+        settings = f'{DEMO}[valuation]\ncurve = "{save(rows).name}"'
+        unit = planned(tmp_path, settings, CurveUnit, "valuation")
+        assert errors(yield_curves, unit) == failed
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["As at 31st December 2019", "RTS december 2019", "Curve 31-Dec-19", "Kurve Q4 2019", "YE2019"],
+)
+def test_a_years_end_is_known_in_short(save, title):
+    path = save([[title], ["maturity", "rate"], [10, 2]])
+    assert [curve(path, year).own_date for year in (2020, 2021)] == [None, date(2019, 12, 31)]
+
+
+@pytest.mark.parametrize("title", ["Looptijd in maanden", "Løbetid i måneder", "Term (months)"])
+def test_maturities_in_months_are_read_so(save, title):
+    path = save([[title], ["maturity", "rate"], [12, 2], [600, 3]])
+    assert curve(path, 2021).curve.maturities.tolist() == [1, 50]
+
+
+def test_a_title_of_other_rates_is_suspect(save):
+    for title, suspect in (("Forward rates", True), ("With an ultimate forward rate", False)):
+        assert bool(curve(save([[title], ["maturity", "rate"], [10, 2]]), 2021).doubt) == suspect
+
+
 def test_eiopas_date_is_held_against_the_year(shared):
     path = shared / "data/curves/EIOPA_RFR_20211231_Term_Structures.xlsx"
     assert [curve(path, year).own_date for year in (2021, 2022)] == [date(2021, 12, 31), None]
