@@ -9,20 +9,31 @@ _THOUSAND = r"1[., ']?000(?![.,]?\d)"
 # Each with what turns an amount into a yearly one, or into whole units of money.
 _PERIODS = (
     (13, r"(?:\bper )?\b(?:4|vier|four|fire)[ -]?(?:weken|wekelijkse?|weeks|weekly|uger)\b"),
-    (26, r"\bfortnightly\b|\bper fortnight\b"),
+    (26, r"\bfortnightly\b|\bper fortnight\b|\b14[ -]?dages?\b"),
+    (
+        2,
+        rf"{_PER}(?:half[ -]?(?:year|jaar)|halvaar(?:et)?)\b"
+        r"|\b(?:half[ -]?(?:yearly|jaarlijkse?)|semi[ -]?annual(?:ly)?|halvaarligt?e?)\b",
+    ),
+    (12, r"\b(?:op maandbasis|(?:paa )?maanedsbasis|(?:on a )?monthly basis)\b"),
     (12, rf"{_PER}(?:month|mth|maand|mnd|maaned(?:en)?|mdr?)\b\.?|\bp[./]m\b\.?|\bpcm\b"),
     (4, rf"{_PER}(?:quarter|kwartaal|kvartal(?:et)?)\b"),
-    (52, rf"{_PER}(?:week|uge[n]?)\b"),
+    (52, rf"{_PER}(?:week|uge[n]?)\b|\bp[./]w\b\.?"),
     (1, rf"{_PER}(?:year|annum|jaar|aar(?:et)?)\b|\bp[./][aj]\b\.?|\bop jaarbasis\b"),
 )
 # In a title these could describe the report, so there they count only before a word for amounts.
 _ADJECTIVES = (
     (12, r"\b(?:monthly|month|mth|maandelijkse?|maand|mnd|maanedligt?e?|maaneds?|mdl|mdr?\b|pm\b)"),
+    (12, r"(?:(?<=bruto)|(?<=tto)|(?<=pens)|(?<=pensioen)|(?<=pension))(?:maand|mnd|maaneds?)"),
     (4, r"\b(?:quarterly|kwartaal|kvartalsvise?|kvartals?)"),
-    (52, r"\b(?:weekly|wekelijkse?|week|ugentligt?e?)"),
+    (52, r"\b(?:weekly|wekelijkse?|week|ugentligt?e?|pw\b)"),
     (1, r"\b(?:yearly|annual|jaarlijkse?|jaar|aarligt?e?|aars)"),
 )
-_AMOUNTS = r"(?:amount|bedrag|beloeb|figures|pensions\b|pensioenen|pensioner\b|uitkering|ydelse)"
+_AMOUNTS = (
+    r"(?:amount|bedrag|beloeb|figures|pensions\b|pensioenen|pensioner\b|uitkering|ydelse"
+    r"|udbetaling|betaling|payments|payroll|(?<=maand)pensioen|(?<=maaneds)pension)"
+)
+_ALONE = r"\W*(?:monthly|maandelijks|maanedligt?)\W*"
 _SCALES = (
     (0.01, r"\b(?:euro ?)?(?:cents?|centen|ct|oerer?|pence)\b"),
     (
@@ -35,7 +46,8 @@ _SCALES = (
         rf"(?:\bx|[×*]|\b(?:in|i|per|keer)\b) ?{_CURRENCY}? ?{_THOUSAND}|\b{_THOUSAND} ?{_CURRENCY}"
         rf"|\({_CURRENCY}? ?{_THOUSAND}s?\)|(?<![\d.,' ]) ?['’]?000'?s?\b|(?<!\d) ['’]?000s?\b"
         r"|\b(?:thousands?|duizend(?:en|tallen)?|tusinde?r?|t\.? ?kr|[tk] ?(?:dkk|eur))\b\.?"
-        r"|\bk ?€|[€£$] ?k\b",
+        r"|\bk ?€|[€£$] ?k\b|\(k\)"
+        rf"|(?:^|\(){_CURRENCY} ?{_THOUSAND}\W*$",
     ),
 )
 # In a title: "per maand december" and "10:15 p.m." date the file, and "3 per cent" is a figure.
@@ -43,6 +55,12 @@ _NO_UNIT = (
     r"(?:month|maand|maaned|quarter|kwartaal|kvartal|week|uge)[ -]"
     r"(?:end\b|\d{1,2}\b(?![.,])|jan|feb|ma[ayjr]|apr|mei|ju[nl]|aug|sep|o[ck]t|nov|dec)"
     r"|\d ?p\.?m\b|\bct\b|per ?cent|\d[\d.,]* (?:million|miljoen|thousand)\w*"
+)
+# In a header: the day on which a pension was measured, and a rate.
+_NO_UNIT_IN_HEADER = r"\b(?:month|quarter|year)[ -]end\b|\bend of (?:the )?\w+|\bper ?cent\b"
+_TWELVE_MONTHS = (
+    r"\b(?:12|twelve|twaalf|tolv)[ -]?(?:months?|mths?|maanden|mnd|maaneder|mdr)\b"
+    r"|(?:\bx|[×*]) ?12\b"
 )
 _FILLERS = rf"\b(?:in|i|x|of|van|af|gross|bruto|brutto|{_CURRENCY})(?!\w)"
 _TOTAL = re.compile(r"\b(?:total|totaal|totale|sum|som\b|samlet|samlede|i ?alt)")
@@ -71,17 +89,42 @@ def _first(patterns: tuple[tuple[float, str], ...], text: str, then: str = "") -
 
 
 def header_unit(header: str) -> AmountUnit:
-    text = words(header)
-    return AmountUnit(_first(_PERIODS + _ADJECTIVES, text), _first(_SCALES, text))
+    """With no period where it has two, as 'annual pension (paid monthly)' does."""
+    text, periods = re.sub(_NO_UNIT_IN_HEADER, " ", words(header)), header_periods(header)
+    return AmountUnit(periods[0] if len(periods) == 1 else None, _first(_SCALES, text))
+
+
+def header_periods(header: str) -> list[float]:
+    """Each number of payments a year that a header speaks of."""
+    text, found = re.sub(_NO_UNIT_IN_HEADER, " ", words(header)), set[float]()
+    for value, pattern in ((1, _TWELVE_MONTHS), *_PERIODS, *_ADJECTIVES):
+        text, times = re.subn(pattern, " ", text)
+        found |= {value} if times else set()
+    return sorted(found)
 
 
 def title_unit(title: str) -> AmountUnit:
     text = words(title)
+    # "Bedragen per maand december" has a unit, though "stand per maand december" has none.
+    stated = _first(_PERIODS, " ".join(re.findall(rf"{_AMOUNTS}\w* (p\S* \w+)", text)))
+    stated = stated or (12 if re.fullmatch(_ALONE, text) else None)
     text = re.sub(_NO_UNIT, "", text)
-    period = _first(_PERIODS, text) or _first(_ADJECTIVES, text, rf" ?(?:[a-z]+ )?{_AMOUNTS}")
+    period = stated or _first(_PERIODS, text)
+    period = period or _first(_ADJECTIVES, text, rf" ?(?:[a-z]+ )?{_AMOUNTS}")
     after_amounts = "".join(re.split(_AMOUNTS, text)[1:])
     period = period or _first(_ADJECTIVES, after_amounts, r"(?:\W*$|\)| (?:in|i) )")
     return AmountUnit(period, _first(_SCALES, text))
+
+
+def remark_unit(remark: str) -> AmountUnit:
+    """Text that stands apart from the table counts only if it speaks of amounts."""
+    return title_unit(remark) if re.search(_AMOUNTS, words(remark)) else AmountUnit()
+
+
+def cell_unit(cell: str) -> AmountUnit:
+    """Of a cell that holds a unit and nothing else, such as 'per maand' or 'cents'."""
+    rest = re.sub(r"\W", "", without_unit(cell))
+    return AmountUnit() if rest or len(cell) < 4 else header_unit(cell)
 
 
 def without_unit(header: str) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,8 @@ from xml.etree import ElementTree
 Positions = Iterator[tuple[int, int]]
 # A formula that a program wrote and no spreadsheet has calculated has no value either.
 _SIGNS = re.compile(rb"""t=["']e["']|</(?:\w+:)?f>(?!<(?:\w+:)?v>[^<])""")
+# Records of [MS-XLSB]: BrtBundleSh, BrtRowHdr, and BrtCellError and BrtFmlaError.
+_XLSB_SHEET, _XLSB_ROW, _XLSB_ERRORS = 156, 0, (3, 11)
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 
@@ -36,9 +39,13 @@ def _holds(archive: zipfile.ZipFile, part: str, signs: re.Pattern[bytes]) -> boo
 
 def _sheet_part(archive: zipfile.ZipFile, name: str) -> str:
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     sheet = next(each for each in book.iterfind(".//{*}sheet") if each.get("name") == name)
     link = next(value for key, value in sheet.items() if key.endswith("}id"))
+    return _linked(archive, "workbook.xml", link)
+
+
+def _linked(archive: zipfile.ZipFile, book: str, link: str) -> str:
+    links = ElementTree.fromstring(archive.read(f"xl/_rels/{book}.rels"))
     target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
     return target[1:] if target.startswith("/") else f"xl/{target}"
 
@@ -94,13 +101,44 @@ def _in_xls(path: Path, name: str) -> Positions:
         yield from ((row, column) for column, kind in kinds if kind == xlrd.XL_CELL_ERROR)
 
 
+def _records(content: bytes) -> Iterator[tuple[int, bytes]]:
+    """Those of a part of an .xlsb. Each opens with its kind and size, in seven bits to a byte."""
+    at = 0
+    while at < len(content):
+        numbers = []
+        for _ in range(2):
+            number = shift = 0
+            while content[at] & 128:
+                number, shift, at = number | (content[at] & 127) << shift, shift + 7, at + 1
+            numbers.append(number | content[at] << shift)
+            at += 1
+        kind, size = numbers
+        yield kind, content[at : at + size]
+        at += size
+
+
+def _in_xlsb(archive: zipfile.ZipFile, name: str) -> Positions:
+    links, row = {}, 0
+    for kind, data in _records(archive.read("xl/workbook.bin")):
+        if kind == _XLSB_SHEET:
+            end = 12 + 2 * struct.unpack_from("<i", data, 8)[0]
+            links[data[end + 4 :].decode("utf-16-le")] = data[12:end].decode("utf-16-le")
+    for kind, data in _records(archive.read(_linked(archive, "workbook.bin", links[name]))):
+        if kind == _XLSB_ROW:
+            row = struct.unpack_from("<I", data)[0]
+        elif kind in _XLSB_ERRORS:
+            yield row, struct.unpack_from("<I", data)[0]
+
+
 def error_cells(path: Path, name: str, *, zipped: bool) -> Positions:
-    """Those of the sheet `name`. Excel's binary .xlsb is not searched."""
+    """Those of the sheet `name`."""
     if not zipped:
         yield from _in_xls(path, name)
         return
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" in archive.namelist():
             yield from _in_xlsx(archive, name)
+        elif "xl/workbook.bin" in archive.namelist():
+            yield from _in_xlsb(archive, name)
         elif "content.xml" in archive.namelist():
             yield from _in_ods(archive, name)

@@ -1,12 +1,16 @@
 """What turns the amounts of a members file into yearly ones, in whole units of money."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 
 from longevity.errors import require
 from longevity.resources.readers.amount_units import (
     AmountUnit,
+    cell_unit,
+    header_periods,
     header_unit,
+    remark_unit,
     says_total,
     title_unit,
 )
@@ -15,6 +19,8 @@ from longevity.resources.settings.funds import MembersFormat
 
 # Twelve months and up to two more, for holiday pay and the like.
 _EXTRA_MONTHS = 14 / 12
+_CURRENCIES = {"EUR", "DKK", "GBP", "USD", "SEK", "NOK", "CHF"}
+_OTHER_MONEY = re.compile("sal[ae]r|loon|løn|premi|præmie|bidrag|contrib|increas|index", re.I)
 
 
 def _agrees(factor: float, unit: AmountUnit) -> bool:
@@ -30,13 +36,22 @@ def _agrees(factor: float, unit: AmountUnit) -> bool:
 class AmountFactors:
     """`of` has each amount's factor. A header's unit is applied, and a title's is asked about."""
 
-    def __init__(self, table: FileTable, form: MembersFormat) -> None:
+    def __init__(self, table: FileTable, form: MembersFormat, remarks: Sequence[str] = ()) -> None:
         self.table, self.form = table, form
         self.headers = {c.name: table.headers[at] for c, at in table.positions.items() if c.money}
         self.units = {name: header_unit(text) for name, text in self.headers.items()}
         titles = [text for row in table.grid.head[: table.header_row] for text in row if text]
         found = map(title_unit, (*titles, table.grid.name * table.grid.is_sheet))
         self.titles = [unit for unit in found if unit.factor != 1]
+        below = table.grid.head[table.header_row + 1 :]
+        # By the header of each unused column, its first cells.
+        self.unused = {
+            header: {text for row in below for cell in row[at : at + 1] if (text := cell.strip())}
+            for at, header in enumerate(table.headers)
+            if header and at not in table.positions.values()
+        }
+        beside = [header for header, cells in self.unused.items() if not cells and " " in header]
+        self.remarks = [u for u in map(remark_unit, (*remarks, *beside)) if u.factor != 1]
         self._require_settled()
         self.of = {name: self._factor(name) for name in self.headers}
 
@@ -45,6 +60,19 @@ class AmountFactors:
 
     def _require_settled(self) -> None:
         own = self.units["pension"]
+        for name, header in self.headers.items():
+            self._require(
+                not re.search(r"%\W*$", header) or re.search(r"\d ?%", header),
+                name,
+                "this looks like a percentage, not an amount. Give the amounts, or leave the "
+                f'column out with columns = {{ {name} = "" }}.',
+            )
+            self._require(
+                len(header_periods(header)) < 2 or self.form.amount_factor or name == "capital",
+                name,
+                "this header speaks of two periods. Set amount_factor = 1 if the amounts are "
+                "yearly, or 12 if they are monthly.",
+            )
         for unit in self.titles if self.form.amount_factor is None else ():
             factor = (unit.period or own.period or 1) * (unit.scale or own.scale or 1)
             require(
@@ -90,8 +118,34 @@ class AmountFactors:
         )
         return given or 1.0
 
+    def _on_unused(self) -> Iterator[str]:
+        """Units that stand apart from the amounts: in a remark, or in a column of their own."""
+        own, given = self.units["pension"], self.form.amount_factor
+        stated = [("a remark, or the file's name,", unit) for unit in self.remarks]
+        for header, cells in self.unused.items():
+            if len(_CURRENCIES & {cell.upper() for cell in cells}) > 1:
+                yield f"the column '{header}' has several currencies. Give all amounts in one."
+            units = set(map(cell_unit, cells))
+            if not units or AmountUnit() in units or re.search(_OTHER_MONEY, header):
+                continue
+            if len({unit.factor for unit in units}) == 1:
+                stated.append((f"the column '{header}'", units.pop()))
+            elif own.period is None and given != 1:
+                yield (
+                    f"the column '{header}' gives rows different units. Make all amounts yearly, "
+                    "and set amount_factor = 1."
+                )
+        for where, unit in stated if given is None else ():
+            factor = (own.period or unit.period or 1) * (own.scale or unit.scale or 1)
+            if factor != own.factor:
+                yield (
+                    f"{where} may give the amounts a unit. To apply it, set amount_factor = "
+                    f"{factor:.10g}; if they are yearly and whole, set amount_factor = 1."
+                )
+
     def doubts(self) -> Iterator[str]:
         """Where `amount_factor` is at odds with the file. A factor of 1 overrules a title."""
+        yield from self._on_unused()
         if (given := self.form.amount_factor) is None:
             return
         pensions = [name for name in self.units if name != "capital"]
@@ -100,3 +154,18 @@ class AmountFactors:
         for where, unit in stated:
             if unit != AmountUnit() and not _agrees(given, unit):
                 yield f"amount_factor is {given:.10g}, but {where} asks for {unit.factor:.10g}."
+
+
+def sheet_doubts(sheets: Sequence[AmountFactors]) -> Iterator[str]:
+    """`amount_factor` holds for every sheet, though the unit may be that of only one."""
+    stated = {
+        each.table.grid.name: {unit.factor for unit in (*each.titles, each.units["pension"])} != {1}
+        for each in sheets
+    }
+    if sheets[0].form.amount_factor not in (None, 1) and any(stated.values()):
+        for name in (name for name, has_unit in stated.items() if not has_unit):
+            yield (
+                f"amount_factor is also applied to sheet '{name}', which does not give the unit "
+                "that another does. Remove it, and put the unit in each amount's header, such as "
+                "'per month' or 'per year'."
+            )

@@ -84,6 +84,7 @@ SECOND_CHOICES: Mapping[str, tuple[str, ...]] = {
         *("id", "nummer", "nr", "BSN", "burgerservicenummer", "CPR", "CPR-nr", "CPR-nummer"),
         *("personnummer", "persoonsnummer", "relatienummer", "relatienr", "personeelsnummer"),
         *("employee id", "employee number", "NI number", "NINO", "kundenr", "kundenummer"),
+        *("member reference", "member code", "klantnummer", "klantnr", "deelnemercode"),
     ),
     "pension": (
         *("uitkering", "pensioenuitkering", "benefit", "pension in payment", "ydelse"),
@@ -106,8 +107,17 @@ SHEET_NAMES: Mapping[str, tuple[str, ...]] = {
     "retired": (
         *("retired", "retirees", "pensioners", "in payment", "gepensioneerd", "gepensioneerden"),
         *("pensioengerechtigden", "ingegaan", "pensionister", "alderspensionister", "aktuelle"),
+        *("uitkeringsgerechtigden", "ingegane pensioenen", "pensions in payment"),
     ),
-    "widow": ("widows", "survivors", "nabestaanden", "weduwen", "efterladte", "enker"),
+    "widow": (
+        "widows",
+        "survivors",
+        "nabestaanden",
+        "weduwen",
+        "efterladte",
+        "enker",
+        "widow(er)s",
+    ),
     "orphan": ("orphans", "wezen", "børnepensionister"),
     "deceased": ("deceased", "deaths", "overleden", "overledenen", "døde", "afdøde"),
 }

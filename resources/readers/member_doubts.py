@@ -15,6 +15,7 @@ from longevity.resources.readers.member_rows import (
     Status,
     hashed,
 )
+from longevity.resources.readers.member_sheets import named_status, sheet_status
 from longevity.resources.readers.rows import FileTable
 from longevity.resources.settings.funds import MembersFormat
 from longevity.types import Bools, Floats, Ints
@@ -61,6 +62,11 @@ _WIDOW_WITH_COVER = Doubt(
 _UNPAID_SURVIVOR = Doubt(
     "widows_counted",
     "a widow or orphan has no pension. If it is in another column, move it to that of pensions.",
+)
+_NO_STATUS = Doubt(
+    "all_columns_read",
+    "this member has no status and is valued as not yet retired, though a title or another sheet "
+    "gives one. Add a column status, or name the sheet Actives, Pensioners or Widows.",
 )
 _TOO_LARGE = Doubt(
     "pensions_plausible", f"a member's pension is over {LARGEST_PENSION:,} a year. Correct it."
@@ -127,6 +133,24 @@ class _Widows:
         return missing
 
 
+def _lack_status(tables: Sequence[FileTable]) -> list[int]:
+    """The sheets that give no status, where their title or the other sheets suggest one."""
+    given = ["status" in each or "retired" in each or sheet_status(each.grid) for each in tables]
+    return [
+        at
+        for at, table in enumerate(tables)
+        if not given[at]
+        and (
+            any(given)
+            or any(
+                named_status(text) in ("retired", "widow", "orphan")
+                for row in table.grid.head[: table.header_row]
+                for text in row
+            )
+        )
+    ]
+
+
 class RowDoubts:
     """Gathers doubts batch by batch, keeping a hash of each row at most."""
 
@@ -134,6 +158,7 @@ class RowDoubts:
         self, tables: Sequence[FileTable], form: MembersFormat, *, joins_rows: bool
     ) -> None:
         self._tables, self._joins_rows = tables, joins_rows
+        self._lack_status = _lack_status(tables)
         self._per_member_unsaid = form.amounts_per is None
         self._counts: Counter[Doubt] = Counter()
         self._first: dict[Doubt, tuple[int, int]] = {}
@@ -197,6 +222,8 @@ class RowDoubts:
         self._note(_COVER_ONLY, rows, there & paid & ~has & (cover > 0) & (rows.heads == 1))
         self._note(_WIDOW_WITH_COVER, rows, has & rows.is_survivor & (cover > 0))
         self._note(_UNPAID_SURVIVOR, rows, there & rows.is_survivor & ~has & (rows.capital == 0))
+        if self._lack_status:
+            self._note(_NO_STATUS, rows, has & ~paid & np.isin(rows.sheet, self._lack_status))
         self._note(_TOO_LARGE, rows, there & (rows.pension > LARGEST_PENSION))
         retired = paid & ~rows.is_survivor & (cover == 0) & (rows.capital == 0)
         parts = has * rows.heads, rows.pension, cover > 0, cover, retired & ~has, paid & has
@@ -241,7 +268,8 @@ class RowDoubts:
         if len(runs := _run_lengths(self._ids)):
             yield (
                 f"a member_id is repeated in {_rows(runs.sum() - len(runs))}. Remove the "
-                "repeats. If each row is another pension, add a column pension_type or end_age."
+                "repeats. If each row is another pension, add a column pension_type or end_age. "
+                'If that column does not tell members apart, set columns = { member_id = "" }.'
             )
         rows, runs = sum(map(len, self._lookalikes)), _run_lengths(self._lookalikes)
         # Members can look alike, but not all of them in pairs, nor many in a fund of varied ones.

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from longevity.errors import InputError, require
 from longevity.resources.readers.amount_units import without_unit, words
+from longevity.resources.readers.captions import dates_in
 from longevity.resources.readers.columns import SEX, FileColumn, header_key
 from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.headers import Header, headers
@@ -19,21 +20,28 @@ from longevity.resources.settings.funds import MembersFormat
 _RATES = re.compile(
     r"qx?|px|lx|mu|factor|faktor|frequency|frequentie|deaths|exposure|year|jaar|aar"
 )
+_NOTES = re.compile(
+    r"toelichting|uitleg|leesmij|legend|voorblad|note[sr]|read ?me|info|cover|vejledning|forklaring"
+    r"|forside|bemaerk"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class MemberSheets:
-    """`unread` names the other sheets that look like members."""
+    """`unread` names the other sheets that look like members; `remarks` is from sheets of notes."""
 
     tables: Sequence[FileTable]
     unread: Sequence[str]
+    remarks: Sequence[str]
 
 
 def sheet_status(grid: Grid) -> str:
     """The status that a sheet's name gives its members, such as 'Pensioners 2025'; else ''."""
-    if not grid.is_sheet:
-        return ""
-    parts = re.findall(r"[^\W\d]+", words(grid.name))
+    return named_status(grid.name) if grid.is_sheet else ""
+
+
+def named_status(name: str) -> str:
+    parts = re.findall(r"[^\W\d]+", words(name))
     parts = [each for each in parts if each not in ("members", "deelnemers", "leden", "medlemmer")]
     for status, names in SHEET_NAMES.items():
         if folded("".join(parts)) in map(folded, names):
@@ -74,6 +82,11 @@ def _headers(grid: Grid, columns: Sequence[FileColumn], own: Mapping[str, str]) 
     return [_completed(header, columns, own) for header in headers(grid, patterns, own)]
 
 
+def _is_person(texts: Sequence[str]) -> bool:
+    """Whether a row has a sex and a date, whatever its headers are."""
+    return any(map(SEX.meaning, texts)) and any(any(dates_in(text)) for text in texts)
+
+
 def _looks_like_members(rows: Sequence[Header], read: FileTable) -> bool:
     for header in rows:
         found = header.found.keys()
@@ -82,11 +95,15 @@ def _looks_like_members(rows: Sequence[Header], read: FileTable) -> bool:
         personal = "birth_date" in found or "pension" in found or ("age" in found and not rates)
         if people >= 2 and personal:
             return any(any(below.texts) for below in rows[header.row + 1 :])
+    listed = [row.texts for row in rows if sum(map(bool, row.texts)) >= 3]
+    if listed and sum(map(_is_person, listed)) >= len(listed) / 2:
+        return True
+    if len(listed) > 1 and sheet_status(rows[0].grid) not in ("", "deceased"):
+        return True
     # A long list may go on without its header.
     at = next(at for column, at in read.positions.items() if column.name == "sex")
-    filled = [row.texts for row in rows if sum(map(bool, row.texts)) >= 3]
-    alike = [texts for texts in filled if len(texts) > at and SEX.meaning(texts[at])]
-    return bool(alike) and len(alike) == len(filled) and len(alike[0]) == len(read.headers)
+    alike = [texts for texts in listed if len(texts) > at and SEX.meaning(texts[at])]
+    return bool(alike) and len(alike) == len(listed) and len(alike[0]) == len(read.headers)
 
 
 def _require_separate(tables: Sequence[Header]) -> None:
@@ -165,4 +182,6 @@ def find_members(path: Path, form: MembersFormat, year: int | None) -> MemberShe
         positions = {c: header.found[c.name][0] for c in columns if c.name in header.found}
         tables.append(FileTable(header.grid, header.row, positions, form))
     others = [grid for grid in grids if grid not in [table.grid for table in tables]]
-    return MemberSheets(tables, [g.name for g in others if _looks_like_members(rows[g], tables[0])])
+    unread = [grid.name for grid in others if _looks_like_members(rows[grid], tables[0])]
+    notes = [grid for grid in others if _NOTES.search(words(grid.name))]
+    return MemberSheets(tables, unread, [text for g in notes for row in g.head for text in row])

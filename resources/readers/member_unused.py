@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from longevity.resources.readers.amount_units import words
+from longevity.resources.readers.captions import dates_in
 from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.grid import HEAD_ROWS
 from longevity.resources.readers.member_columns import member_columns
@@ -20,18 +21,20 @@ _LOOKS: Mapping[str, tuple[str, str]] = {
     "status": (
         r"status|tilstand|in payment|ingegaan|(?:soort|type|categor\w+) ?(?:of )?"
         r"(?:deelne|verzekerde|member|medlem)"
-        r"|(?:deelne\w+|member\w*|medlems?) ?(?:soort|type|[ck]ateg)",
+        r"|(?:deelne\w+|member\w*|medlems?) ?(?:soort|type|[ck]ateg)"
+        r"|^(?:is )?(?:pensioner|pensionist|in uitkering|under udbetaling)\W*$",
         rf"marital|burgerlijk|civil|{_PARTNER}|dat[eou]|adres|address|mail|post|smok|tax",
     ),
     "count": (
-        r"aantal|antal|\b(?:head)?count\b|\b(?:number|no\.?|nr\.?) of\b"
+        r"aantal|\baant\b|antal|^stk\b|\bnum (?:members|lives)"
+        r"|\b(?:head)?count\b|\b(?:number|no\.?|nr\.?) of\b"
         r"|^#? ?(?:n|lives|heads|persons"
         r"|personen|personer|people|deelnemers|leden|medlemmer|weight|gewicht|vaegt|freq\w*)$",
         r"child|kind|boern|depend|year|jaar|jaren|aar\b|month|maand|day|dag|hour|uren|uur|timer"
         r"|termijn|payment|betaling|poli[cst]|unit|job|dienstverband|partner",
     ),
     "retirement_age": (
-        r"(?:retire|\bret\b|pensio|ingangs|richt|udbetalings|folkepension)"
+        r"(?:retire|\bret\b|pensio|\bpens\b|ingangs|richt|udbetalings|folkepension)"
         r".*(?:\bage\b|leeftijd|lft|alder$)"
         r"|\bn[rp]a\b|\bage (?:at|of) retire|^pensions?alder",
         rf"{_PARTNER}|\baow|state|folke|eind|\bend\b|slut|ophoer|old.age",
@@ -62,12 +65,22 @@ _LOOKS: Mapping[str, tuple[str, str]] = {
 _RETIREMENT_DATE = re.compile(
     r"(?:retire\w*|pensioen\w*|pension\w*) ?dat[eou]|date of retire|\bnrd\b"
 )
+_END_DATE = re.compile(r"(?:eind|end|expiry|slut|ophoers|udloebs) ?dat(?:e|o|um)")
+# Columns whose cells may be spelt like a status or a type of pension, and are neither.
+_PERSONAL = re.compile(r"marital|burgerlijk|civil|initial|voorletter")
+_SHORT_STATUSES = {"act", "def", "pen", "ret", "dep", "dependant", "dependent", "gep", "slp", "nab"}
+# A pension that is split over columns: by when it was earned, or into accrued and in payment.
+_PARTS = (
+    (r"\b(?:pre|post)[ -]?\d\d", r"\b(?:pre|post)[ -]?\d\d|\bgmp\b"),
+    (r"aanspraak|opgebouwd|accrued|deferred", r"^(?:pensioen)?uitkering$|^current pension$"),
+)
 _AMOUNTS = ("pension", "partner_pension")
 _FOUND_BY_CODES = ("status", "pension_type")
 
 
 def _holds_codes(column: FileColumn, cells: Sequence[str]) -> bool:
-    known = sum(column.meaning(cell) is not None for cell in cells)
+    short = _SHORT_STATUSES if column.name == "status" else set()
+    known = sum(column.meaning(cell) is not None or cell.lower() in short for cell in cells)
     return known >= 0.8 * len(cells) > 0
 
 
@@ -84,6 +97,13 @@ def _has_own_dates(table: FileTable, at: int, year: int | None, retirement_age: 
     return False
 
 
+def _has_later_ends(table: FileTable, at: int, year: int | None) -> bool:
+    """Whether a first row has a date in a lifetime from now: 31-12-9999 means no end."""
+    below = table.grid.head[table.header_row + 1 :]
+    days = [day for row in below for cell in row[at : at + 1] for day in dates_in(cell)]
+    return year is not None and any(year <= day.year < year + 60 for day in days)
+
+
 def _kind(table: FileTable, at: int, columns: Mapping[str, FileColumn]) -> str | None:
     """The column that an unused one looks like, by its header or its first cells."""
     header, below = words(table.headers[at]), table.grid.head[table.header_row + 1 :]
@@ -94,8 +114,11 @@ def _kind(table: FileTable, at: int, columns: Mapping[str, FileColumn]) -> str |
     has |= {"status"} if "retired" in has else set()
     has |= {"date_of_death"} if "survivors" in has else set()
     for name in _FOUND_BY_CODES:
-        if name not in has and _holds_codes(columns[name], cells):
+        if name not in has and not _PERSONAL.search(header) and _holds_codes(columns[name], cells):
             return name
+    used = next(words(table.headers[i]) for c, i in table.positions.items() if c.name == "pension")
+    if any(re.search(one, used) and re.search(other, header) for one, other in _PARTS):
+        return "pension"
     for name, (looks, unless) in _LOOKS.items():
         wanted = name in _AMOUNTS or name not in has
         if name in _AMOUNTS:
@@ -124,6 +147,15 @@ def unused_doubts(
             yield (
                 f"the column '{header}' is not used, but looks like {name}. To use it, set "
                 f'columns = {{ {name} = "{header}" }}.'
+            )
+        elif (
+            "end_age" not in table
+            and _END_DATE.fullmatch(words(header))
+            and _has_later_ends(table, at, year)
+        ):
+            yield (
+                f"the column '{header}' is not used, but may say when a pension ends. If it does, "
+                "add a column end_age."
             )
         elif (
             "retirement_age" not in table

@@ -10,7 +10,7 @@ from longevity.basis import OLDEST_AGE
 from longevity.errors import InputError, require
 from longevity.members import NO_PARTNER, USUAL_RETIREMENT_AGE, Members
 from longevity.partners import AssumedPartners
-from longevity.resources.readers.member_amounts import AmountFactors
+from longevity.resources.readers.member_amounts import AmountFactors, sheet_doubts
 from longevity.resources.readers.member_cells import CellSums
 from longevity.resources.readers.member_doubts import Doubt, RowDoubts
 from longevity.resources.readers.member_rights import (
@@ -85,7 +85,8 @@ class _MembersReading:
         self.ages, self.partners, self.counts = ages, partners, _Counts()
         self.sheets = find_members(path, form, year)
         self.tables = self.sheets.tables
-        self.factors = [AmountFactors(table, form) for table in self.tables]
+        remarks = path.stem, *self.sheets.remarks
+        self.factors = [AmountFactors(table, form, remarks) for table in self.tables]
         self.has_types = self._has("pension_type")
         self.joins_rows = self._has("member_id") and (self.has_types or self._has("end_age"))
         self.row_doubts = RowDoubts(self.tables, form, joins_rows=self.joins_rows)
@@ -243,6 +244,7 @@ class _MembersReading:
                 yield Doubt("pensions_plausible", on + text)
             for text in unused_doubts(table, self.form, self.year, self.retirement_age):
                 yield Doubt("all_columns_read", on + text)
+        yield from (Doubt("pensions_plausible", text) for text in sheet_doubts(self.factors))
         yield from self.row_doubts.found()
 
 
