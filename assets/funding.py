@@ -137,7 +137,7 @@ def _ruin(results: FundingResults, study: FundingStudy) -> tuple[pd.DataFrame, p
     for (risk, strategy), ruin in results.ruin.items():
         labels = {"risk": risk, "strategy": strategy}
         buffer = {"buffer": ruin.buffer, "buffer_error": ruin.buffer_error}
-        buffers.append(labels | {"probability": study.probability} | buffer)
+        buffers.append({**labels, "probability": study.probability, **buffer})
         found = zip(ruin.funding_ratios, ruin.chances.value, ruin.chances.error, strict=True)
         chances += [
             labels | {"funding_ratio": ratio, "probability": chance, "probability_error": error}
