@@ -9,6 +9,7 @@ from support import ROOT, query
 from typer.testing import CliRunner
 
 from longevity import annuity
+from longevity.assets import STEPS
 from longevity.pipelines.cli import app
 
 RULES = ("within-cohort", "full", "retirees-pooled", "actives-only")
@@ -45,12 +46,20 @@ def follow(text, monkeypatch):
     return printed
 
 
+def without_dagster(_, planner, year, assets):
+    """An update's steps. Dagster's bookkeeping is slow, and tested elsewhere."""
+    for step in STEPS:
+        planner.materialise(step, year)
+    planner.commit(year)
+
+
 def test_the_tutorial_works_as_written(tmp_path, monkeypatch):
+    monkeypatch.setattr("longevity.pipelines.update._Runner.run", without_dagster)
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("LONGEVITY_WORKSPACE", raising=False)
     text = page("tutorial.md")
-    _, demo, first, second, _, changed, compared, restated = follow(text, monkeypatch)
-    for run in (demo, first, second, changed, restated):
+    _, first, second, _, changed, compared, restated = follow(text, monkeypatch)
+    for run in (first, second, changed, restated):
         assert "The results are sound." in run, run
     explained = re.findall(r"^\| `([A-Z][^`]+)` \|", text, re.MULTILINE)
     assert explained
