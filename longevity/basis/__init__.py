@@ -88,7 +88,6 @@ class Basis:
             that criterion.
         jump_off: Whether the projection starts from the last year's "fitted" or "observed" rates.
             For "two-factor" it can also be "grouped": the observed rate of each five-year group.
-            For "two-factor", "grouped" starts from the rates of its age groups.
         closure: How the oldest ages get their rates. "kannisto" draws a line through logit m at
             80-90, "flat" keeps the top age's rate, and "ag2022" extends Li-Lee's parameters.
         closure_from: The age at which the Kannisto line takes over. By default, the age after those
