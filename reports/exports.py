@@ -1,15 +1,19 @@
 """An update's tables as CSV or Parquet files."""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from longevity.reports.outputs import replacing_output
 from longevity.reports.pages import written_by
 from longevity.reports.results import Update
 from longevity.reports.workbook import cautions, q_grid
-from longevity.warehouse.frames import frame_tables, stack
+from longevity.warehouse.frames import frame_tables
 from longevity.warehouse.publish import revision_rows
 from longevity.warehouse.schema import all_tables
 from longevity.warehouse.tables.estimates import BEST_ESTIMATES
@@ -19,18 +23,35 @@ FOLDER = "exports"
 _FORMULA_START = r"\s*[=+\-@]|[\t\r]"
 
 
+def _guarded(rows: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet would run such a text as a formula; the apostrophe keeps it a text."""
+    guarded = {
+        name: values.mask(values.str.match(_FORMULA_START), "'" + values)
+        for name, values in rows.items()
+        if isinstance(values.dtype, pd.StringDtype)
+    }
+    return rows.assign(**guarded)
+
+
 def _write(target: Path, rows: pd.DataFrame) -> None:
+    _write_parts(target, [lambda: rows.rename(columns=str)])
+
+
+def _write_parts(target: Path, parts: Sequence[Callable[[], pd.DataFrame]]) -> None:
+    """One part in memory at a time. Each is read twice, as an older one may lack a column."""
+    schemas = [pa.Schema.from_pandas(read(), preserve_index=False) for read in parts]
+    schema = pa.unify_schemas(schemas, promote_options="permissive").remove_metadata()
     with replacing_output(target) as scratch:
         if target.suffix == ".parquet":
-            rows.to_parquet(scratch, index=False)
+            with pq.ParquetWriter(scratch, schema) as writer:
+                for read in parts:
+                    part = pa.Table.from_pandas(read(), preserve_index=False)
+                    both = [schema.empty_table(), part]
+                    writer.write_table(pa.concat_tables(both, promote_options="permissive"))
             return
-        # A spreadsheet would run such a text as a formula; the apostrophe keeps it a text.
-        guarded = {
-            name: values.mask(values.str.match(_FORMULA_START), "'" + values)
-            for name, values in rows.items()
-            if isinstance(values.dtype, pd.StringDtype)
-        }
-        rows.assign(**guarded).to_csv(scratch, index=False)
+        for number, read in enumerate(parts):
+            rows = _guarded(read()).reindex(columns=schema.names)
+            rows.to_csv(scratch, index=False, mode="a", header=not number)
 
 
 def write_tables(folder: Path, update: Update, form: Literal["csv", "parquet"]) -> Path:
@@ -40,8 +61,8 @@ def write_tables(folder: Path, update: Update, form: Literal["csv", "parquet"]) 
         if table is REVISIONS:
             manifests = [unit.manifest for unit in update.units]
             _write(target, revision_rows(manifests, update.units[0].store.catalog()))
-        elif parts := [unit.rows(table) for unit in update.units if unit.has(table)]:
-            _write(target, stack(parts))
+        elif parts := [partial(unit.rows, table) for unit in update.units if unit.has(table)]:
+            _write_parts(target, parts)
         else:
             # One left by an earlier export would pass for part of this one.
             target.unlink(missing_ok=True)
