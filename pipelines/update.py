@@ -172,6 +172,7 @@ def run_update(
                 runner.run(each, year, assets | ({"report"} if year in reported else set()))
         ids = tuple(unit.id for unit in units)
         met = planner.repaired | each.repaired | (each.damaged & before)
+        met.update(before.intersection(ids) if planner.rebuilt_catalog else ())
         for unit in sorted(each.damaged & before):
             log.warning("%s is damaged beyond repair. 'longevity verify' says more.", unit.title)
         changed = tuple(unit for unit in ids if unit not in before)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from longevity.warehouse.catalog import Catalog, slot
-from longevity.warehouse.checksums import parquet_bytes, parquet_sums, read_sealed
+from longevity.warehouse.checksums import file_sha256, parquet_bytes, parquet_sums, read_sealed
 from longevity.warehouse.files import DamagedError
 from longevity.warehouse.inventory import UNKNOWN, inherited_inventory
 from longevity.warehouse.records import Revision
@@ -29,16 +29,31 @@ def whole_catalog(store: Store) -> Catalog:
     published, catalog = published_catalog(store), store.catalog()
     if published and any(map(store.has_manifest, published.stored - catalog.stored)):
         raise DamagedError(store.catalog_path)
+    # Going back to earlier settings adds no revision: only the current ones differ.
+    if published and published != catalog and published == _second_copy(store):
+        raise DamagedError(store.catalog_path)
     return catalog
+
+
+def _second_copy(store: Store) -> Catalog | None:
+    path = store.copies.of(store.catalog_path)
+    with suppress(DamagedError):
+        return Catalog.from_json(read_sealed(path), path)
+    return None
+
+
+def catalog_is_whole(store: Store) -> bool:
+    with suppress(DamagedError):
+        whole_catalog(store)
+        return True
+    return False
 
 
 def _rebuilt(store: Store) -> tuple[Catalog, list[Revision]]:
     """The catalog, and the revisions of those units whose current one is not known."""
-    published, path = published_catalog(store) or Catalog(), store.copies.of(store.catalog_path)
-    with suppress(DamagedError):
-        copy = Catalog.from_json(read_sealed(path), path)
-        if published.stored <= copy.stored:
-            return copy, []
+    published = published_catalog(store) or Catalog()
+    if (copy := _second_copy(store)) and published.stored <= copy.stored:
+        return copy, []
     found = Catalog(frozenset(store.sealed_units()))
     current, unsure = set(), []
     for revisions in {slot(each): found.siblings(each) for each in found.stored}.values():
@@ -56,10 +71,12 @@ def _rebuilt(store: Store) -> tuple[Catalog, list[Revision]]:
 
 def restore_catalog(store: Store, *, even_if_unsure: bool = False) -> list[Revision]:
     """Rebuild the catalog if it needs it. Returns the revisions that may have been current."""
-    with suppress(DamagedError):
-        whole_catalog(store)
+    if catalog_is_whole(store):
         return []
     with store.lock("catalog"):
+        # Another run may have rebuilt it meanwhile, and be reading it.
+        if catalog_is_whole(store):
+            return []
         catalog, unsure = _rebuilt(store)
         if unsure and not even_if_unsure:
             raise DamagedError(store.catalog_path)
@@ -97,6 +114,9 @@ def restore_table(store: Store, unit: Revision, name: str, rows: pa.Table) -> bo
     with store.lock("catalog"):
         inventory = store.inventory(unit)
         recorded = inventory.files[path.name]
+        # Another run may have restored it meanwhile, and be reading it.
+        if file_sha256(path) == recorded.sha256:
+            return True
         if not recorded.cells or not set(recorded.columns.split()) <= set(rows.column_names):
             return False
         rows = rows.select(recorded.columns.split())

@@ -23,7 +23,7 @@ from longevity.errors import InputError, located, require
 from longevity.resources.compute import Compute
 from longevity.warehouse.files import DamagedError
 from longevity.warehouse.records import Headline, Manifest, Revision, StepRecord, fingerprint
-from longevity.warehouse.recovery import log, restore_catalog
+from longevity.warehouse.recovery import catalog_is_whole, log, restore_catalog
 from longevity.warehouse.schema import Table
 from longevity.warehouse.store import Store, plain_rows
 from longevity.warehouse.tables.provenance import CHECKS
@@ -52,7 +52,8 @@ class Keeper:
     ) -> None:
         self.graph, self.store, self.compute = graph, store, compute or Compute()
         self.mends = mends
-        if mends:
+        self.rebuilt_catalog = mends and not catalog_is_whole(store)
+        if self.rebuilt_catalog:
             restore_catalog(store)
         self.catalog = store.catalog()
         # The revisions that were found damaged: those that are whole again, and the others.
