@@ -12,7 +12,7 @@ from longevity.resources.sources.archive import Archive
 from longevity.warehouse.catalog import Catalog
 from longevity.warehouse.copies import is_whole
 from longevity.warehouse.files import DamagedError
-from longevity.warehouse.publish import published_damage
+from longevity.warehouse.publish import misstated_tables, published_damage
 from longevity.warehouse.records import Manifest, Revision
 from longevity.warehouse.recovery import published_catalog, whole_catalog
 from longevity.warehouse.store import Store
@@ -25,6 +25,8 @@ class Damage:
     file: Path
     fault: str
     results: tuple[Revision, ...] = ()
+    # Only recomputing shows it, so a repair would find nothing wrong.
+    passes_checksum: bool = False
 
 
 @dataclass
@@ -80,7 +82,7 @@ class _Audit:
             results = self._resting_on(units)
             for path in paths:
                 how = fault or ("changed" if path.exists() else "missing")
-                self.verdict.damaged.append(Damage(path, how, results))
+                self.verdict.damaged.append(Damage(path, how, results, passes_checksum=bool(fault)))
 
     def _count(self, paths: Iterable[Path]) -> None:
         self.verdict.files += len(list(paths))
@@ -148,7 +150,7 @@ class _Audit:
                 "the next run brings it up to date."
             )
 
-    def recompute(self) -> None:
+    def recompute(self, warehouse: Path) -> None:
         verdict = self.verdict
         for unit in self.units:
             try:
@@ -162,6 +164,8 @@ class _Audit:
                     verdict.recomputed.append(unit)
             except DamagedError:
                 verdict.not_recomputed[unit] = "it is damaged, or rests on a damaged file"
+        if not verdict.damaged and (tables := misstated_tables(self.store, warehouse)):
+            self.report([warehouse], fault=f"the store does not give {', '.join(tables)}")
 
 
 def verify_store(store: Store, warehouse: Path, *, recompute: bool = False) -> Verdict:
@@ -171,5 +175,5 @@ def verify_store(store: Store, warehouse: Path, *, recompute: bool = False) -> V
     audit.check_releases()
     audit.check_warehouse(warehouse)
     if recompute:
-        audit.recompute()
+        audit.recompute(warehouse)
     return audit.verdict

@@ -38,6 +38,11 @@ if TYPE_CHECKING:
 
 STORAGE_VERSION = "v1.0.0"
 UNITS_AT_ONCE = 4
+_SPARING: dict[str, Any] = {
+    "threads": 1,
+    "memory_limit": "256MB",
+    "autoinstall_known_extensions": False,
+}
 _REVISION = Column("revision", "VARCHAR", "The revision that this row belongs to.")
 
 
@@ -62,9 +67,14 @@ def publish(store: Store, target: Path) -> Path:
         patiently(lambda: flush(scratch), target)
         digest = file_sha256(scratch)
         try:
-            if (shown := published_catalog(store)) and shown.stored - catalog.stored:
+            if published is None and target.exists() and _shown(store, target) - catalog.stored:
                 # It may hold the last good rows of what is now left out.
                 store.copies.set_aside(target)
+                log.info(
+                    "%s held results that the store cannot give. It is kept in %s.",
+                    target.name,
+                    store.folder / "damaged",
+                )
             # An analyst's unsaved changes belong to the old file and would corrupt the new.
             _log(target).unlink(missing_ok=True)
             rename(scratch, target)
@@ -76,6 +86,47 @@ def publish(store: Store, target: Path) -> Path:
         with suppress(PermissionError):
             spare.unlink(missing_ok=True)
         return target
+
+
+@contextmanager
+def _opened_copy(target: Path) -> Iterator["DuckDBPyConnection"]:
+    """An analyst may hold the lock on the file itself."""
+    import duckdb
+
+    with TemporaryDirectory() as folder:
+        copy = shutil.copyfile(target, Path(folder) / "copy.duckdb")
+        with duckdb.connect(copy, read_only=True, config=_SPARING) as database:
+            yield database
+
+
+def _shown(store: Store, target: Path) -> frozenset[Revision]:
+    """The revisions in the file. Where the store has lost its record, the file is asked."""
+    import duckdb
+
+    if shown := published_catalog(store):
+        return shown.stored
+    with suppress(duckdb.Error), _opened_copy(target) as database:
+        rows = database.execute("SELECT kind, name, data_year, revision FROM history.revisions")
+        return frozenset(Revision(*row) for row in rows.fetchall())
+    return frozenset()
+
+
+def _table_sums(path: Path) -> dict[str, object]:
+    with _opened_copy(path) as database:
+        listed = "SELECT table_schema, table_name FROM information_schema.tables"
+        names = [".".join(row) for row in database.execute(listed).fetchall()]
+        sums = "SELECT count(*), sum(hash(whole_row)) FROM query_table(?) whole_row"
+        return {name: database.execute(sums, [name]).fetchall() for name in names}
+
+
+def misstated_tables(store: Store, target: Path) -> list[str]:
+    """The tables of a file that passes its checksum, but is not what the store publishes."""
+    if (published := _published(store, target)) is None:
+        return []
+    with TemporaryDirectory() as folder:
+        _update(again := Path(folder) / "again.duckdb", store, None, published)
+        right, found = _table_sums(again), _table_sums(target)
+    return sorted(name for name in right | found if right.get(name) != found.get(name))
 
 
 def _log(database: Path) -> Path:
@@ -152,9 +203,7 @@ def _update(path: Path, store: Store, old: Catalog | None, new: Catalog) -> None
     # Measured: one thread for each schema is over twice as fast as DuckDB's own threads, and
     # halves the file. Nobody reads this copy until it is whole, so it needs no transaction.
     options: dict[str, Any] = {
-        "threads": 1,
-        "memory_limit": "256MB",
-        "autoinstall_known_extensions": False,
+        **_SPARING,
         # Analysts' R and BI tools often embed a DuckDB 1.x.
         "storage_compatibility_version": STORAGE_VERSION,
     }

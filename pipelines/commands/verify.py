@@ -128,5 +128,10 @@ def _show(verdict: "Verdict", folder: Path, *, repair: bool, recompute: bool) ->
     done = f"Checked {verdict.files:,} files of {len(verdict.catalog.stored):,} revisions"
     done += f", and {len(verdict.recomputed):,} came out the same when recomputed" * recompute
     remedy = "Restore it from a backup." if repair else "Run 'longevity verify --repair'."
+    if any(each.passes_checksum for each in verdict.damaged):
+        remedy = (
+            "Its checksums match, so a repair will not find it. Do not use these results: restore "
+            "a revision's folder from a backup, or delete the warehouse and then repair."
+        )
     ending = f" There is damage. {remedy}" if verdict.damaged else " All is well." * verdict.ok
     out.print(f"{done}.{ending}")
