@@ -71,7 +71,6 @@ replicates = 100
 simulation = "risk"
 ages = [60]
 [funding.main]
-ruin_funding_ratios = [1.1]
 paths = 1000
 horizons = [1]
 risks = ["micro-macro"]
