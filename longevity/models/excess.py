@@ -48,7 +48,7 @@ class WithExcess(FittedModel):
         found: dict[Sex, dict[int, Floats]] = {sex: {} for sex in self.data}
         for sex, data in self.data.items():
             expected = self.trend.fitted_rates(sex) * data.exposure
-            for column in np.flatnonzero(self._cells[sex].any(axis=0)):
+            for column in np.flatnonzero(self._cells[sex].any(axis=0)).tolist():
                 by_age = self._by_age(sex, column, data.deaths, expected)
                 found[sex][int(self.years[column])] = by_age
         return found
@@ -64,7 +64,7 @@ class WithExcess(FittedModel):
 
     def _left(self, elapsed: Ints) -> Floats:
         share = self.excess.permanent_share
-        return share + (1 - share) * self.excess.decay**elapsed
+        return np.asarray(share + (1 - share) * self.excess.decay**elapsed)
 
     def _factors(self, sex: Sex, first_year: int, count: int) -> Floats:
         years, excess = first_year + np.arange(count), np.zeros((len(self.ages), count))
