@@ -14,6 +14,7 @@ ALL_COLUMNS = Check("all_columns_read", "No unused column looks like one that th
 ON_THE_FILE = (
     Check("pensions_plausible", "The mean pension is from 300 to 500,000 a year, in one unit."),
     Check("members_distinct", "No member is in the file twice."),
+    Check("members_date_fits", "A members file's own date fits the year it is given for."),
     ALL_SHEETS,
     ALL_COLUMNS,
     Check("pensions_end", "Children's and temporary pensions end, and do so after they start."),

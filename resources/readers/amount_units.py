@@ -34,8 +34,11 @@ _AMOUNTS = (
     r"|udbetaling|betaling|payments|payroll|(?<=maand)pensioen|(?<=maaneds)pension)"
 )
 _ALONE = r"\W*(?:monthly|maandelijks|maanedligt?)\W*"
+# "x 100" is written above hundreds, and also above amounts that were multiplied into cents.
+HUNDREDS = 100
 _SCALES = (
-    (0.01, r"\b(?:euro ?)?(?:cents?|centen|ct|oerer?|pence)\b"),
+    (0.01, r"\b(?:euro ?)?(?:cents?|centen|ct|oerer?|pence)\b|[(\[](?:in )?p[)\]]"),
+    (HUNDREDS, rf"(?:\bx|[×*]|\b(?:keer|maal|gange|times)) ?{_CURRENCY}? ?100(?![.,' ]?\d| ?%)"),
     (
         1e6,
         r"\b(?:millions?|miljoen(?:en)?|millioner|mln|mio|m(?:eur|dkk))\b\.?"
@@ -55,6 +58,10 @@ _NO_UNIT = (
     r"(?:month|maand|maaned|quarter|kwartaal|kvartal|week|uge)[ -]"
     r"(?:end\b|\d{1,2}\b(?![.,])|jan|feb|ma[ayjr]|apr|mei|ju[nl]|aug|sep|o[ck]t|nov|dec)"
     r"|\d ?p\.?m\b|\bct\b|per ?cent|\d[\d.,]* (?:million|miljoen|thousand)\w*"
+    # Provisional figures, and how often a report is made.
+    r"|(?<=\d) ?\(p\)|\b(?:quarterly|monthly) (?:valuation|funding|membership|actuarial) figures"
+    r"|\b(?:quarterly|kwartaal|kvartals) ?(?:valuation|report|rapport|waardering|opgoerelse)\w*"
+    r"(?= (?:figures|pensions|pensioenen|pensioner)\b)"
 )
 # In a header: the day on which a pension was measured, and a rate.
 _NO_UNIT_IN_HEADER = r"\b(?:month|quarter|year)[ -]end\b|\bend of (?:the )?\w+|\bper ?cent\b"

@@ -10,6 +10,9 @@ from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.spelling import written_date_readings
 
 PERCENT = re.compile(r"%|per ?cent|procent|pct", re.IGNORECASE)
+BASIS_POINTS = re.compile(r"\bbps?\b|\bb\.p\b|basis.?(?:point|punk?t)", re.IGNORECASE)
+MAX_DAYS_OFF = 7
+_YEARS_TURN = ((12, 29), (12, 30), (1, 1))
 _DATE = re.compile(
     r"(?<!\d)(?:\d{8}|\d{4}[-/. ]\d\d?[-/. ]\d\d?|\d\d?[-/. ]\d\d?[-/. ]\d{4}"
     r"|\d\d?[-. ]+[a-z]{3,9}[-. ]+\d{4}|[a-z]{3,9} \d\d?,? \d{4})(?!\d)",
@@ -27,6 +30,11 @@ _YEAR_START = re.compile(r"(?:primo|begin|start of) (\d{4})", re.IGNORECASE)
 def title(grid: Grid, header_row: int) -> str:
     """All the text above the header."""
     return "; ".join(text for row in grid.head[:header_row] for text in row if text.strip())
+
+
+def is_cut_off(day: date) -> bool:
+    """Whether books are closed on this day: the end of a month, or the turn of the year."""
+    return (day + timedelta(1)).day == 1 or (day.month, day.day) in _YEARS_TURN
 
 
 def dates_in(text: str) -> Iterator[date]:

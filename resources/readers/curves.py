@@ -3,14 +3,22 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 
 from longevity.errors import InputError, require
 from longevity.interest import YieldCurve
-from longevity.resources.readers.captions import PERCENT, dates_in, title
+from longevity.resources.readers.amount_units import words
+from longevity.resources.readers.captions import (
+    BASIS_POINTS,
+    MAX_DAYS_OFF,
+    PERCENT,
+    dates_in,
+    is_cut_off,
+    title,
+)
 from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.grid import Grid
 from longevity.resources.readers.headers import headers
@@ -26,12 +34,10 @@ MAX_MATURITY = 200
 SURELY_FRACTIONS, SURELY_PERCENT = 0.1, 0.5
 # As for a flat rate. Higher figures are more likely basis points.
 HIGHEST_PERCENT = 25
-MAX_DAYS_OFF = 7
 EIOPA_SHEET = "RFR_spot_no_VA"
 
 _EIOPA_CODE = re.compile(r"([A-Z]{2,3})_(\d\d?)_(\d\d?)_(\d{4})_")
 _TERM = re.compile(r"(\d+(?:[.,]\d+)?)\s*(?:(y|yrs?|years?|j|jr|jaar|år|aar)|(m|mnd|months?))?")
-_BASIS_POINTS = re.compile(r"\bbps?\b|basis.?(point|punt)", re.IGNORECASE)
 # A remark such as 'after a deduction of 10 bp' gives no unit.
 _AMOUNT = re.compile(r"\d[\d.,]*\s*(%|bps?\b|basis.?p\w+)", re.IGNORECASE)
 _OTHER_MEASURE = re.compile(
@@ -47,12 +53,11 @@ _TERMS_IN_MONTHS = re.compile(
     rf"(?:maturit|term|tenor|looptijd|løbetid)\w*\W+(?:in |i )?(?:{_IN_MONTHS.pattern})",
     re.IGNORECASE,
 )
-_YEARS_TURN = ((12, 29), (12, 30), (1, 1))
 _PER_ONE = {"fraction": 1, "percent": 100, "basis-points": 10_000}
 _UNITS = (
     *("", "percent", "in percent", "procent", "in procent", "i procent", "pct", "bp", "bps"),
     *("in bp", "in bps", "i bp", "basis points", "in basis points", "basispunten"),
-    *("in basispunten", "basispoint", "i basispoint"),
+    *("in basispunten", "basispoint", "i basispoint", "basispunkter", "i basispunkter"),
 )
 _RATE_NAMES = (
     *("rate", "spot", "spot rate", "zero rate", "yield", "interest", "interest rate"),
@@ -224,10 +229,19 @@ def _listed(grids: list[Grid], form: ValuationSettings) -> _Quotes:
 
 
 def _in_basis_points(quotes: _Quotes, setting: str | None) -> bool:
-    words = _AMOUNT.sub("", quotes.caption)
-    stated = quotes.unit is None and _BASIS_POINTS.search(words) and not PERCENT.search(words)
+    # A year before the unit, as in 'Curve 2020, bp', is no amount.
+    text = "; ".join(map(words, f"{quotes.sheet}; {quotes.caption}".split("; ")))
+    text = _AMOUNT.sub("", re.sub(r"\b20\d\d(?:\d{4}|-\d\d-\d\d)?\b", ";", text))
+    in_header = BASIS_POINTS.search(words(quotes.header))
+    in_title = BASIS_POINTS.search(text) and not PERCENT.search(quotes.header)
+    stated = quotes.unit is None and (in_header or in_title)
     require(
-        setting in (None, "basis-points") or not _BASIS_POINTS.search(quotes.header),
+        setting or not (stated and PERCENT.search(words(quotes.header) if in_header else text)),
+        f"{quotes.place} speaks of both basis points and percent. Set curve_unit = "
+        '"basis-points" or "percent" in [valuation].',
+    )
+    require(
+        setting in (None, "basis-points") or not in_header or PERCENT.search(quotes.header),
         f'{quotes.place}: its header says basis points, but curve_unit = "{setting}". '
         "Correct one of them.",
     )
@@ -264,12 +278,8 @@ def _unit(quotes: _Quotes, setting: str | None) -> str:
     return unit or setting or "fraction"
 
 
-def _is_cut_off(day: date) -> bool:
-    return (day + timedelta(1)).day == 1 or (day.month, day.day) in _YEARS_TURN
-
-
 def _own_day(quotes: _Quotes, names: str) -> date | None:
-    written = filter(_is_cut_off, dates_in(f"{quotes.caption}; {names}"))
+    written = filter(is_cut_off, dates_in(f"{quotes.caption}; {names}"))
     return max(quotes.dates or written, default=None)
 
 
@@ -283,7 +293,7 @@ def _other_date(quotes: _Quotes, names: str, year: int) -> date | None:
         if any(abs((day - start).days) <= MAX_DAYS_OFF for day in found):
             return None
         for day in sorted(found):
-            if found is quotes.dates or day < start or _is_cut_off(day):
+            if found is quotes.dates or day < start or is_cut_off(day):
                 return day
     return None
 

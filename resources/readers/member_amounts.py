@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from longevity.errors import require
 from longevity.resources.readers.amount_units import (
+    HUNDREDS,
     AmountUnit,
     cell_unit,
     header_periods,
@@ -13,6 +14,7 @@ from longevity.resources.readers.amount_units import (
     remark_unit,
     says_total,
     title_unit,
+    words,
 )
 from longevity.resources.readers.rows import FileTable
 from longevity.resources.settings.funds import MembersFormat
@@ -21,10 +23,34 @@ from longevity.resources.settings.funds import MembersFormat
 _EXTRA_MONTHS = 14 / 12
 _CURRENCIES = {"EUR", "DKK", "GBP", "USD", "SEK", "NOK", "CHF"}
 _OTHER_MONEY = re.compile("sal[ae]r|loon|løn|premi|præmie|bidrag|contrib|increas|index", re.I)
+_FREQUENCY = re.compile(r"fre[qk]|period|termijn|termin\b|interval|hyppighed|^(?:per|paid)$")
+_FREQUENCY_CODES = {
+    code: AmountUnit(period)
+    for period, codes in (
+        (12, "m mo mth mnd md mdl mdr pm"),
+        (4, "q k kw kv kvt qtr"),
+        (52, "w wk u uge"),
+        (2, "h"),
+        (1, "y a j aa yr jr aar pa"),
+    )
+    for code in codes.split()
+}
+
+
+def _column_units(header: str, cells: set[str]) -> set[AmountUnit]:
+    """Under a header such as 'frequency', a letter or the number of payments is a unit too."""
+    if not _FREQUENCY.search(words(header)):
+        return set(map(cell_unit, cells))
+    if "12" in cells and cells <= {"1", "2", "4", "12"}:
+        return {AmountUnit(int(cell)) for cell in cells}
+    units = {_FREQUENCY_CODES.get(words(cell).strip("."), cell_unit(cell)) for cell in cells}
+    return units - {AmountUnit()}
 
 
 def _agrees(factor: float, unit: AmountUnit) -> bool:
     """A header that says yearly or monthly may leave unsaid that it is in cents."""
+    if unit.scale == HUNDREDS and _agrees(factor, AmountUnit(unit.period, 0.01)):
+        return True
     ratio = factor / unit.factor
     if unit.scale is None:
         ratio /= 10 ** math.floor(math.log10(ratio) + 1e-9) if not 0.02 < ratio < 500 else 1
@@ -73,13 +99,22 @@ class AmountFactors:
                 "this header speaks of two periods. Set amount_factor = 1 if the amounts are "
                 "yearly, or 12 if they are monthly.",
             )
+            key = "capital_factor" if name == "capital" else "amount_factor"
+            period = 1 if name == "capital" else self.units[name].period or 1
+            self._require(
+                self.units[name].scale != HUNDREDS or getattr(self.form, key),
+                name,
+                f"'x 100' has two meanings. Set {key} = {period / 100:g} if these are cents, or "
+                f"{period * 100:g} if they are hundreds.",
+            )
         for unit in self.titles if self.form.amount_factor is None else ():
             factor = (unit.period or own.period or 1) * (unit.scale or own.scale or 1)
+            cents = f", or {factor / HUNDREDS**2:g} for cents" * (unit.scale == HUNDREDS)
             require(
                 factor == own.factor,
                 f"{self.table.grid.place}: a title above the header, or the sheet's name, gives "
-                f"the amounts a unit. To apply it, set amount_factor = {factor:.10g}. If they "
-                "are yearly and in whole euros or kroner, set amount_factor = 1.",
+                f"the amounts a unit. To apply it, set amount_factor = {factor:.10g}{cents}. If "
+                "they are yearly and in whole euros or kroner, set amount_factor = 1.",
             )
         self._require(
             self.form.amounts_per
@@ -125,7 +160,7 @@ class AmountFactors:
         for header, cells in self.unused.items():
             if len(_CURRENCIES & {cell.upper() for cell in cells}) > 1:
                 yield f"the column '{header}' has several currencies. Give all amounts in one."
-            units = set(map(cell_unit, cells))
+            units = _column_units(header, cells)
             if not units or AmountUnit() in units or re.search(_OTHER_MONEY, header):
                 continue
             if len({unit.factor for unit in units}) == 1:

@@ -4,14 +4,16 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+import pyarrow.compute as pc
 
 from longevity.resources.readers.amount_units import words
 from longevity.resources.readers.captions import dates_in
 from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.grid import HEAD_ROWS
 from longevity.resources.readers.member_columns import member_columns
+from longevity.resources.readers.member_rows import hashed
 from longevity.resources.readers.rows import FileTable
-from longevity.resources.readers.spelling import written_date_readings
+from longevity.resources.readers.spelling import folded, id_hashes, written_date_readings
 from longevity.resources.settings.funds import MembersFormat
 
 _PARTNER = "partner|spouse|widow|survivor|nabestaande|weduw|aegtefaelle|samlever|efterladt"
@@ -58,8 +60,14 @@ _LOOKS: Mapping[str, tuple[str, str]] = {
     ),
     "pension": (
         r"bridg|overbrug|tijdelijk ouderdom|temporary pension|ratepension|^top$|pension in payment"
-        r"|ingegaan (?:ouderdoms)?pensioen|^(?:op|ouderdomspensioen) ?\d\d$",
-        r"dat[eou]|%",
+        r"|ingegaan (?:ouderdoms)?pensioen|^(?:op|ouderdomspensioen) ?\d\d$"
+        r"|\bgmp\b|guaranteed minimum|^(?:aop|wzp|ip)$"
+        r"|(?:disab|invalid|ill.health|incapacity|arbeidsongeschikt|\bao\b|\bwia\b|foertids"
+        r"|erhvervsevne|orphan|child|wezen|boerne|supplement|additional|aanvullend|excedent"
+        r"|tillaegs)"
+        rf".*(?:{_PENSION}|amount|bedrag|beloeb|annuity|rente)",
+        r"dat[eou]|%|perc|pct|code|kode|premi|praemie|bidrag|contrib|\bage\b|leeftijd|alder$"
+        r"|of which|waarvan|heraf|grondslag|pensionable",
     ),
 }
 _RETIREMENT_DATE = re.compile(
@@ -74,6 +82,18 @@ _PARTS = (
     (r"\b(?:pre|post)[ -]?\d\d", r"\b(?:pre|post)[ -]?\d\d|\bgmp\b"),
     (r"aanspraak|opgebouwd|accrued|deferred", r"^(?:pensioen)?uitkering$|^current pension$"),
 )
+_REFERENCE = re.compile(
+    r"(?:our|member|scheme|pension)?(?:ref(?:erence|erentie)?|poli(?:cy|s|ce)|contract"
+    r"|kontrakt|aftale|certifi[ck]aa?te?|dossier|record|account|sags?|administratie|registratie)"
+    r"(?:no|nr|num|number|nummer|id|ref|reference|code)?|kenmerk"
+)
+_EMPLOYMENT = re.compile(r"employ|job|work|dienstverband|arbeids|ansaettelse|beskaeftigelse")
+_TERMS_OF_WORK = {
+    *("", "fulltime", "parttime", "ft", "pt", "permanent", "temporary", "fixedterm", "casual"),
+    *("contractor", "selfemployed", "voltijd", "deeltijd", "vast", "tijdelijk", "oproep"),
+    *("fuldtid", "heltid", "deltid", "fast", "fastansat", "midlertidig", "vikar"),
+}
+_AMOUNT = re.compile(r".*\d(?:,-| ?(?:€|kr\.?|eur|dkk))?", re.IGNORECASE)
 _AMOUNTS = ("pension", "partner_pension")
 _FOUND_BY_CODES = ("status", "pension_type")
 
@@ -104,6 +124,15 @@ def _has_later_ends(table: FileTable, at: int, year: int | None) -> bool:
     return year is not None and any(year <= day.year < year + 60 for day in days)
 
 
+def _holds_terms_of_work(table: FileTable, at: int) -> bool:
+    """The whole column is read, since pensioners often come last."""
+    return all(
+        folded(cell) in _TERMS_OF_WORK or cell == table.headers[at]
+        for (text,) in table.texts([at])
+        for cell in pc.unique(text).to_pylist()
+    )
+
+
 def _kind(table: FileTable, at: int, columns: Mapping[str, FileColumn]) -> str | None:
     """The column that an unused one looks like, by its header or its first cells."""
     header, below = words(table.headers[at]), table.grid.head[table.header_row + 1 :]
@@ -113,6 +142,8 @@ def _kind(table: FileTable, at: int, columns: Mapping[str, FileColumn]) -> str |
     has = {column.name for column in table.positions} | table.form.columns.keys()
     has |= {"status"} if "retired" in has else set()
     has |= {"date_of_death"} if "survivors" in has else set()
+    if _EMPLOYMENT.search(header) and "status" in header and _holds_terms_of_work(table, at):
+        return None
     for name in _FOUND_BY_CODES:
         if name not in has and not _PERSONAL.search(header) and _holds_codes(columns[name], cells):
             return name
@@ -122,12 +153,43 @@ def _kind(table: FileTable, at: int, columns: Mapping[str, FileColumn]) -> str |
     for name, (looks, unless) in _LOOKS.items():
         wanted = name in _AMOUNTS or name not in has
         if name in _AMOUNTS:
-            wanted = table.form.columns.get(name) != "" and (
-                not cells or any(c[-1].isdigit() for c in cells)
-            )
+            amounts = "".join(filter(_AMOUNT.fullmatch, cells))
+            nothing = len(table.grid.head) < HEAD_ROWS and not re.search("[1-9]", amounts)
+            wanted = table.form.columns.get(name) != "" and bool(amounts or not cells)
+            wanted = wanted and not nothing
+        elif name == "count" and cells:
+            wanted = wanted and any(map(str.isdigit, "".join(cells)))
         if wanted and re.search(looks, header) and not re.search(unless, header):
             return name
     return None
+
+
+def reference_doubts(table: FileTable) -> Iterator[str]:
+    """Repeats under a policy or reference number, in a file without a member_id.
+
+    It is no id: a member may have several policies, and a policy several members. So a row
+    counts only if it also repeats the person, and not where a whole group shares each number.
+    """
+    if "member_id" in table or "member_id" in table.form.columns:
+        return
+    # Without birth dates, it takes the amounts to tell people apart.
+    person = [i for c, i in table.positions.items() if not (c.money and "birth_date" in table)]
+    for at, header in enumerate(table.headers):
+        if at in table.positions.values() or not _REFERENCE.fullmatch(folded(header)):
+            continue
+        numbers, rows = [np.zeros(0, np.uint64)], [np.zeros(0, np.uint64)]
+        for own, *others in table.texts([at, *person]):
+            given = pc.match_substring_regex(own, "[1-9]").to_numpy(False)
+            numbers.append(id_hashes(own)[given])
+            rows.append(hashed(numbers[-1], *(id_hashes(text)[given] for text in others)))
+        distinct, different = (len(np.unique(np.concatenate(each))) for each in (numbers, rows))
+        repeats = sum(map(len, rows)) - different
+        if repeats and distinct > max(1, different / 3):
+            yield (
+                f"{repeats:,} row(s) repeat another's member and its '{header}'. Remove the "
+                "repeats. If each row is another pension, add a column pension_type or end_age. "
+                'If that column does not tell members apart, set columns = { member_id = "" }.'
+            )
 
 
 def unused_doubts(

@@ -12,6 +12,7 @@ from longevity.members import NO_PARTNER, USUAL_RETIREMENT_AGE, Members
 from longevity.partners import AssumedPartners
 from longevity.resources.readers.member_amounts import AmountFactors, sheet_doubts
 from longevity.resources.readers.member_cells import CellSums
+from longevity.resources.readers.member_dates import date_doubts
 from longevity.resources.readers.member_doubts import Doubt, RowDoubts
 from longevity.resources.readers.member_rights import (
     by_pension_type,
@@ -20,7 +21,7 @@ from longevity.resources.readers.member_rights import (
 )
 from longevity.resources.readers.member_rows import MemberRows, RowReader, Status
 from longevity.resources.readers.member_sheets import BY_YEAR, find_members, sheet_status
-from longevity.resources.readers.member_unused import unused_doubts
+from longevity.resources.readers.member_unused import reference_doubts, unused_doubts
 from longevity.resources.readers.rows import FileTable
 from longevity.resources.settings.funds import MembersFormat
 from longevity.types import Bools, Floats
@@ -244,6 +245,9 @@ class _MembersReading:
                 yield Doubt("pensions_plausible", on + text)
             for text in unused_doubts(table, self.form, self.year, self.retirement_age):
                 yield Doubt("all_columns_read", on + text)
+            yield from (Doubt("members_distinct", on + text) for text in reference_doubts(table))
+            for text in date_doubts(table, self.year):
+                yield Doubt("members_date_fits", on + text)
         yield from (Doubt("pensions_plausible", text) for text in sheet_doubts(self.factors))
         yield from self.row_doubts.found()
 

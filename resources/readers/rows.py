@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from longevity.errors import InputError, require, require_range
+from longevity.resources.readers.amount_units import title_unit
+from longevity.resources.readers.captions import BASIS_POINTS, PERCENT
 from longevity.resources.readers.columns import FileColumn
 from longevity.resources.readers.grid import Block, Cells, Grid
 from longevity.resources.readers.spelling import (
@@ -178,6 +180,28 @@ class FileTable:
             shown = f" ({text[:40]!r})" if text and not column.personal else ""
             raise InputError(f"{self.cell(int(rows[at]), column.name)}{shown}: {why}")
 
+    def texts(self, positions: Sequence[int]) -> Iterator[list[Any]]:
+        """The text of any columns, used or not, batch by batch."""
+        for block in self.grid.blocks(self._first_row, self._width):
+            if len(block.rows):
+                yield [pc.utf8_trim(block.columns[at].text, _SPACE) for at in positions]
+
+    def _refuse_unit_note(self, row: int) -> None:
+        """Deleting a note such as 'amounts x 1000' would lose the unit."""
+        block = next(b for b in self.grid.blocks(self._first_row, self._width) if row in b.rows)
+        at = int((block.rows == row).argmax())
+        filled = [text for cells in block.columns if (text := cells.text[at].as_py().strip())]
+        note = " ".join(filled) if len(filled) <= 2 else filled[0]
+        money = any(column.money for column in self.positions)
+        rates = any(column.percent_sign for column in self.positions)
+        in_words = not any(map(str.isdigit, note))
+        require(
+            not (money and title_unit(note).factor != 1)
+            and not (rates and (BASIS_POINTS.search(note) or (in_words and PERCENT.search(note)))),
+            f"{self.grid.place}, row {row}: this looks like a note that gives a unit. Move it "
+            "above the header, so that the unit is not lost.",
+        )
+
     def _refuse_errors(self, column: FileColumn, cells: Cells, rows: Ints) -> None:
         why = (
             "this cell holds an error such as #N/A, or a formula that was never calculated. "
@@ -230,6 +254,7 @@ class FileTable:
             understood = values != ""
         bad = ~understood & ~(blank & column.may_be_blank)
         if bad.any():
+            self._refuse_unit_note(int(rows[bad.argmax()]))
             problem = "there is no value" if blank[bad.argmax()] else "this cannot be used"
             remedy = f"Give {column.wanted}, or delete the row if it is a total or a note."
             if column.kind == "date" and self.form.short_dates is None:

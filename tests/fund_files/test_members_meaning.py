@@ -132,7 +132,7 @@ VARIED = "|".join(f"M;{30 + n};{5000 + 37 * n}" for n in range(40))
         ("pensions_end", "sex;age;pension;end_age|M;63;9000;67"),
         ("widows_counted", f"{WIDE}|F;80;pensionist;0;9000;0;M;82"),
         ("widows_counted", f"{WIDE}|F;80;weduwe;1000;9000;0;M;82"),
-        ("widows_counted", "sex;age;status;pension;wezenpensioen|M;70;;900;0|M;9;wees;0;3000"),
+        ("widows_counted", "sex;age;status;pension;bruto|M;70;;900;0|M;9;wees;0;3000"),
         ("widows_counted", COVERED),
         (
             "widows_counted",
