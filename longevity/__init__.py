@@ -4,98 +4,18 @@ The names here are the library's public interface. It needs no Dagster or networ
 of files and pandas load on first use.
 """
 
+from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from longevity.annuities import AnnuityTable, Valuation, annuity, annuity_table
-from longevity.basis import Basis, ExcessMortality
-from longevity.data import MortalityData, Population
-from longevity.diagnostics.doubts import with_warnings
-from longevity.errors import InputError, SuspectWarning
-from longevity.estimates import BestEstimate, best_estimate
-from longevity.funds.liabilities import CellValues, liability, value_update
-from longevity.funds.micro import MicroRisk, cohort_micro_risks, fund_micro_risk
-from longevity.funds.sharing import BiometricReturns, CannotShareError, Sharing, share
-from longevity.interest import YieldCurve
-from longevity.lifetimes.observed import cohort_life_expectancy, period_life_expectancy
-from longevity.members import Members, benchmark_fund
-from longevity.models.base import Shock
-from longevity.notebook import READERS, BySex, reader
-from longevity.synthetic import synthetic_population
-from longevity.tables import MortalityTable
-from longevity.updates.published import table_change
-from longevity.updates.scenarios import (
-    Revaluation,
-    Scenario,
-    realised_scenario,
-    revalue,
-    shock_scenario,
-)
-
 if TYPE_CHECKING:
-    from longevity.notebook import read_curve, read_hmd, read_members, read_population, read_table
+    from longevity.public import *  # noqa: F403
 else:
-
+    # On first use, so that the command can answer Ctrl-C before NumPy and SciPy have loaded.
     def __getattr__(name: str) -> object:
-        if name in READERS:
-            return reader(name)
-        raise AttributeError(f"module 'longevity' has no attribute '{name}'")
+        if name.isidentifier() and find_spec(f"longevity.{name}"):
+            return import_module(f"longevity.{name}")
+        return getattr(import_module("longevity.public"), name)
 
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *READERS})
-
-
-# A caller of the library has no checks to look at, so these warn of what would fail one.
-annuity = with_warnings(annuity)
-annuity_table = with_warnings(annuity_table)
-best_estimate = with_warnings(best_estimate)
-liability = with_warnings(liability)
-realised_scenario = with_warnings(realised_scenario)
-revalue = with_warnings(revalue)
-shock_scenario = with_warnings(shock_scenario)
-value_update = with_warnings(value_update)
-
-__all__ = [
-    "AnnuityTable",
-    "Basis",
-    "BestEstimate",
-    "BiometricReturns",
-    "BySex",
-    "CannotShareError",
-    "CellValues",
-    "ExcessMortality",
-    "InputError",
-    "Members",
-    "MicroRisk",
-    "MortalityData",
-    "MortalityTable",
-    "Population",
-    "Revaluation",
-    "Scenario",
-    "Sharing",
-    "Shock",
-    "SuspectWarning",
-    "Valuation",
-    "YieldCurve",
-    "annuity",
-    "annuity_table",
-    "benchmark_fund",
-    "best_estimate",
-    "cohort_life_expectancy",
-    "cohort_micro_risks",
-    "fund_micro_risk",
-    "liability",
-    "period_life_expectancy",
-    "read_curve",
-    "read_hmd",
-    "read_members",
-    "read_population",
-    "read_table",
-    "realised_scenario",
-    "revalue",
-    "share",
-    "shock_scenario",
-    "synthetic_population",
-    "table_change",
-    "value_update",
-]
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *import_module("longevity.public").__all__})

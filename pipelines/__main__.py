@@ -1,6 +1,22 @@
-"""`python -m longevity.pipelines`, for when the command is not on the path."""
+"""Where the command starts, and `python -m longevity.pipelines` for when it is not on the path."""
 
-from longevity.pipelines.cli import main
+import sys
+
+
+def main() -> None:
+    try:
+        from longevity.pipelines import cli
+    except BaseException as error:
+        # NumPy, for one, turns Ctrl-C into a failed import.
+        cause: BaseException | None = error
+        while cause and not isinstance(cause, KeyboardInterrupt):
+            cause = cause.__cause__ or cause.__context__
+        if cause is None:
+            raise
+        print("Interrupted. Run again to go on.", file=sys.stderr)
+        sys.exit(130)
+    cli.main()
+
 
 if __name__ == "__main__":
     main()

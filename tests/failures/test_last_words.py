@@ -5,6 +5,7 @@ import os
 import signal
 import sqlite3
 import subprocess
+import sys
 import time
 
 import dagster as dg
@@ -156,3 +157,20 @@ def test_a_run_in_an_odd_folder_outlives_a_full_disk_and_ctrl_c(tmp_path):
     assert result.returncode == 0, result.stderr
     assert query(folder, "SELECT min(liability) FROM fund_liabilities").iloc[0, 0] > 0
     assert list(folder.parent.iterdir()) == [folder]
+
+
+def test_ctrl_c_while_the_package_loads_ends_in_one_line():
+    script = """
+import sys
+
+class Interrupting:
+    def find_spec(self, name, *_):
+        if name == "numpy":
+            raise KeyboardInterrupt
+
+sys.meta_path.insert(0, Interrupting())
+from longevity.pipelines.__main__ import main
+main()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "Interrupted. Run again to go on.\n")
