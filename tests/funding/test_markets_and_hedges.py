@@ -45,7 +45,7 @@ def test_a_mix_matches_a_year_by_year_account():
     (chunk,) = split(3, 3, seed=1)
     assets, due = projection.sample(chunk).balances[Case("none", 4, 1, "own")]
 
-    markets, payments = projection._markets(chunk), estimate().tables["male"].survival(2025)[15]
+    markets, payments = projection._markets(chunk, 4), estimate().tables["male"].survival(2025)[15]
     rate = first_rate = np.log1p(curve.rates[0])
     account = initial = sum(p * bond_price(t, rate) for t, p in enumerate(payments))
     for year in range(4):

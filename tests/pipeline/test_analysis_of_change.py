@@ -10,6 +10,7 @@ from support import DEMO, FUND, MEMBERS, compute, make_workspace, query
 from longevity import Basis, Members, Valuation, best_estimate, liability, synthetic_population
 from longevity.assets.bases.estimates import best_estimates
 from longevity.funds.changes import STEPS
+from longevity.models.closure import close
 
 BASE = DEMO + "ages = [25, 100]\n"
 ALWAYS = {"valuation-date", "new-year", "window"}
@@ -115,10 +116,7 @@ def test_a_growing_window_loses_no_year(tmp_path):
 
 
 def test_a_release_that_computes_differently_counts_as_method(this_year, monkeypatch):
-    from longevity import estimates
-
-    close = estimates.close
-    monkeypatch.setattr(estimates, "close", lambda rates, basis: 0.9 * close(rates, basis))
+    monkeypatch.setattr("longevity.models.base.close", lambda *given: 0.9 * close(*given))
     monkeypatch.setitem(vars(best_estimates), "version", "next")
     assert moved(steps(this_year(BASE))) == ALWAYS | {"method"}
 

@@ -53,7 +53,9 @@ def test_every_hmd_country_runs_to_its_own_last_year(shared, hmd, tmp_path):
     )
     assert years == {code: last or hmd(code)["male"].years[-1] for code, last in COUNTRIES.items()}
     lives = query(
-        tmp_path, "SELECT life_expectancy_after e FROM annuity_revaluations WHERE age = 65"
+        tmp_path,
+        "SELECT life_expectancy_after e FROM annuity_revaluations WHERE age = 65 "
+        "AND scenario NOT LIKE 'solvency-%'",
     )
     assert lives["e"].between(15, 29).all()
     zeros = query(tmp_path, "FROM checks WHERE name = 'ISL' AND check_name = 'few_zero_deaths'")

@@ -171,7 +171,7 @@ def test_odd_workspaces_get_a_report_with_unsound_results_on_top(tmp_path):
     assert re.search(r"given 70 [\d.]+ – – –", text)
     only = words(report_html(tmp_path, "--basis", "given"))
     assert "Life expectancy at 70" in only
-    for absent in ("synthetic", "Not sound", "Residuals", "shock", "Fund"):
+    for absent in ("synthetic", "Not sound", "Residuals", "mortality-down", "Fund"):
         assert absent not in only
 
 
