@@ -41,7 +41,8 @@ def pooled_sources(data: RealData, replicates: int) -> list[Source]:
         for basis in BASES.values()
     )
     estimates = (best_estimate(data.hmd("NLD"), basis, 2004) for basis in bases)
-    return [Source.of(each, Sampling(replicates=replicates), i) for i, each in enumerate(estimates)]
+    sampling = Sampling(replicates=replicates, bootstrap="pooled-residual")
+    return [Source.of(each, sampling, i) for i, each in enumerate(estimates)]
 
 
 @study("plan-design/correlation/", "plan-design/exchange-", route="own-fit")

@@ -44,8 +44,8 @@ class Sampling:
         )
         require(self.seed >= 0, "seed must be 0 or more.")
         require(
-            self.bootstrap in ("residual", "parametric"),
-            "bootstrap must be residual or parametric.",
+            self.bootstrap in ("residual", "pooled-residual", "parametric"),
+            "bootstrap must be residual, pooled-residual or parametric.",
         )
         require(
             self.parameter_risk or self.bootstrap == "residual",

@@ -11,7 +11,7 @@ from longevity.models.base import FittedModel
 from longevity.models.distributions import Binomial, Distribution, NegativeBinomial
 from longevity.types import Bools, Floats, Ints, Sex
 
-Bootstrap = Literal["residual", "parametric"]
+Bootstrap = Literal["residual", "pooled-residual", "parametric"]
 SERIES_ORDER = 16
 
 
@@ -46,6 +46,7 @@ class Resampler:
     expected: Floats
     kind: Literal["deviance", "log", "parametric"]
     residuals: Floats
+    by_age: bool = False
 
     @classmethod
     def of(cls, model: FittedModel, sex: Sex, bootstrap: Bootstrap) -> "Resampler":
@@ -61,11 +62,12 @@ class Resampler:
             residuals = np.log(data.positive_rates.T[cells] / rates)
         else:
             residuals = model.deviance_residuals(sex, data).T[cells]
-        return cls(data, cells, distribution, size, expected, kind, residuals)
+        by_age = kind == "log" and bootstrap != "pooled-residual"
+        return cls(data, cells, distribution, size, expected, kind, residuals, by_age)
 
     def _positions(self, rng: np.random.Generator, shape: tuple[int, int]) -> Ints:
         """[replicate, cell]: the cell whose residual each one gets."""
-        if self.kind != "log":
+        if not self.by_age:
             return rng.integers(len(self.residuals), size=shape)
         # Residuals of ln m are far larger where deaths are few, so each age keeps its own.
         age = np.nonzero(self.cells)[1]
