@@ -19,7 +19,9 @@ from longevity.resources.outside import Sources
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.schema import all_tables
 
-SMALL = DEMO + "ages = [60, 100]\n[solvency]\nstandard_stresses = false\n" + FUND
+SMALL = (
+    DEMO + "model = 'lee-carter'\nages = [60, 100]\n[solvency]\nstandard_stresses = false\n" + FUND
+)
 FILES = {"members.csv": "sex,age,count,pension\nmale,61,900,9000\nfemale,75,80,12000\n"}
 RETIRED = {"members.csv": "sex,age,count,pension\nmale,70,10,1000\n"}
 UP_TO_THE_FIT = ["source_files", "mortality_data", "model_fits"]
