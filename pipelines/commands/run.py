@@ -36,6 +36,7 @@ class _Messages(logging.Handler):
 @contextmanager
 def _logged_warnings() -> Iterator[list[str]]:
     logger, messages = logging.getLogger("longevity"), _Messages()
+    level = logger.level
     logger.setLevel(logging.INFO)
     logger.addHandler(messages)
     try:
@@ -47,6 +48,7 @@ def _logged_warnings() -> Iterator[list[str]]:
         raise
     finally:
         logger.removeHandler(messages)
+        logger.setLevel(level)
 
 
 def run(
