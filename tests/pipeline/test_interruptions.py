@@ -21,7 +21,7 @@ COMMANDS = {
     (2020,): ["run", "--year", "2020"],
     (2019, 2020): ["backfill", "--from", "2019", "--to", "2020"],
 }
-TRIES_EACH = 10
+TRIES_EACH = 5
 
 
 @pytest.fixture

@@ -86,7 +86,8 @@ def test_the_hmd_and_eurostat_give_the_same_dutch_table(serve, shared, dutch, tm
     serve("eurostat", *dutch)
     serve("hmd", {("NLD", p.name): p.read_bytes() for p in (shared / "data/hmd/NLD").iterdir()})
     rest = (
-        '[bases.b]\npopulation = "p"\nwindow = 20\n[funds.f]\nbasis = "b"\nmembers = "members.csv"'
+        '[bases.b]\npopulation = "p"\nmodel = "poisson-lee-carter"\nwindow = 20\n'
+        '[funds.f]\nbasis = "b"\nmembers = "members.csv"'
     )
     for source, country in (("hmd", "NLD"), ("eurostat", "NL")):
         settings = (
