@@ -40,6 +40,7 @@ basis = "b"
 members = "members.csv"
 """
 MEMBERS = "sex,age,count,pension\nmale,71,900,9000\nfemale,75,800,12000\n"
+PAST_LEFT_OUT = "Past updates are not shown, as an earlier year is damaged. Run `longevity verify`."
 
 
 def small_workspace(folder):
@@ -122,9 +123,16 @@ def trial(original, right, folder, seed):
     for output in OUTPUTS:
         found = _attempt(output, folder)
         refused += (refusal := isinstance(found, InputError))
-        assert "longevity verify --repair" in str(found) if refusal else found == right[output], (
-            case
-        )
+        if refusal:
+            assert "longevity verify --repair" in str(found), case
+        elif output is _report and PAST_LEFT_OUT in found:
+            # The damaged year's chart is left out, with a notice, and all else is as it was.
+            before, _, after = found.partition(PAST_LEFT_OUT)
+            assert "2019" in path.parts, case
+            assert right[output].startswith(before), case
+            assert right[output].endswith(after), case
+        else:
+            assert found == right[output], case
     # Word of what was read last is not missed: its asset just reads again.
     expected = [] if role == "store/staged" and path not in harmed else [folder / path]
     assert [each.file for each in verify(folder).damaged] == expected, case
