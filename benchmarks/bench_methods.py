@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from timing import ROOT, SHARED, parse_parts, show
+from timing import MEMBERS, ROOT, SHARED, parse_parts, show
 
 from longevity.annuities import Valuation
 from longevity.basis import Basis, ExcessMortality
@@ -135,7 +135,7 @@ def basis_year(basis):
 def replicates(basis, year=LAST):
     """CPU time of a simulation's bootstrap, paths and valuations of the example fund."""
     fitted = estimate(basis, "NLD", year)
-    members = read_members(ROOT / "resources" / "presets" / "members.csv").members
+    members = read_members(MEMBERS).members
     measure = Valuations.of([fitted], Valuation(), [members], (65, 85), (10, 25))
     simulate([Source.of(fitted, Sampling(replicates=10))], measure)
     start = time.process_time()

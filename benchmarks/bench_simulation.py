@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from release import PRESENT, beside, released
-from timing import ROOT, SHARED, parse_parts, show
+from timing import MEMBERS, SHARED, parse_parts, show
 
 from longevity.basis import Basis
 from longevity.estimates import BestEstimate
@@ -131,7 +131,7 @@ def study(version, replicates):
         bases = "".join(BASIS.format(name=name, model=model) for name, model in MODELS.items())
         settings = STUDY.format(data=NLD.as_posix(), replicates=replicates) + bases
         (folder / "longevity.toml").write_text(settings, encoding="utf-8")
-        shutil.copy(ROOT / "resources" / "presets" / "members.csv", folder)
+        shutil.copy(MEMBERS, folder)
         return version.longevity("run", "--workspace", folder, "--year", 2004)
 
 

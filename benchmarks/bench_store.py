@@ -7,14 +7,14 @@ from pathlib import Path
 
 from bench_update import SETTINGS
 from release import PRESENT
-from timing import ROOT, median, parse_parts, show
+from timing import MEMBERS, median, parse_parts, show
 
 FEW, MANY = 20, 200
 
 
 def verify(folder: Path) -> None:
     (folder / "longevity.toml").write_text(SETTINGS, encoding="utf-8")
-    shutil.copy(ROOT / "resources" / "presets" / "members.csv", folder)
+    shutil.copy(MEMBERS, folder)
     backfill = PRESENT.longevity("backfill", "--from", 2003, "--to", 2022, "--workspace", folder)
     cost = median(PRESENT.longevity("verify", "--workspace", folder) for _ in range(3))
     show("`verify` after 20 years", f"{cost.seconds:.1f} s ({cost.cpu_seconds:.1f} s of CPU)")

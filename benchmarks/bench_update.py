@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from release import PRESENT, Version, beside, released
-from timing import ROOT, SHARED, Cost, median, parse_parts, show
+from timing import MEMBERS, SHARED, Cost, median, parse_parts, show
 
 SETTINGS = f"""
 [populations.nld]
@@ -45,7 +45,7 @@ def empty_workspaces(folder: Path, release: Version) -> dict[Version, Path]:
     for workspace in workspaces.values():
         workspace.mkdir(parents=True)
         (workspace / "longevity.toml").write_text(SETTINGS, encoding="utf-8")
-        shutil.copy(ROOT / "resources" / "presets" / "members.csv", workspace)
+        shutil.copy(MEMBERS, workspace)
     return workspaces
 
 

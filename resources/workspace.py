@@ -93,6 +93,7 @@ def create_workspace(folder: Path, preset: str) -> None:
 
 def _write_preset(folder: Path, preset: str) -> None:
     examples = {e.name: e for e in _PRESETS.iterdir() if e.name.endswith(".csv")}
+    examples["members.csv"] = examples.pop("example-fund.csv")
     settings = _PRESETS / f"{preset}.toml"
     used = {name: e for name, e in examples.items() if f'"{name}"' in settings.read_text("utf-8")}
     # The settings go last, since they mark the workspace as made. A user's files are kept.
