@@ -28,6 +28,7 @@ bench: .venv/installed-dev
 docs: .venv/installed-dev
 	$(BIN)/python tools/write_tables_page.py
 	$(BIN)/python tools/write_library_page.py
+	$(BIN)/python tools/write_settings_page.py
 
 constraints:
 	uv pip compile pyproject.toml --extra dev --universal --no-header --no-annotate \

@@ -1,10 +1,11 @@
 """Write docs/library.md from the docstrings. A test fails when the page is out of date."""
 
 import inspect
-import re
 from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from typing import Any
+
+from docstrings import parsed
 
 import longevity
 from longevity.basis import MODELS_OWN_AGES
@@ -42,19 +43,6 @@ def find(name: str) -> Any:
     for part in name.split("."):
         value = getattr(value, part)
     return value
-
-
-def parsed(value: Any) -> tuple[list[str], dict[str, str]]:
-    """A docstring's paragraphs, and what it says of each argument or field."""
-    paragraphs, meanings = [], {}
-    for block in inspect.cleandoc(value.__doc__ or "").split("\n\n"):
-        title, _, body = block.partition("\n")
-        if title in ("Args:", "Attributes:"):
-            for name, text in re.findall(r"^    (\w+): (.*(?:\n {8}.*)*)", body, re.MULTILINE):
-                meanings[name] = " ".join(text.split())
-        else:
-            paragraphs.append(" ".join(block.split()))
-    return paragraphs, meanings
 
 
 def _shown(default: object) -> str:

@@ -1,0 +1,191 @@
+"""Write docs/settings.md from the settings classes. A test fails when the page is out of date."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, Field, asdict, fields, is_dataclass
+from pathlib import Path
+from types import NoneType
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+from docstrings import parsed
+
+from longevity.basis import MODELS_OWN_AGES
+from longevity.resources.settings.files import FileFormat
+from longevity.resources.settings.published import PublishedBasisSettings
+from longevity.resources.settings.root import Settings
+from longevity.resources.settings.section import Accepting, Section, sections_in
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
+INTRODUCTION = """\
+# Settings
+
+`longevity.toml` needs only a basis and, unless that is a published table, its population, as in
+[the tutorial](tutorial.md#2-value-your-own-fund). Paths are relative to the workspace. An unknown
+key is refused, with the nearest known one. A name has up to 40 letters, digits, `-` and `_`. A
+mistake is shown with its line and its likely cause. Numbers take a decimal point and no percent
+sign. Write a Windows path with `/`, or in single quotes.
+
+A key with an empty default may be left out, and its meaning says what happens then. `make docs`
+writes this page from the docstrings of the settings classes.
+"""
+PUBLISHED = "`[bases.NAME]`, published"
+# The page that explains each section. A nested section without one has its parent's.
+EXPLAINED_IN = {
+    "`[populations.NAME]`": "sources.md",
+    "`[bases.NAME]`": "models.md",
+    "`[bases.NAME.parameters]`": "two-factor.md",
+    "`[bases.NAME.experience]`": "experience.md",
+    PUBLISHED: "published-tables.md",
+    "`[valuation]`": "methods.md",
+    "`[shocks]`": "risks.md",
+    "`[solvency]`": "solvency.md",
+    "`[stresses.NAME]`": "solvency.md",
+    "`[table_changes.NAME]`": "published-tables.md",
+    "`[funds.NAME]`": "fund-files.md",
+    "`[funds.NAME.partners]`": "partners-and-factors.md",
+    "`[factors.NAME]`": "partners-and-factors.md",
+    "`[contracts.NAME]`": "contracts.md",
+    "`[backtest]`": "how-to-model.md",
+    "`[lifetimes.BASIS]`": "two-factor.md",
+    "`[simulations.NAME]`": "simulation.md",
+    "`[plan_designs.NAME]`": "plan-design.md",
+    "`[funding.FUND]`": "funding.md",
+    "`[products.NAME]`": "guarantees.md",
+    "`[switching.NAME]`": "guarantees.md",
+    "`[compute]`": "simulation.md",
+    "`[schedule]`": "sources.md",
+}
+NAMED_AFTER = {"funding": "FUND", "lifetimes": "BASIS"}
+# Many sections have these keys, so they stand once: the heading, and what a link calls them.
+SHARED = {
+    FileFormat: ("File formats", "the keys of a file's format"),
+    Accepting: ("Accepting a failed check", "`accept`"),
+}
+
+
+def _nested(cls: type, path: str = "") -> Iterator[tuple[type, str]]:
+    for key, hint in get_type_hints(cls).items():
+        place = f"{path}.{key}".lstrip(".")
+        if get_origin(hint) is dict:
+            place += "." + NAMED_AFTER.get(key, "NAME")
+        for inner in sections_in(hint):
+            is_list = any(get_origin(each) is tuple for each in (hint, *get_args(hint)))
+            heading = f"`[[{place}]]`" if is_list else f"`[{place}]`"
+            yield inner, PUBLISHED if inner is PublishedBasisSettings else heading
+            yield from _nested(inner, place)
+
+
+def sections() -> dict[type, list[str]]:
+    """Each class of settings, with the places where it stands in the file."""
+    places: dict[type, list[str]] = {}
+    for cls, heading in _nested(Settings):
+        if heading not in places.setdefault(cls, []):
+            places[cls].append(heading)
+    return places
+
+
+def _own_classes(cls: type) -> list[type]:
+    return [cls, *(each for each in cls.__mro__[1:-1] if each not in (*SHARED, Section))]
+
+
+def meanings(cls: type) -> dict[str, str]:
+    """The keys of a section's table. A shared key is among them if the section explains it."""
+    said = {k: v for each in reversed(_own_classes(cls)) for k, v in parsed(each)[1].items()}
+    shared = {each.name for base in SHARED if base in cls.__mro__[1:] for each in fields(base)}
+    keys = [each.name for each in fields(cls) if each.name in said or each.name not in shared]
+    in_order = [key for each in _own_classes(cls) for key in parsed(each)[1] if key in keys]
+    required = [each.name for each in fields(cls) if _default(each) == "required"]
+    return {key: said.get(key, "") for key in (*required, *in_order, *keys)}
+
+
+def _paragraphs(cls: type) -> list[str]:
+    for each in _own_classes(cls):
+        # A dataclass without a docstring is given its signature as one.
+        if each.__doc__ and not each.__doc__.startswith(f"{each.__name__}("):
+            return parsed(each)[0]
+    return []
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+    return f"{value:g}" if isinstance(value, float) else json.dumps(value)
+
+
+def _default(key: Field[Any]) -> str:
+    if key.default is MISSING and key.default_factory is MISSING:
+        return "required"
+    value = key.default if key.default_factory is MISSING else key.default_factory()
+    if is_dataclass(value):
+        plain = {each.name for each in fields(value) if _default(each) != "required"}
+        value = {name: each for name, each in asdict(value).items() if name not in plain}
+    return "" if value in (None, (), {}, MODELS_OWN_AGES) else f"`{_toml(value)}`"
+
+
+def _choices(hint: Any) -> list[Any]:
+    """Empty unless every value that the key takes is one of a list."""
+    if get_origin(hint) is Literal:
+        return list(get_args(hint))
+    inner = get_args(hint)[1:] if get_origin(hint) is dict else get_args(hint)
+    lists = [_choices(each) for each in inner if each not in (NoneType, Ellipsis)]
+    return [choice for each in lists for choice in each] if all(lists) else []
+
+
+def _link(heading: str) -> str:
+    anchor = re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+    return f"#{anchor}"
+
+
+def _table(cls: type) -> list[str]:
+    hints, keys = get_type_hints(cls), {each.name: each for each in fields(cls)}
+    lines = ["| Key | Default | Meaning |", "|---|---|---|"]
+    for key, meaning in meanings(cls).items():
+        if choices := _choices(hints[key]):
+            meaning += f" Choices: {', '.join(f'`{_toml(each)}`' for each in choices)}."
+        for inner in sections_in(hints[key]):
+            meaning += f" [Its keys]({_link(sections()[inner][0])})."
+        text = meaning.strip().replace("|", r"\|")
+        lines.append(f"| `{key}` | {_default(keys[key])} | {text} |")
+    return [*lines, ""]
+
+
+def _explanation(heading: str) -> str:
+    while heading not in EXPLAINED_IN:
+        parent, dot, _ = heading.strip("`[]").rpartition(".")
+        if not dot:
+            raise KeyError(f"{heading} needs its page in EXPLAINED_IN.")
+        heading = f"`[{parent}]`"
+    name = EXPLAINED_IN[heading]
+    return f"[{name}]({name})"
+
+
+def _describe(cls: type, heading: str, *notes: str) -> list[str]:
+    paragraphs = [*_paragraphs(cls), *filter(None, [" ".join(notes)])]
+    return [f"## {heading}", "", *(f"{each}\n" for each in paragraphs), *_table(cls)]
+
+
+def page() -> str:
+    index = ["| Section | Within it | Explained in |", "|---|---|---|"]
+    body = []
+    firsts = [places[0] for places in sections().values()]
+    for cls, (heading, *others) in sections().items():
+        if top := re.fullmatch(r"(`\[\w+(\.[A-Z]+)?)\]`.*", heading):
+            within = [
+                f"[`{each.removeprefix(top[1] + '.').rstrip('`]')}`]({_link(each)})"
+                for each in (each.replace("[[", "[") for each in firsts)
+                if each.startswith(top[1] + ".") and heading != PUBLISHED
+            ]
+            row = f"[{heading}]({_link(heading)})", ", ".join(within), _explanation(heading)
+            index.append(f"| {' | '.join(row)} |")
+        notes = [f"The same keys stand in {' and '.join(others)}."] if others else []
+        if shared := [f"[{b}]({_link(a)})" for k, (a, b) in SHARED.items() if issubclass(cls, k)]:
+            notes.append(f"It also takes {' and '.join(shared)}.")
+        body += _describe(cls, heading, *notes, f"See {_explanation(heading)}.")
+    for cls, (heading, _) in SHARED.items():
+        body += _describe(cls, heading)
+    return "\n".join([INTRODUCTION, *index, "", *body])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
