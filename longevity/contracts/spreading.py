@@ -22,7 +22,12 @@ FIRST_HALF = 0.6
 class Spread:
     """Equal steps (dakpan) compound. Decreasing ones take `fraction` of what is left each year.
 
-    The default fraction, 2 / (years + 1), is lawful for every period.
+    Attributes:
+        years: The number of yearly steps, from 1 to 10.
+        pattern: Equal steps compound. Decreasing ones take `fraction` of what is left each year,
+            and the last takes the rest.
+        fraction: For decreasing steps only. It must put over 60% in the first half of the period,
+            as the default, 2 / (years + 1), always does.
     """
 
     years: int

@@ -25,7 +25,15 @@ _AFTER_A_YEAR = [0, 1, 2, 0]
 
 @dataclass(frozen=True, kw_only=True)
 class RiskMarginRules:
-    """From 30 January 2027 the cost is lower, and SCR(t) is scaled by max(decay^t, floor)."""
+    """From 30 January 2027 the cost is lower, and SCR(t) is scaled by max(decay^t, floor).
+
+    Attributes:
+        cost_of_capital: The yearly cost of holding capital until 29 January 2027, as a fraction.
+        cost_of_capital_2027: The same from 30 January 2027.
+        decay: From that date, the capital in t years counts for max(`decay`^t, `decay_floor`) of
+            itself. The default has not been confirmed against the legal text.
+        decay_floor: The least part of a future year's capital that counts, from 0 to 1.
+    """
 
     cost_of_capital: float = 0.06
     cost_of_capital_2027: float = 0.0475

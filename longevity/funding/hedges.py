@@ -18,15 +18,22 @@ _AGES = {"q-forward": (70, 79), "longevity-bond": (65, 65), "death-benefit": (50
 
 @dataclass(frozen=True, kw_only=True)
 class Hedge:
-    """Per unit of notional, the floating leg is:
+    """A contract that exchanges a fixed leg for a floating one, which depends on mortality.
 
-    - survivor-swap: the fund's own payments for `term` years, received;
-    - q-forward: the mean q at `ages` in year `term`, paid at its end;
-    - longevity-bond: the share still alive of those now at `ages`, received yearly until `term`;
-    - death-benefit: the share of those now at `ages` who die in each of `term` years, paid.
+    A survivor swap follows the fund's own members. The other kinds follow the basis's rates.
 
-    The last three follow the basis's rates, of `sex` or the mean of both. Without a `notional`,
-    the swap covers everything and the others take the size that leaves the least variance.
+    Attributes:
+        kind: What floats, per unit of notional. Under `survivor-swap` the fund receives its own
+            actual payments, and under `q-forward` it pays the mean q at `ages` in the last year.
+            Under `longevity-bond` it receives, yearly, the share still alive of those now at
+            `ages`, and under `death-benefit` it pays the share of them who die in each year.
+        term: From 1 to 100 years. By default it is 30 for a swap, 10 for a forward, 25 for a bond
+            and 20 for a death benefit.
+        ages: The lowest and highest age of the index. By default they are 70-79 for a forward, 65
+            for a bond and 50-59 for a death benefit.
+        sex: The sex whose rates the index follows, by default the mean of both.
+        notional: For a swap, the share of the payments that it covers, by default all. For the
+            other kinds it is an amount, by default the one that leaves the least variance.
     """
 
     kind: Kind

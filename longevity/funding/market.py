@@ -24,7 +24,17 @@ DURATION_BONDS = (1, 5, 15, 30, LONGEST_MATURITY)
 class Market:
     """The one-year rate is AR(1), with a constant price of risk. Rates compound continuously.
 
-    Shares' log return over the one-year rate is normal, and independent of everything else.
+    Shares' log return over the one-year rate is normal, and independent of everything else. The
+    defaults come from Dutch data for 1975-2004: set your own.
+
+    Attributes:
+        rate_persistence: The part of the one-year rate's distance from its mean that is left a year
+            later, from 0 to below 1.
+        rate_volatility: The standard deviation of the yearly surprise in that rate, from 0 to 0.05.
+        term_premium: The mean excess of the 50-year yield over the one-year rate, from -0.05 to
+            0.05.
+        share_premium: The mean log return of shares over the one-year rate, from -0.2 to 0.2.
+        share_volatility: The standard deviation of that log return, from 0 to 0.6.
     """
 
     rate_persistence: float = 0.75
@@ -67,7 +77,13 @@ class Market:
 
 @dataclass(frozen=True, kw_only=True)
 class Mix:
-    """Weights of zero-coupon bonds by maturity in years, and of shares; restored every year."""
+    """Weights of zero-coupon bonds and of shares, which sum to 1 and are restored every year.
+
+    Attributes:
+        bonds: The weight of each maturity, from 1 year (cash) to 150, such as `{ 1 = 0.05, 20 =
+            0.55 }`.
+        shares: The weight of shares.
+    """
 
     bonds: dict[int, float] = field(default_factory=dict)
     shares: float = 0.0

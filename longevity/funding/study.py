@@ -32,7 +32,28 @@ def check_paths(paths: int, probability: float, seed: int) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class FundingStudy:
-    """The fields are keys of `[funding.FUND]`. The fund's own size is studied beside `sizes`."""
+    """What to simulate for a closed fund. The fields are keys of `[funding.FUND]`.
+
+    Attributes:
+        paths: The number of simulated futures: at most 1,000,000, and enough to put 5 in every tail
+            that is measured.
+        seed: One seed gives the same results on any number of cores, or on a cluster.
+        horizons: The years after which the funding ratio is measured. They must come before the
+            fund's last payment.
+        sizes: Numbers of members to scale the fund to, beside its own size.
+        risks: The sets of mortality risks to simulate, each with rows of its own.
+        adverse_draws: Draws of the parameters for the rows `micro-macro-adverse-parameter`: 0 for
+            none, or from 20 to 10,000. Take 100 or more, and keep `"micro-macro"` in `risks`.
+        probability: The chance of falling short that the buffers allow, from 0.0001 to below 0.5.
+        market: The model of interest rates and shares.
+        mixes: Investment strategies of your own, by name, beside the built-in ones.
+        run_off: Whether to simulate up to the last payment, which ruin and hedges need.
+        hedges: The hedges to value, by name. Without any, one of each kind is valued.
+        wang_lambda: The price of risk in the Wang transform, from 0 to 2, which gives each hedge's
+            premium.
+        ruin_funding_ratios: Starting funding ratios, from 0.1 to 10, for the chance of ruin under
+            each investment strategy.
+    """
 
     paths: int = 10_000
     seed: int = 1

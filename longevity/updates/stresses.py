@@ -15,7 +15,14 @@ from longevity.updates.scenarios import Scenario
 class Stress:
     """q becomes factor × (1 - improvement)^h × q + addition, in the table's h-th year.
 
-    It lasts `years`, and covers `ages` and `sex`; by default all of each.
+    Attributes:
+        factor: Multiplies q. It is above 0 and at most 10: write 20% fewer deaths as 0.8.
+        addition: Is added to q, from -0.1 to 0.1.
+        improvement: A further fall in q each year, from -0.1 to 0.1.
+        years: How many years the stress lasts, after which q is the best estimate again. By default
+            it lasts for ever.
+        ages: The lowest and highest attained age that it covers, by default all.
+        sex: The one sex that it covers, by default both.
     """
 
     factor: float = 1.0

@@ -23,7 +23,12 @@ LONGEST_CHAIN = 100
 
 @dataclass(frozen=True, kw_only=True)
 class StatusSettings(Section):
-    """A status that is left out keeps its default."""
+    """A figure for each status. A status that is left out keeps its default.
+
+    Attributes:
+        retired: The figure for pensioners.
+        active: The figure for all other members.
+    """
 
     retired: float | None = None
     active: float | None = None
@@ -37,13 +42,20 @@ class StatusSettings(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class ReserveShareSettings(Section):
+    """The part ρ of each longevity result that goes to the reserve, gain or loss.
+
+    Attributes:
+        micro: The part of the micro result, from 0 to 1.
+        macro: The part of the macro result, from 0 to 1.
+    """
+
     micro: float = 0.0
     macro: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpreadSettings(Spread, Section):
-    pass
+    """How the pensioners' results are spread over yearly steps in their pensions."""
 
 
 # By status, one figure for all, or a file by age.
@@ -52,7 +64,31 @@ Scale = StatusSettings | float | str
 
 @dataclass(frozen=True, kw_only=True)
 class ContractTerms(Section):
-    """The part of a contract's settings that its results depend on, once its files are read."""
+    """The part of a contract's settings that its results depend on, once its files are read.
+
+    Attributes:
+        fund: The fund whose members file has the capitals. Its basis gives the table, with any
+            experience factors, and the interest in `[valuation]` is the projection return.
+        kind: The kind of contract, which decides the law's limits and the default `macro_weights`.
+        reserve: The amount with which the reserve opens `first_year`, or without that each year.
+        first_year: The data year from which the reserve and the spreading steps carry on. Earlier
+            years stand alone, as all do without it.
+        male_share: The men's part in the sex-neutral tariff, from 0 to 1.
+        protection: h, from 0 to 1: the part of a change of table that is made good. By default it
+            is 1 for pensioners and 0 for other members.
+        micro_weights: a, 0 or more: the weight of a capital in the micro result. By default it is
+            1.
+        macro_weights: b, 0 or more: the weight of a capital in the macro result. By default it is
+            1, but 0 for the active members of a flexible contract.
+        reserve_share: The part of each result that goes to the reserve.
+        spread: Spreads the pensioners' results over several years. Without it they are taken at
+            once.
+        compulsory: Whether the fund is a compulsory industry fund, for the law's limits on a
+            flexible contract.
+        death_before_retirement: With `"releases-capital"`, partner cover before retirement is
+            insured apart. With `"pays-partner"`, the capital also buys the
+            `temporary_partner_pension`.
+    """
 
     fund: str
     kind: ContractKind = "solidarity"
@@ -111,6 +147,13 @@ class ContractTerms(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class ContractSettings(ContractTerms, FileFormat):
+    """One set of rules for a fund's personal capitals, under the Dutch 2023 pension law.
+
+    The protection and both weights are each one number, a number for each status, or the name of a
+    file. The file has the columns `age`, one named after the setting (or `value`), and optionally
+    `status`. Its values, written as 0.8 or 80%, are linear between its ages and flat beyond them.
+    """
+
     def __post_init__(self) -> None:
         super().__post_init__()
         for key in self.format_keys_given():

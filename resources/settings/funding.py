@@ -18,11 +18,28 @@ BUILT_IN_SCENARIOS = ("realised", "booked", *DIRECTIONS, *STANDARD_STRESSES)
 
 @dataclass(frozen=True, kw_only=True)
 class StressSettings(Stress, Section):
-    """[stresses.NAME]"""
+    """A stress of your own, which every basis gets as a scenario. It does not enter the capital.
+
+    In the table's h-th year, q becomes `factor` × (1 - `improvement`)^h × q + `addition`, kept
+    within 0 and 1. The last age keeps q = 1. A stress cannot have the name of a built-in scenario
+    or of a table change.
+    """
 
 
 @dataclass(frozen=True, kw_only=True)
 class SolvencySettings(RiskMarginRules, Section):
+    """The standard stresses, and the risk margin that every fund gets.
+
+    Attributes:
+        standard_stresses: Whether every basis gets the three standard stresses as scenarios. The
+            capital is computed either way.
+        risk_free_curve: The curve on which the risk margin is discounted, by default the
+            valuation's: a file, or files by year. From EIOPA's workbook it takes the sheet without
+            the volatility adjustment.
+        risk_free_format: How that curve's file is read, such as `{ curve_unit = "percent" }`. The
+            currency and the extrapolation are by default the valuation's.
+    """
+
     standard_stresses: bool = True
     risk_free_curve: Files | None = None
     risk_free_format: CurveFormat | None = None
@@ -55,6 +72,13 @@ class SolvencySettings(RiskMarginRules, Section):
 
 @dataclass(frozen=True, kw_only=True)
 class ModelCurve(Section):
+    """The market model's own yield curve. Both rates compound continuously.
+
+    Attributes:
+        mean_rate: The long-run mean of the one-year rate, from -0.05 to 0.2.
+        ten_year_yield: Today's ten-year yield, from -0.05 to 0.2.
+    """
+
     mean_rate: float = 0.054
     ten_year_yield: float = 0.042
 
@@ -65,6 +89,18 @@ class ModelCurve(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class FundingSettings(FundingStudy, Section):
+    """Simulates the funding ratio, buffers and hedges of the fund that it is named after.
+
+    The fund's basis must be fitted, or have the AG's parameters. Time grows with the paths,
+    horizons and risks, and hardly with the number of members.
+
+    Attributes:
+        model_curve: Starts these simulations from the market model's own curve, instead of the
+            valuation's.
+        one_year: Whether to compute the model's own one-year 99.5% capital. It needs at least 1,000
+            `paths`.
+    """
+
     model_curve: ModelCurve | None = None
     one_year: bool = True
 

@@ -14,6 +14,26 @@ MIN_PATHS, MAX_PATHS = 100, 200_000
 
 @dataclass(frozen=True, kw_only=True)
 class ProductSettings(Product, Section):
+    """A fixed, a variable and a guaranteed pension for one retiree.
+
+    Its rates compound continuously, so write 2% a year as ln 1.02 = 0.0198. It takes nothing from
+    `[valuation]`.
+
+    Attributes:
+        basis: The basis whose tables are used.
+        sex: The retiree's sex.
+        chain_from: The data year on whose table the retiree's history starts. The basis must be
+            fitted, and stored for the chain's years. Without it, the history is the newest yearly
+            update alone.
+        update_every: The years between table updates, from 1 to 50, in the history and in the
+            simulation.
+        confidence: The chance of a payment between `lower_payment` and `upper_payment`, at most
+            0.99.
+        paths: The number of simulated runs of table updates, from 100 to 200,000, or 0 for market
+            risk alone.
+        seed: The seed of that simulation.
+    """
+
     basis: str
     sex: Sex
     chain_from: int | None = None
@@ -50,7 +70,28 @@ class ProductSettings(Product, Section):
 
 @dataclass(frozen=True, kw_only=True)
 class SwitchingSettings(FileFormat):
-    """Only the columns named here are read, so members' names are never kept."""
+    """A probit of which members gave up a guarantee.
+
+    Only the columns named here are read, so members' names are never kept. An empty cell is
+    refused, and so is a column that is constant, follows from others, or foretells a choice without
+    error. A study can have 200 terms.
+
+    Attributes:
+        file: A CSV, Excel or Parquet file with one row per member, of up to 500 MB and 1,000,000
+            rows.
+        year: The year of the choice. It labels the study, which is fitted once, whichever years are
+            run.
+        choice: The column with 1, yes, ja or true for a switch, and 0, no, nee, nej or false
+            otherwise.
+        numbers: Columns that enter as they are.
+        categories: Columns that get one term for each value, ignoring letter case and spacing. Each
+            can have 50 values, of at least 5 members each.
+        bands: Columns of numbers, each with the limits at which a new band starts, such as `{ age =
+            [40, 50, 60] }`. The lowest band is the reference, and each needs 5 members.
+        reference: For a category, the value that the others are compared with. By default it is the
+            most common one.
+        synthetic: Marks every output as resting on simulated members.
+    """
 
     file: str
     year: int
