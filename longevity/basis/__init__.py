@@ -31,9 +31,11 @@ class ExcessMortality:
     """Treats the years after a trend's end as an excess over that trend, which fades.
 
     Attributes:
-        trend_end: The last year to which the trend is fitted.
-        decay: The part of the excess that is left after each further year.
-        permanent_share: The part of the excess that never fades.
+        trend_end: The last year to which the trend is fitted; `window` counts back from it. Up to
+            that data year, the setting changes no best estimate.
+        decay: The part of the excess that is left after each further year, from 0 to 1. AG2022 took
+            0.5 and AG2024 0.75.
+        permanent_share: The part of the excess that never fades, from 0 to 1.
         ages: The excess is zero below the first of these two ages, and flat from the second.
     """
 
@@ -53,54 +55,66 @@ class ExcessMortality:
 class Basis:
     """The method that turns deaths and exposures into a table: a model and its options.
 
-    The fields are the keys of `[bases.NAME]`. An option that the model would ignore is refused.
-    Below, m is the death rate, κ a model's index of time and β its effect by age.
+    The fields are the keys of `[bases.NAME]`. An option that the model would ignore is refused,
+    with the models that use it. Below, m is the death rate, κ a model's index of time and β its
+    effect by age.
 
     Attributes:
         model: The model's name, such as "lee-carter", "poisson-lee-carter", "apc" or "li-lee". The
             recommended one is "blend".
         ages: The lowest and highest fitted age. By default, those that suit the model.
         open_age: Whether the top fitted age includes everyone older. By default it does from 95.
-        window: The number of years of data, by default 30. "booth" takes the latest years in which
-            κ is most like a straight line.
-        first_year: The first year of a window that grows. With "booth", the earliest start.
+        window: The number of years of data, at least 3 and by default 30. "booth" takes the last 20
+            or more years in which κ is most like a straight line, so its start can jump between
+            data years.
+        first_year: The first year of a window that grows, in place of a number of years. With
+            "booth" it is the earliest start, which is otherwise 1950.
         exclude_years: Years that the fit leaves out, such as those of a pandemic.
         year_weights: For some years, the part of their departure from the trend that counts, from 0
-            to 1.
+            to 1. A weight of 0 excludes the year.
         excess_mortality: An `ExcessMortality`, to freeze the trend and let later excess deaths
-            fade.
+            fade. Every model but "two-factor" takes it.
         reference_first_year: For "li-lee", the first year of the group's fit. By default 1970, or
-            the window's start if that is earlier.
+            the window's start if that is earlier, as far as the group's data reach.
         kappa_adjustment: For "lee-carter", whether κ is set anew to match each year's "deaths" or
             "life-expectancy".
         factors: For "lee-carter", the number of pairs of β and κ, up to 3.
-        link: "log" models ln m. "logit" models the log-odds of dying, with binomial deaths.
+        link: For "binomial-lee-carter", "cbd" and the cohort models. "log" models ln m, and "logit"
+            the log-odds of dying, with binomial deaths.
         clip_cohorts: How many of the oldest and youngest years of birth get no weight. By default 3
-            in cohort models, and otherwise 0.
-        cohort_trend: For "renshaw-haberman", whether the cohort effect's trend is "free" or "none".
-        cohort_series: How the effect of later years of birth is forecast: "ar1", "arima" or
-            "detrended". The default depends on the model.
+            in cohort models, and 0 in "cbd" and the Lee-Carter fits by likelihood.
+        cohort_trend: For "renshaw-haberman", whether the cohort effect's linear trend is "free" or
+            "none".
+        cohort_series: How the effect of later years of birth is forecast: "ar1" is an AR(1) around
+            0, "arima" an ARIMA(1,1,0) with drift, and "detrended" an AR(1) around a parabola. By
+            default "m6" and "renshaw-haberman" take "detrended", and the others "ar1".
         time_series: How κ is forecast: a "random-walk" with drift, or "arima" for ARIMA(0,1,1) with
-            the sexes linked.
-        moving_average: With "arima", False projects without the moving-average term.
-        smooth_beta: Whether to project with a cubic spline through β.
-        smoothing: For "p-spline", the penalties for age and for year, or "bic" to choose them by
-            that criterion.
-        jump_off: Whether the projection starts from the last year's "fitted" or "observed" rates.
-            For "two-factor" it can also be "grouped": the observed rate of each five-year group.
+            the sexes linked. The default parts of a blend always take "arima".
+        moving_average: With "arima", false projects and simulates without the moving-average term.
+        smooth_beta: For the Lee-Carter models, "renshaw-haberman" and the laws, whether to project
+            with a cubic spline through β.
+        smoothing: For "p-spline", the penalties for age and for year, each from 1e-4 to 1e10, or
+            "bic" for those with the lowest BIC. By default, the lowest BIC among those that smooth
+            over at least about eight years.
+        jump_off: Whether the projection starts from the "fitted" or the "observed" rates of the
+            last year kept. For "two-factor" it can also be "grouped": the observed rate of each
+            five-year group.
         closure: How the oldest ages get their rates. "kannisto" draws a line through logit m at
             80-90, "flat" keeps the top age's rate, and "ag2022" extends Li-Lee's parameters.
         closure_from: The age at which the Kannisto line takes over. By default, the age after those
             that it is fitted to.
-        max_age: The table's last age, at which everyone dies.
-        parameters: For "two-factor", given parameters in place of estimated ones.
-        drift_change: Sizes a shock by how far it moves κ's drift, in place of its confidence.
+        max_age: The table's last age, at which everyone dies; at most 130.
+        parameters: For "two-factor", given parameters in place of estimated ones: your own, or
+            "netherlands-2003" for those of its paper.
+        drift_change: For the Lee-Carter models and the laws, sizes a shock to the trend by how far
+            it moves κ's drift, in place of its confidence. It has no effect under risks = "all".
         realised_survival: Whether the realised update takes the data year's survival as "observed"
             or as "fitted".
         kappa_constant: For "li-lee", whether the autoregression of the country's κ has a constant.
-        parts: For "blend", the models and their weights, each a `BlendPart` from
+        parts: For "blend", 1 to 10 models and their weights, each a `BlendPart` from
             `longevity.basis.blend_parts`. By default, the recommended ones.
-        past_shocks: For "two-factor", whether the last year's shocks echo in the forecast.
+        past_shocks: For "two-factor", whether the last year's shocks echo in the forecast. Without
+            that, the last year's level is taken as lasting.
     """
 
     model: str = "lee-carter"

@@ -14,7 +14,26 @@ MAX_PARTS = 10
 
 @dataclass(frozen=True, kw_only=True)
 class BlendPart:
-    """One model in a blend. A key left out is the blend's own, or else the model's default."""
+    """One model in a blend. The closure and the treatment of the COVID years are the blend's.
+
+    Attributes:
+        model: Any model but "blend", "li-lee" and "two-factor".
+        weight: A positive weight. At each age, the parts' weights are scaled to sum to 1.
+        ages: The lowest and highest fitted age; by default from the model's usual lowest age to the
+            blend's highest. Where they end inside the blend's, the weight fades over the last ten.
+        window: The number of years of data. By default, the blend's window.
+        first_year: The first year of a window that grows, in place of `window`.
+        time_series: As for a basis. By default the blend's, if this model uses it.
+        moving_average: As for a basis. By default, the model's own.
+        smooth_beta: As for a basis. By default the blend's, if this model uses it.
+        jump_off: As for a basis. By default the blend's, if this model uses it.
+        kappa_adjustment: As for a basis. By default, the model's own.
+        factors: As for a basis. By default, the model's own.
+        link: As for a basis. By default, the model's own.
+        clip_cohorts: As for a basis. By default, the model's own.
+        cohort_trend: As for a basis. By default, the model's own.
+        cohort_series: As for a basis. By default, the model's own.
+    """
 
     model: str
     weight: float = 1.0

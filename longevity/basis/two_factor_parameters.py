@@ -11,7 +11,18 @@ BY_GROUP = ("trend", "first_loading", "second_loading", "noise_ma", "noise_sd")
 
 @dataclass(frozen=True, kw_only=True)
 class SexParameters:
-    """a, the two rows of B, Θ and σ_ξ by age group; and Ξ₁₁, Ξ₂₁ and Ξ₂₂ as `factor_ma`."""
+    """One sex's parameters of the two-factor model, all from -1 to 1.
+
+    Each but `factor_ma` lists 18 numbers, for the age groups from 1-4 to 85+.
+
+    Attributes:
+        trend: a, the mean yearly change in ln m.
+        first_loading: The first row of B: the first factor's effect on ln m.
+        second_loading: The second row of B: the second factor's effect on ln m.
+        noise_ma: The diagonal of Θ: the share of a group's own noise that echoes a year later.
+        noise_sd: The standard deviation of that noise, above 0.
+        factor_ma: Ξ₁₁, Ξ₂₁ and Ξ₂₂: how the two factors echo a year later.
+    """
 
     trend: tuple[float, ...]
     first_loading: tuple[float, ...]
@@ -38,7 +49,13 @@ class SexParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class TwoFactorParameters:
-    """`correlations` are those between the sexes, of the first factor and of the second."""
+    """Given parameters of the two-factor model.
+
+    Attributes:
+        male: The men's parameters.
+        female: The women's parameters.
+        correlations: The correlations between the sexes, of the first factor and of the second.
+    """
 
     male: SexParameters
     female: SexParameters

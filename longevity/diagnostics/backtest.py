@@ -23,7 +23,18 @@ MIN_YEARS = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Backtest:
-    """Forecasts are made in each of the `origins` years before the data year."""
+    """Forecasts are made in each of the `origins` years before the data year.
+
+    Attributes:
+        origins: In how many past years each basis is refitted, from 1 to 100. Years for which the
+            data do not reach back far enough are skipped.
+        horizons: How many years ahead each forecast looks, from 1 to `origins`.
+        ages: The lowest and highest age at which death rates are judged.
+        exclude_years: Years that are not forecast. Those that a basis leaves out of its fit are
+            still forecast, so that all bases meet the same test.
+        paths: The number of random paths behind each interval, from 100 to 10,000.
+        seed: Fixes the random numbers; 0 or more.
+    """
 
     origins: int = 20
     horizons: tuple[int, ...] = (1, 5, 10)

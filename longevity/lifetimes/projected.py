@@ -20,7 +20,16 @@ _KEY = (85,)
 
 @dataclass(frozen=True, kw_only=True)
 class LifetimeStudy:
-    """The fields are the keys of `[lifetimes.BASIS]`. Horizon 0 is the year after the data year."""
+    """The fields are the keys of `[lifetimes.BASIS]`.
+
+    Attributes:
+        ages: Up to 20 ages at which life expectancy is given. By default 25, 45 and 65, moved
+            within the basis's ages.
+        horizons: Up to 20 numbers of years from 1 January after the data year, each from 0 to 100.
+        confidence: The probability of the two-sided intervals.
+        paths: The number of random paths: at most 1,000,000, and enough to put five in each tail.
+        seed: Fixes the random numbers; 0 or more.
+    """
 
     ages: tuple[int, ...] | None = None
     horizons: tuple[int, ...] = (0, 10, 25)

@@ -30,7 +30,20 @@ YOUNGEST = 25
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """The fields are keys of `[plan_designs.NAME]`. A man is `age_gap` older than his partner."""
+    """The fields are keys of `[plan_designs.NAME]`.
+
+    Attributes:
+        ages: The members' ages today, by default 25, 30 and so on, and the year before retirement.
+            The retirement age is always added. Members and partners must be within the ages of all
+            the bases, and the time taken grows with the number of ages.
+        partner_ratio: The partner pension as a share of the old-age pension, above 0 and at most 1.
+        age_gap: How many years older a man is than his partner, and a woman's partner than she,
+            from -20 to 20.
+        preferences: Up to 11 chances that a couple, both alive at retirement, chooses to hold the
+            partner pension.
+        vasicek: The model of interest rates with which the exchange rate's interest risk is
+            measured.
+    """
 
     ages: tuple[int, ...] | None = None
     partner_ratio: float = 2 / 3

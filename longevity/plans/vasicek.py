@@ -10,7 +10,17 @@ from longevity.types import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class Vasicek:
-    """Rates compound continuously. The defaults give a short rate of 4% and long rates of 5%."""
+    """The short rate r follows dr = (θ - α r) dt + σ dW. Rates compound continuously.
+
+    The defaults are the plan-design paper's, and give a short rate of 4% and long rates of 5%.
+
+    Attributes:
+        short_rate: Today's r, as a fraction from -0.1 to 0.25.
+        theta: θ. The rate returns to θ / α, which must be within the same limits.
+        alpha: α, the yearly speed of that return, from 0.01 to 10.
+        sigma: σ, the yearly volatility, from 0 to 0.1.
+        price_of_risk: The market price of interest risk. A negative one raises long yields.
+    """
 
     short_rate: float = 0.04
     theta: float = 0.016

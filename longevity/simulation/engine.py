@@ -28,7 +28,21 @@ _PARAMETERS, _PROCESS, _DRIFT, _MARKET = range(4)
 
 @dataclass(frozen=True, kw_only=True)
 class Sampling:
-    """Which risks are simulated, and how often. The fields are keys of `[simulations.NAME]`."""
+    """Which risks are simulated, and how often. The fields are keys of `[simulations.NAME]`.
+
+    Attributes:
+        replicates: The number of simulated futures for each basis, from 2 to 1,000,000.
+        seed: With the order of the bases, it fixes every result. Switching one risk off leaves the
+            random numbers of the others as they were.
+        process_risk: Whether the indices move at random, with the sexes correlated.
+        parameter_risk: Whether each replicate refits the model and its time series on resampled
+            deaths.
+        drift_risk: Whether the sampling error of the estimated drifts is added. Switch it on for
+            capital work.
+        bootstrap: How deaths are resampled. "residual" draws the fit's residuals, and "parametric"
+            draws from its distribution of deaths. "pooled-residual" differs from the first for
+            "lee-carter" only, where it mixes the residuals of all ages, as the papers do.
+    """
 
     replicates: int = 5000
     seed: int = 1

@@ -16,6 +16,14 @@ class _WithBases(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class BacktestSettings(Backtest, Section):
+    """Refits bases in past years, and sets their forecasts beside what happened.
+
+    The section switches the test on, even if it is empty.
+
+    Attributes:
+        bases: The bases to test. By default, all that are fitted.
+    """
+
     bases: tuple[str, ...] | None = None
 
     def tested(self, settings: _WithBases) -> list[str]:

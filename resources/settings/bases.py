@@ -73,6 +73,20 @@ class ExperienceSettings(FileFormat):
 
 @dataclass(frozen=True, kw_only=True)
 class BasisSettings(Basis, Accepting):
+    """A table that is made by fitting a model to a population's deaths and exposures.
+
+    An option that the model would ignore is refused, with the models that use it. Below, m is the
+    death rate, κ a model's index of time and β its effect by age.
+
+    Attributes:
+        population: The name of the population that the model is fitted to.
+        reference_population: For "li-lee", which needs it, the population of the group of countries
+            whose trend it follows.
+        younger_ages_from: Another fitted basis, whose rates fill the ages below this one's. The two
+            are not blended at the join, and its experience factors are not taken over.
+        experience: A fund's own mortality, as factors on the basis's rates.
+    """
+
     population: str
     reference_population: str | None = None
     younger_ages_from: str | None = None
@@ -134,6 +148,15 @@ class BasisSettings(Basis, Accepting):
 
 @dataclass(frozen=True, kw_only=True)
 class ShockSettings(Section):
+    """Next year's two shocks, `mortality-down` and `mortality-up`, for all bases.
+
+    Attributes:
+        confidence: The two shocks lie at the ends of a two-sided interval of this probability.
+        risks: What the shocks and the one-year capital cover: a surprise in the "trend" alone, or
+            "all" that moves next year's table. Real updates often fall outside the first, so `init`
+            writes "all".
+    """
+
     confidence: float = 0.95
     risks: ShockRisks = "trend"
 

@@ -116,4 +116,4 @@ class FundingSettings(FundingStudy, Section):
 
 @dataclass(frozen=True, kw_only=True)
 class LifetimeSettings(LifetimeStudy, Section):
-    """[lifetimes.BASIS]"""
+    """Life expectancy as it will be estimated in later years, on the basis of this name."""

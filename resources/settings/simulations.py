@@ -17,7 +17,16 @@ _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):(?P<port>\d{1
 
 @dataclass(frozen=True, kw_only=True)
 class ComputeSettings(Section):
-    """Where simulations run. It changes no result, so it is part of no revision."""
+    """Where simulations run. It changes no result, so it is part of no revision.
+
+    Attributes:
+        scheduler: A Dask scheduler's address, as "tcp://host:8786" or "tls://host:8786". By default
+            the work stays on this machine.
+        timeout_seconds: How long to wait for the scheduler, or for a first worker: by default 10,
+            and at most 3600.
+        cores: Without a scheduler, the number of threads, from 1 to 1024. By default, one for each
+            core.
+    """
 
     scheduler: str | None = None
     timeout_seconds: float | None = None
@@ -49,6 +58,22 @@ def _check_list(key: str, values: Sequence[object] | None, least: int = 1) -> No
 
 @dataclass(frozen=True, kw_only=True)
 class SimulationSettings(Sampling, Section):
+    """The distribution of future death probabilities, life expectancy, annuities and liabilities.
+
+    Attributes:
+        bases: Up to 20 bases, of any model. A published table needs the AG's parameters.
+        model_risk: Whether several bases' replicates are pooled with equal weight, as they are by
+            default. With false, each basis gets its own distribution.
+        funds: The funds to value, each on every basis, which must cover its ages. By default those
+            on any of `bases`; an empty list values none.
+        quantiles: Up to 25 probabilities, each between 0 and 1, whose quantiles are stored.
+        rate_ages: The ages in `simulated_rates`. By default the lowest, and every multiple of five.
+        horizons: The years in `simulated_rates`, counted from the data year. By default 1, and
+            every fifth up to 50.
+        stored_paths: For how many of each basis's replicates the parameters and index paths are
+            stored, from 0 to 1,000.
+    """
+
     bases: tuple[str, ...]
     model_risk: bool | None = None
     funds: tuple[str, ...] | None = None
@@ -85,4 +110,10 @@ class SimulationSettings(Sampling, Section):
 
 @dataclass(frozen=True, kw_only=True)
 class PlanDesignSettings(Design, Section):
+    """The risk of plans in which a member chooses at retirement whether to hold a partner pension.
+
+    Attributes:
+        simulation: The simulation that gives the bases, risks, replicates, seed and quantiles.
+    """
+
     simulation: str
