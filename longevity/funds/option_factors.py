@@ -31,9 +31,16 @@ COMMUTATION_AGES = (18, 100)
 class OptionTerms:
     """Which options a fund offers. The fields are keys of `[factors.NAME]`.
 
-    `start_ages` and `ages` are the first and last age for a start of the pension, and for
-    commutation. By default they are as wide as the table allows, up to ten years before and five
-    after the retirement age, and 18 to 100.
+    Attributes:
+        male_share: The weight of men, from 0 to 1, with which each value is mixed over the sexes.
+        start_ages: The first and last age at which a pension can start. By default from ten years
+            before the retirement age to five after, as far as the table allows.
+        ages: The first and last age for commutation. By default 18 to 100, as far as the table
+            allows.
+        partner_shares: The partner pensions that can be bought, each as a share of the old-age
+            pension that is left.
+        high_years: The lengths, in years, of the high period of a high-low pension.
+        low_share: The low pension as a share of the high one.
     """
 
     male_share: float = 0.5

@@ -17,7 +17,29 @@ SIGNIFICANCE = 0.05
 
 @dataclass(frozen=True, kw_only=True)
 class ExperienceSettings(FileFormat):
-    """[bases.NAME.experience]: a file of the fund's deaths and exposures, or one of factors."""
+    """Factors by age that scale a basis to a fund's own mortality. Give `factors` or `deaths`.
+
+    Attributes:
+        factors: A file of `age`, `factor` and optionally `sex`, which is linear between its ages
+            and flat beyond. A factor is from 0.1 to 10, or a percentage with % in the cells or the
+            header.
+        deaths: A file of `sex`, `year`, `age` (last birthday), `deaths` and `exposure`
+            (person-years), from which the factors are estimated. Rows of one sex, year and age are
+            added up.
+        applies_to: Whether a factor multiplies the death rate m, or the probability q, as at Dutch
+            funds. q stays at most 1.
+        terms: Whether the logarithm of the factor is a constant, a line or a parabola in age.
+            `"tested"` keeps the terms up to the last that a likelihood-ratio test finds.
+        significance: The level of those tests, or of Finanstilsynet's.
+        weight: With `"amounts"`, each life counts with its pension, which the file gives in a
+            column `amount`.
+        population: On a published basis, a population whose observed rates the deaths are compared
+            with, in place of the table's.
+        method: `"finanstilsynet"` runs [the Danish test](how-to-danish-test.md) in place of the
+            regression.
+        benchmarks: For the Danish test, the benchmark's file of mortality for each earlier year, as
+            in `{ 2021 = "2021.xlsx" }`.
+    """
 
     deaths: str | None = None
     factors: str | None = None

@@ -14,5 +14,12 @@ class FactorTerms(OptionTerms, Section):
 
 @dataclass(frozen=True, kw_only=True)
 class FactorSettings(FactorTerms):
+    """The sex-neutral factors at which members take their options.
+
+    Attributes:
+        basis: The basis, fitted or published, with any experience factors that it has.
+        partners: The partner who is assumed for the partner pension.
+    """
+
     basis: str
     partners: PartnerSettings = field(default_factory=lambda: PartnerSettings(frequency=1.0))

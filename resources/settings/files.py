@@ -14,10 +14,22 @@ DateOrder = Literal["day-first", "month-first"]
 
 @dataclass(frozen=True, kw_only=True)
 class FileFormat(Section):
-    """Base of the sections that name a table. `columns` maps our column names to its headers.
+    """How a table was saved, where the file itself cannot tell.
 
-    `short_dates` says that 10450 is a spreadsheet's day number, or else it is the first of the
-    hundred years in which two-digit years fall.
+    A message asks for the key that is needed. The keys hold for all the files of their section. See
+    [How files are read](fund-files.md#how-files-are-read).
+
+    Attributes:
+        sheet: The sheet to read, where several hold such a table.
+        encoding: The encoding of a CSV file, such as `"cp1250"`. UTF-8, UTF-16, UTF-32 and the
+            Western code pages of Windows, DOS and Mac are found without it.
+        decimal: The decimal mark of numbers that are stored as text.
+        date_order: How to read a date such as 03/04/1960 that is stored as text.
+        short_dates: `"day-numbers"` says that 10450 is a spreadsheet's day number, counted from
+            1900. A year such as 1925 says that years of two digits fall in the hundred years from
+            it.
+        columns: Your own header for a column, as in `{ pension = "OP bedrag" }`. An empty header
+            leaves an optional column out.
     """
 
     sheet: str | None = None

@@ -13,7 +13,14 @@ TOTALS = ("members", "pension", "partner_pension", "capital")
 
 @dataclass(frozen=True, kw_only=True)
 class SharingSettings(Section):
-    """The part of a fund's settings that its results depend on, once its members are read."""
+    """The part of a fund's settings that its results depend on, once its members are read.
+
+    Attributes:
+        basis: The basis that values the fund.
+        pool_from_age: The rule `retirees-pooled` pools everyone from this age, in place of the
+            retired.
+        spread_years: The number of years over which a change in rights is spread, from 1 to 50.
+    """
 
     basis: str
     pool_from_age: int | None = None
@@ -26,7 +33,25 @@ class SharingSettings(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class MembersFormat(FileFormat):
-    """How a members file was saved, with the fund's own codes."""
+    """How a members file was saved, with the fund's own codes.
+
+    Attributes:
+        sex_codes: The meaning of your own codes, as in `{ 1 = "male", 2 = "female" }`. Digits have
+            no meaning without it.
+        status_codes: The meaning of your own codes in the column `status`.
+        pension_type_codes: The meaning of your own codes in the column `pension_type`.
+        sheets: The sheets that together hold the fund. It is not needed if their names are
+            statuses.
+        amount_factor: Multiplies every pension, in place of any unit in the file: 12 for monthly
+            amounts, 0.01 for cents, 1000 for thousands. A factor that contradicts the file fails a
+            check.
+        capital_factor: The same for the column `capital`. A capital is never monthly, so this is
+            needed beside an `amount_factor` that is no power of ten.
+        amounts_per: Whether an amount is each member's own, as by default, or the total of the
+            row's `count` members. A header that says total is refused without it.
+        orphan_end_age: The `end_age` of orphans' pensions that have none.
+        x_male_share: The part of someone of sex X that is valued on the men's table.
+    """
 
     sex_codes: dict[str, Literal["male", "female", "x"]] = field(default_factory=dict, hash=False)
     status_codes: dict[str, Literal["active", "retired", "widow", "orphan", "deceased"]] = field(
@@ -54,6 +79,18 @@ class MembersFormat(FileFormat):
 
 @dataclass(frozen=True, kw_only=True)
 class FundSettings(SharingSettings, MembersFormat, Accepting):
+    """A fund's members, and how they share an update.
+
+    Attributes:
+        members: The members file, or files by the year on whose 1 January they hold, as in `{ 2025
+            = "members.xlsx" }`.
+        benchmark: In place of `members`, a population whose men make up the benchmark fund.
+        totals: The administration's own figures for the last file: any of `members`, `pension`,
+            `partner_pension` and `capital`, with pensions yearly and in whole units. They may be by
+            year, as in `{ 2025 = { members = 1234 } }`.
+        partners: The partner who is assumed where a row names none.
+    """
+
     members: Files | None = None
     benchmark: str | None = None
     partners: PartnerSettings | None = None

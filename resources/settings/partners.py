@@ -12,7 +12,20 @@ WIDEST_GAP = 15
 
 @dataclass(frozen=True, kw_only=True)
 class PartnerSettings(FileFormat):
-    """`frequency` is a share, or a file of sex, age and frequency."""
+    """The partner, of the other sex, who is assumed where none is known.
+
+    Attributes:
+        frequency: The share of members with a partner, from 0 to 1. Or a file of `age`, `frequency`
+            and optionally `sex`, which is linear between its ages and must reach from each member's
+            age to their retirement age.
+        age_gap: How many whole years older the man is, from -15 to 15. It may differ by the
+            member's sex, as in `{ male = 3, female = 2 }`.
+        exchangeable: Whether members can exchange the partner pension at retirement, which makes
+            the frequency 1 on that day.
+        before_retirement: Whether `partner_pension` also covers a death before retirement. A column
+            `temporary_partner_pension` overrules it, with 0 for an empty cell; if that leaves no
+            assumed partner covered, this must be `false`.
+    """
 
     frequency: float | str
     age_gap: int | dict[str, int] = field(default=USUAL_AGE_GAP, hash=False)

@@ -45,6 +45,53 @@ def check_base_url(url: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class PopulationSettings(FileFormat, Accepting):
+    """Where a population's deaths and exposures come from.
+
+    A publisher's data are downloaded unless a path is given. A key that the source would ignore is
+    refused.
+
+    Attributes:
+        source: A publisher, a table of your own (`"file"`), other populations added up (`"sum"`),
+            or simulated data (`"demo"`).
+        first_year: The first year to use. Most faults in a table's other years then stop mattering.
+        last_year: The last year to use, also of an extension. For `"demo"` it is from 1960 to 2100,
+            and by default 2024.
+        extend_with: Another population, which supplies the years after this one's last.
+        overlap_tolerance: How far the deaths or exposure of `extend_with` may differ, as a
+            fraction. They are compared by sex and year at ages 0-59, 60-69, 70-79 and 80+, in the
+            last five common years.
+        country: The HMD's code (`NLD`, `DEUTNP`), Eurostat's (`NL`, `EL`), or a value in a table's
+            column of countries.
+        release: Reads this kept release, as `source_files` names it, in place of the source.
+        path: One table, a folder with only the deaths and the population, or the HMD's folder or
+            zip.
+        deaths_path: In place of `path`, the file of deaths. It needs `exposure_path` or
+            `population_path`. For the HMD it may be the file of death rates.
+        exposure_path: The file of exposures, in person-years.
+        population_path: The file of the population on 1 January.
+        columns: Your table's header for any of `sex`, `year`, `age`, `deaths`, `exposure` and
+            `population`. With two files, each applies to the file that has it.
+        open_age: Whether a table's top age, if it has no `+`, includes everyone older. By default
+            it does from 105, or from 80 if it holds a quarter more than the age below, and a note
+            says so.
+        citation: The credit that is recorded for a table. By default it is the publisher's.
+        base_url: The address of the service or of a mirror, which every request goes to; a redirect
+            to a third address is refused. The variables `LONGEVITY_CBS_URL`,
+            `LONGEVITY_STATBANK_URL`, `LONGEVITY_EUROSTAT_URL` and `LONGEVITY_HMD_URL` go before it.
+        timeout: The seconds of silence after which a try fails, up to 3600. A whole reply may take
+            ten times as long.
+        retries: Further tries of each request, up to 10. They wait 1, 2, 4 and so on seconds, or as
+            long as the server asks, but at most 60.
+        deaths_table: The table of deaths to download: by default `37168` from CBS, and `DOD` from
+            StatBank, which also has `FOD207`.
+        population_table: The table of the population: by default `7461bev` from CBS, which also has
+            `03759ned`, and `BEFOLK1` from StatBank, which also has `FOLK1A`.
+        parts: For `"sum"`, the two or more populations to add up.
+        profile: For `"demo"`, the size and the level of mortality. Neither describes a real
+            country.
+        seed: For `"demo"`: the same seed gives the same data.
+    """
+
     source: Source
     first_year: int | None = None
     last_year: int | None = None

@@ -23,6 +23,40 @@ NO_MODEL = (
 
 @dataclass(frozen=True, kw_only=True)
 class PublishedBasisSettings(FileFormat, Accepting):
+    """A basis whose table is read from a file.
+
+    `edition`, `parameters` and `first_random_year` are for [the AG table](ag.md).
+
+    Attributes:
+        model: Marks the basis as a published one.
+        path: The table's file, or one for each sex, as in `{ male = "men.csv", female = "women.csv"
+            }`. For the Danish benchmark it is the file of mortality.
+        data_year: The last data year in which the basis is used, and the one that `longevity run`
+            takes. The valuation is on 1 January after it.
+        max_age: The age at which q is 1, up to 130; by default the table's last. Ages in between
+            keep the q of the table's last age. A table that ends on a q under 0.3 needs it.
+        hold_last_year: Whether the last year's rates may hold for all later years. A table needs it
+            if its years end before its youngest age reaches 90.
+        years: Whether the table's years are calendar years or years of birth. By default the file's
+            title, header or name decides.
+        hold_cohorts: For a table by year of birth, whether those born outside its years take the
+            nearest cohort's rates. Without it, the table must have everyone from its lowest age to
+            105.
+        improvements: The Danish benchmark's file of yearly improvements.
+        level_year: The year of the Danish benchmark's mortality. By default it is the one in the
+            file's name.
+        benchmark_ages: Whether the Danish benchmark's row x holds at exact age x, or for the whole
+            year of age.
+        edition: The AG's edition, where a workbook holds two; by default the newest. For a table
+            from another file, it is the edition of `parameters`.
+        parameters: A workbook with the AG's parameters, where the table's own file has none. The
+            table's edition is taken if the workbook has it, and otherwise the newest.
+        first_random_year: The first year in which the AG's model has shocks. By default it follows
+            the parameters' last year, and so is 2020 for AG2020 and AG2022. It is never later than
+            the year after the data year.
+        experience: Scales the table to a fund's own mortality.
+    """
+
     model: Literal["published"]
     path: str | dict[str, str]
     improvements: str | None = None
@@ -91,7 +125,16 @@ class PublishedBasisSettings(FileFormat, Accepting):
 
 @dataclass(frozen=True, kw_only=True)
 class TableChangeSettings(Section):
-    """`before` is in force on 1 January of `year`, and `after` on 1 January of the next."""
+    """A change from one basis's table to another's, as a scenario under this name.
+
+    Either basis may be fitted or published. The name cannot be that of a built-in scenario or a
+    stress.
+
+    Attributes:
+        before: The basis in force on 1 January of `year`.
+        after: The basis in force on 1 January of the year after.
+        year: The year during which the change happens.
+    """
 
     before: str
     after: str

@@ -10,6 +10,18 @@ from longevity.resources.settings.section import Section
 
 @dataclass(frozen=True, kw_only=True)
 class ScheduleSettings(Section):
+    """When the UI starts an update by itself.
+
+    Attributes:
+        month: The month in which the schedule `yearly_update` fires.
+        day: Its day of the month.
+        hour: Its hour, from 0 to 23.
+        timezone: The time zone of that moment, such as `"Europe/Copenhagen"`.
+        first_year: The first data year that the UI offers, unless an earlier one is stored.
+        sensor_minutes: The minutes between two looks of the sensor `new_data`. By default 360 if
+            any population is downloaded, and otherwise 5.
+    """
+
     month: int = 9
     day: int = 1
     hour: int = 6

@@ -27,9 +27,14 @@ class Section:
 
 @dataclass(frozen=True, kw_only=True)
 class Accepting(Section):
-    """Base of the sections that can name failed checks which an actuary has looked into.
+    """Failed checks that an actuary has looked into.
 
-    No number depends on `accept`, so it is not among a unit's stored settings.
+    No number depends on `accept`, so it is not among a result's stored settings. See [Accepting a
+    failed check](concepts.md#accepting-a-failed-check).
+
+    Attributes:
+        accept: The names of checks whose failure no longer makes the results unsound, such as
+            `["pensions_plausible"]`.
     """
 
     accept: Annotated[tuple[str, ...], Field(exclude=True)] = ()
