@@ -4,7 +4,7 @@ import re
 import runpy
 import shutil
 import tomllib
-from typing import get_type_hints
+from dataclasses import fields
 
 import duckdb
 import pytest
@@ -12,11 +12,12 @@ from stand_ins import write_hmd
 from support import ROOT, compute
 
 from longevity.resources.settings.root import Settings
-from longevity.resources.settings.section import from_json, sections_in
+from longevity.resources.settings.section import from_json
 from longevity.resources.workspace import create_workspace
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
+SETTINGS_TOOL = runpy.run_path(ROOT / "tools" / "write_settings_page.py")
 
 
 def blocks(name, language):
@@ -64,15 +65,18 @@ def test_settings_examples_are_valid(name, demo):
         assert from_json(Settings, content).bases
 
 
-def test_every_setting_is_documented():
-    def keys(cls):
-        for key, hint in get_type_hints(cls).items():
-            yield key
-            for inner in sections_in(hint):
-                yield from keys(inner)
+def test_the_settings_page_is_up_to_date():
+    assert TEXTS["settings.md"] == SETTINGS_TOOL["page"](), "run `make docs`"
 
-    code = " ".join(re.findall(r"```.*?```|`[^`\n]+`", "\n".join(TEXTS.values()), re.DOTALL))
-    assert not set(keys(Settings)) - set(re.findall(r"\w+", code))
+
+def test_every_setting_has_a_meaning():
+    meanings, shared = SETTINGS_TOOL["meanings"], SETTINGS_TOOL["SHARED"]
+    unexplained = []
+    for cls in SETTINGS_TOOL["sections"]():
+        said = {k: v for base in shared if issubclass(cls, base) for k, v in meanings(base).items()}
+        said |= meanings(cls)
+        unexplained += [f"{cls.__name__}.{key.name}" for key in fields(cls) if not said[key.name]]
+    assert unexplained == [], "explain each under `Attributes:` in its class's docstring"
 
 
 @pytest.mark.parametrize("name", PAGES)
