@@ -20,7 +20,8 @@ from longevity.tables import MortalityTable
 from longevity.types import SEXES, Floats, Ints
 
 YEAR, ENTRY_AGE, RETIREMENT_AGE = 2003, 25, 65
-# The paper pays from τ = max(65 - x, 1): in arrears, from the age of 64.
+# The paper pays from τ = max(65 - x, 1): in arrears, from the age of 64. That matches its
+# annuities, though its equation 13 reads otherwise.
 VALUATION = Valuation(interest=Market().curve(), retirement_age=64, timing="arrears")
 STUDY = FundingStudy(paths=20_000, sizes=(), risks=("micro", "micro-macro"), run_off=False)
 LARGE, SMALL, ADVERSE_DRAWS = 10_000, 500, 30

@@ -1,4 +1,8 @@
-"""Guaranteed and unguaranteed pensions: the paper's Example 1 and Table 1."""
+"""Guaranteed and unguaranteed pensions: the paper's Example 1 and Table 1.
+
+Its footnote 11 has the bonus with two exponentials swapped, which makes it negative. It averages
+deviation rates up to the year 2100, where we take 90 years.
+"""
 
 from longevity.basis import Basis
 from longevity.data import Population

@@ -116,8 +116,8 @@ ONE_YEAR_CAPITAL = Table(
     (
         LIABILITY,
         number("standard_capital", "The capital in solvency_capital.", 0),
-        number("model_capital", "The loss that a refit on one simulated year exceeds 1 in 200."),
-        Column("refits", "INTEGER", "How many simulated years were revalued.", minimum=0),
+        number("model_capital", "The loss from next year's update that is exceeded 1 in 200."),
+        Column("refits", "INTEGER", "How many refits the figure took.", minimum=0),
     ),
 )
 
