@@ -42,7 +42,7 @@ class StatusSettings(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class ReserveShareSettings(Section):
-    """The part ρ of each longevity result that goes to the reserve, gain or loss.
+    """The part of each longevity result that goes to the reserve, gain or loss.
 
     Attributes:
         micro: The part of the micro result, from 0 to 1.
@@ -74,11 +74,11 @@ class ContractTerms(Section):
         first_year: The data year from which the reserve and the spreading steps carry on. Earlier
             years stand alone, as all do without it.
         male_share: The men's part in the sex-neutral tariff, from 0 to 1.
-        protection: h, from 0 to 1: the part of a change of table that is made good. By default it
+        protection: The part of a change of table that is made good, from 0 to 1. By default it
             is 1 for pensioners and 0 for other members.
-        micro_weights: a, 0 or more: the weight of a capital in the micro result. By default it is
+        micro_weights: The weight of a capital in the micro result, 0 or more. By default it is
             1.
-        macro_weights: b, 0 or more: the weight of a capital in the macro result. By default it is
+        macro_weights: The weight of a capital in the macro result, 0 or more. By default it is
             1, but 0 for the active members of a flexible contract.
         reserve_share: The part of each result that goes to the reserve.
         spread: Spreads the pensioners' results over several years. Without it they are taken at
