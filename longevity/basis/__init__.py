@@ -107,7 +107,8 @@ class Basis:
         parameters: For "two-factor", given parameters in place of estimated ones: your own, or
             "netherlands-2003" for those of its paper.
         drift_change: For the Lee-Carter models and the laws, sizes a shock to the trend by how far
-            it moves κ's drift, in place of its confidence. It has no effect under risks = "all".
+            it moves κ's drift, in place of its confidence. The shocks and the one-year
+            capital then cover the trend alone, whatever `[shocks]` says.
         realised_survival: Whether the realised update takes the data year's survival as "observed"
             or as "fitted".
         kappa_constant: For "li-lee", whether the autoregression of the country's κ has a constant.

@@ -56,6 +56,27 @@ def test_the_setting_reaches_every_figure_and_label(tmp_path, risks, label):
     assert ("In seven countries" in page) == (risks == "trend")
 
 
+def test_a_drift_change_sizes_the_shocks_whatever_the_risks(tmp_path):
+    found = {}
+    for risks in ("trend", "all"):
+        settings = f"""{DEMO}ages = [60, 95]
+            drift_change = 0.1
+            [shocks]
+            risks = "{risks}"
+            [backtest]
+            origins = 1
+            horizons = [1]
+            """
+        folder = make_workspace(tmp_path / risks, settings)
+        units = compute(folder, 2024)
+        tested = query(folder, "SELECT upper FROM backtest_forecasts ORDER BY measure, sex")
+        found[risks] = query(folder, CHANGES, 2024).iloc[:, 0].tolist(), tested["upper"].tolist()
+        notes = " ".join(note for unit in units for note in unit.notes)
+        assert ("sets drift_change" in notes) == (risks == "all")
+    assert all(found["trend"])
+    assert found["all"] == found["trend"]
+
+
 def test_booths_window_keeps_its_own_first_year_in_the_analysis_of_change(tmp_path, shared):
     """Against separate Poisson fits on 1999-2018, 1999-2019 and 2000-2019."""
     settings = f"""
