@@ -64,6 +64,8 @@ class BlendPart:
 
 
 # Chosen on forecast error and steadiness in seven countries to 2019: benchmarks/bench_methods.py.
+# Against Poisson Lee-Carter, the twelve other recipes tried had 0.80-0.89 of the yearly update,
+# 0.72-0.78 of the error 10 years ahead and 0.77-0.86 of that 20 years ahead.
 RECIPE = (
     BlendPart(model="poisson-lee-carter", time_series="arima", smooth_beta=True),
     BlendPart(model="apc", ages=(50, 90), window=20, time_series="arima"),

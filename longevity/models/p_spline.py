@@ -20,7 +20,8 @@ KNOT_SPACING = 5
 # λ is sought in steps of √10.
 LEAST_SMOOTHING, MOST_SMOOTHING = 0.01, 1e9
 # BIC takes cells to be independent, so it follows every hard winter, and the forecast continues
-# the last one for ever. Unless asked for BIC alone, smoothing over time spans this many years.
+# the last one for ever: on Dutch men to 2023, by -23% a year. Unless asked for BIC alone,
+# smoothing over time spans this many years.
 TREND_YEARS = 8
 Smoothing = tuple[float, float]
 

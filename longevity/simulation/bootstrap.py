@@ -16,7 +16,8 @@ from longevity.simulation.resampling import Bootstrap
 
 MAX_FAILURES_PER_DRAW = 30
 # Trial replicates in each round of centring: the first finds most of the bias, the next the rest.
-# Refits one at a time cost ten times as much, so they get fewer.
+# Refits one at a time cost ten times as much, so they get fewer. A mean then keeps an error of
+# about 4% of the parameter risk's standard deviation, or 7% with the fewer trials.
 CENTRING_ROUNDS, UNBATCHED_ROUNDS = (100, 800), (40, 200)
 CENTRING_YEARS = 20
 
