@@ -4,11 +4,9 @@ import hashlib
 import io
 import shutil
 import socket
-import sqlite3
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, suppress
+from contextlib import AbstractContextManager, redirect_stderr, suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import TextIO, cast
@@ -121,31 +119,8 @@ class _Stderr(io.TextIOBase):
         return self._stream.isatty()
 
 
-@contextmanager
-def quick_sqlite() -> Iterator[None]:
-    """Dagster connects anew for every event, and SQLite tidies its log at every last close.
-
-    So an idle reader stays on each file in use. Syncing less often can lose the last events in a
-    power cut, but cannot damage the file.
-    """
-    readers: dict[str, sqlite3.Connection] = {}
-
-    def connected(connection: object, _: object) -> None:
-        if isinstance(connection, sqlite3.Connection):
-            connection.execute("PRAGMA synchronous = NORMAL")
-            path = connection.execute("PRAGMA database_list").fetchone()[-1]
-            if path not in readers:
-                readers[path] = sqlite3.connect(path, check_same_thread=False)
-                readers[path].execute("PRAGMA schema_version").fetchall()
-
-    sqlalchemy.event.listen(sqlalchemy.Engine, "connect", connected)
-    try:
-        with redirect_stderr(cast(TextIO, _Stderr())):
-            yield
-    finally:
-        sqlalchemy.event.remove(sqlalchemy.Engine, "connect", connected)
-        for reader in readers.values():
-            reader.close()
+def quiet_failed_writes() -> AbstractContextManager[TextIO]:
+    return redirect_stderr(cast(TextIO, _Stderr()))
 
 
 def this_process() -> str:

@@ -76,12 +76,13 @@ class _Runner:
     def run(self, planner: Planner, year: int, assets: Collection[str]) -> None:
         import dagster as dg
 
-        from longevity.pipelines.instance import PROCESS_TAG, quick_sqlite, this_process
+        from longevity.pipelines.connections import kept_connections
+        from longevity.pipelines.instance import PROCESS_TAG, quiet_failed_writes, this_process
 
         job = self._job(planner, year, frozenset(assets))
         instance = self.instance
         try:
-            with quick_sqlite():
+            with kept_connections(), quiet_failed_writes():
                 job.execute_in_process(
                     run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
                     instance=instance,
