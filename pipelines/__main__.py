@@ -1,9 +1,15 @@
 """Where the command starts, and `python -m longevity.pipelines` for when it is not on the path."""
 
+import atexit
+import gc
 import sys
 
 
 def main() -> None:
+    # Starting up makes a great many objects that live to the end; searching them for cycles, then
+    # and again at exit, takes a tenth of a run.
+    gc.set_threshold(700_000)
+    atexit.register(gc.freeze)
     try:
         from longevity.pipelines import cli
     except BaseException as error:

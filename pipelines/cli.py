@@ -1,7 +1,5 @@
 """The `longevity` command."""
 
-import atexit
-import gc
 import io
 import signal
 import sys
@@ -44,10 +42,6 @@ def _longevity(
 
 
 def main() -> None:
-    # Starting up makes a great many objects that live to the end; searching them for cycles, then
-    # and again at exit, takes a tenth of a run.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe may have no γ.
         if isinstance(stream, io.TextIOWrapper):

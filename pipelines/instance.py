@@ -18,6 +18,7 @@ import typer
 import yaml
 
 from longevity.errors import InputError
+from longevity.pipelines.connections import kept_connections
 from longevity.pipelines.failures import HistoryError, outside_cause
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.files import rename, replacing
@@ -88,7 +89,8 @@ def dagster_home(workspace: Workspace) -> Path:
             shutil.rmtree(scratch, ignore_errors=True)
             scratch.mkdir()
             (scratch / "dagster.yaml").write_text(settings, encoding="utf-8")
-            with _instance(made := _plainly_named(scratch)) as instance:
+            made = _plainly_named(scratch)
+            with kept_connections(), _instance(made) as instance:
                 instance.get_runs(limit=1)
             if made != scratch:
                 _remove(made)

@@ -1,8 +1,9 @@
 """The cells of a CSV file, a worksheet or a Parquet file, before they mean anything."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ from longevity.types import Bools, Floats, Ints
 
 HEAD_ROWS = 60
 MAX_COLUMNS = 2_000
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,3 +63,12 @@ class Grid:
 
 def text_cells(texts: Sequence[str]) -> Cells:
     return Cells(pa.array(texts, pa.string()))
+
+
+def read_ahead(batches: Iterator[_T]) -> Iterator[_T]:
+    """A thread reads the next batch while the caller works on this one; Arrow lets both run."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch

@@ -15,7 +15,7 @@ from longevity.errors import InputError, require, require_range
 from longevity.resources.readers.amount_units import title_unit
 from longevity.resources.readers.captions import BASIS_POINTS, PERCENT
 from longevity.resources.readers.columns import FileColumn
-from longevity.resources.readers.grid import Block, Cells, Grid
+from longevity.resources.readers.grid import Block, Cells, Grid, read_ahead
 from longevity.resources.readers.spelling import (
     date_readings,
     day_numbers,
@@ -36,6 +36,20 @@ _CHOICES = {
 _CENTURY = "For years of two digits, set the earliest year that they can mean: short_dates = 1925."
 # As CSV holds Excel's errors, in any language: #N/A, #N/B, #I/T, #REF!, #NAAM?, #DIV/0!, #####.
 _ERROR = r"^#(?:\pL/\pL|[\pL./0]+[!?]|#+)$"
+
+
+def _trimmed(text: Any) -> Any:
+    # As signed bytes, a space, the controls and all that is not ASCII are at most 32.
+    content = np.frombuffer(text.buffers()[2] or b"", np.int8)
+    return pc.utf8_trim(text, _SPACE) if content.min(initial=127) <= 32 else text
+
+
+def _is_blank(text: Any) -> Bools:
+    lengths = pc.binary_length(text).to_numpy()
+    blank: Bools = lengths == 0
+    short = np.flatnonzero(~blank & (lengths <= max(map(len, _BLANKS))))
+    blank[short] = pc.is_in(text.take(short), pa.array(_BLANKS)).to_numpy(False)
+    return blank
 
 
 def _is_age(column: FileColumn) -> bool:
@@ -129,6 +143,10 @@ class FileTable:
 
     def batches(self) -> Iterator[Rows]:
         """Every row but the empty ones; a table without rows is refused."""
+        # A workbook can be read only in the thread that opened it.
+        return self._batches() if self.grid.is_sheet else read_ahead(self._batches())
+
+    def _batches(self) -> Iterator[Rows]:
         count = 0
         for rows, cells in self._filled():
             count += len(rows)
@@ -148,7 +166,7 @@ class FileTable:
 
     def _filled(self) -> Iterator[tuple[Ints, dict[FileColumn, Cells]]]:
         for block in self.grid.blocks(self._first_row, self._width):
-            texts = [pc.utf8_trim(cells.text, _SPACE) for cells in block.columns]
+            texts = [_trimmed(cells.text) for cells in block.columns]
             filled = [pc.not_equal(text, "").to_numpy(False) for text in texts]
             self._check_overflow(block, filled[self._width :])
             # Exports that were joined, or printed in pages, repeat the header.
@@ -184,7 +202,7 @@ class FileTable:
         """The text of any columns, used or not, batch by batch."""
         for block in self.grid.blocks(self._first_row, self._width):
             if len(block.rows):
-                yield [pc.utf8_trim(block.columns[at].text, _SPACE) for at in positions]
+                yield [_trimmed(block.columns[at].text) for at in positions]
 
     def _refuse_unit_note(self, row: int) -> None:
         """Deleting a note such as 'amounts x 1000' would lose the unit."""
@@ -233,25 +251,25 @@ class FileTable:
 
     def _values(self, column: FileColumn, cells: Cells, rows: Ints) -> NDArray[Any]:
         self._refuse_errors(column, cells, rows)
-        blanks = [""] if column.kind in ("code", "text") else _BLANKS
-        blank = pc.is_in(cells.text, pa.array(blanks)).to_numpy(False)
         values: NDArray[Any]
         if column.kind == "date" and self.form.short_dates is None:
             self._refuse_short_dates(column, cells, rows)
         if column.kind == "id":
+            blank = _is_blank(cells.text)
             values, understood = np.where(blank, 0, id_hashes(cells.text)), ~blank
         elif column.kind in _CHOICES:
             values = self._settled(column, cells, rows)
-            understood = column.fits(values)
+            blank, understood = _is_blank(cells.text), column.fits(values)
         else:
             encoded = cells.text.dictionary_encode()
-            words = encoded.dictionary.to_pylist()
+            words, at = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
             if column.kind == "code":
-                blank = np.isin(words, _BLANKS)[encoded.indices.to_numpy()]
-                words = [column.meaning(word) or "" for word in words]
-            kind = str if column.kind == "code" else object
-            values = np.array(words, kind)[encoded.indices.to_numpy()]
-            understood = values != ""
+                blank = np.isin(words, _BLANKS)[at]
+                known = np.array([column.meaning(word) or "" for word in words], str)
+            else:
+                known = np.array(words, object)
+                blank = (known == "")[at]
+            values, understood = known[at], (known != "")[at]
         bad = ~understood & ~(blank & column.may_be_blank)
         if bad.any():
             self._refuse_unit_note(int(rows[bad.argmax()]))

@@ -84,13 +84,31 @@ def _with_decimal(text: Any, mark: str, thousands: str) -> Floats:
     return _floats(text if mark == "." else pc.replace_substring(text, mark, "."), valid)
 
 
+def _with_one_mark(text: Any, mark: str, other: str) -> tuple[Floats, Floats]:
+    """Cells of digits and `mark` alone, with that mark for decimals and for thousands."""
+    marks = pc.count_substring(text, mark).to_numpy()
+    valid = (marks <= 1) & (pc.binary_length(text).to_numpy() > marks)
+    decimals = _floats(text if mark == "." else pc.replace_substring(text, mark, "."), valid)
+    thousands = np.where(marks == 0, decimals, np.nan)
+    # Matching the pattern is slow, and only cells that end in a group of three can match.
+    fourth_last = pc.binary_slice(text.cast(pa.binary()), -4, -3)
+    at = np.flatnonzero(pc.equal(fourth_last, mark.encode()).to_numpy(False))
+    thousands[at] = _with_decimal(text.take(at), other, mark)
+    return decimals, thousands
+
+
 def number_readings(text: Any) -> tuple[Floats, Floats]:
     """Each cell with a decimal point and with a decimal comma; NaN where it is no such number."""
     whole = pc.ascii_is_decimal(text)
     if whole.false_count == 0:
         values = _floats(text, whole)
         return values, values.copy()
-    if _content(text).translate(None, b"0123456789.,"):
+    marks = _content(text).translate(None, b"0123456789")
+    if not marks.strip(b"."):
+        return _with_one_mark(text, ".", ",")
+    if not marks.strip(b","):
+        return _with_one_mark(text, ",", ".")[::-1]
+    if marks.strip(b".,"):
         signs = rf"(?i)^(?:{_CURRENCY}|'){_GAP}*|(?:[.,]-+)?{_GAP}*(?:{_CURRENCY})?$"
         text = pc.replace_substring(pc.replace_substring_regex(text, signs, ""), "−", "-")
     return _with_decimal(text, ".", ","), _with_decimal(text, ",", ".")
