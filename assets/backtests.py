@@ -50,7 +50,7 @@ class BacktestUnit(Unit):
         parts.settings |= {
             "basis": as_json(section.method),
             "backtest": as_json(replace(test, bases=None)),
-            "shocks": as_json(planner.settings.shocks.for_basis(section)),
+            "shocks": as_json(planner.settings.shocks),
         }
         return cls(planner, name, year, parts)
 

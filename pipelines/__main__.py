@@ -8,7 +8,7 @@ import sys
 def main() -> None:
     # Starting up makes a great many objects that live to the end; searching them for cycles, then
     # and again at exit, takes a tenth of a run.
-    gc.set_threshold(700_000)
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
         from longevity.pipelines import cli

@@ -93,12 +93,6 @@ def preview(rows: pd.DataFrame) -> dg.MetadataValue[Any]:
     return dg.MetadataValue.md(markdown_table(rows.head(PREVIEW_ROWS)))
 
 
-def may_show_a_member(table: Table) -> bool:
-    """In a small fund, one row by age or by year of payment can be one person's pension."""
-    keys = {column.name for column in table.key}
-    return table.personal or bool(keys & {"fund", "contract"} and keys & {"age", "year"})
-
-
 def data_version(units: list[Unit]) -> dg.DataVersion:
     return dg.DataVersion(fingerprint([[unit.name, unit.id.revision] for unit in units]))
 
@@ -112,7 +106,7 @@ def _materialisation(
         "revisions": {f"{unit.kind} {unit.name}": unit.id.revision for unit in records},
     }
     shown = next((unit for unit, count in rows.items() if count), None)
-    if shown and not may_show_a_member(table):
+    if shown and not table.may_show_a_member:
         metadata["preview"] = preview(planner.store.read_first_rows(shown.id, table, PREVIEW_ROWS))
     if synthetic := [unit.name for unit in records if unit.synthetic]:
         metadata["synthetic"] = f"These rest on synthetic data: {', '.join(synthetic)}."

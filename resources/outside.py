@@ -39,4 +39,4 @@ class Sources:
 
     def load(self, population: str) -> Release:
         """Override this to take deaths and exposures from elsewhere."""
-        return load_release(self.workspace, population, self.release, self.offline)
+        return load_release(self.workspace, population, self.release, self.offline, self.path)

@@ -64,6 +64,12 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    @property
+    def may_show_a_member(self) -> bool:
+        """In a small fund, one row by age or by year of payment can be one person's pension."""
+        keys = {column.name for column in self.key}
+        return self.personal or bool(keys & {"fund", "contract"} and keys & {"age", "year"})
+
     @cached_property
     def _schema(self) -> Any:
         import pandera.pandas as pa

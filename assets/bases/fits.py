@@ -76,13 +76,7 @@ class FittedBasisUnit(BasisUnit):
             return None
         parts = todays_fit(planner, name, year, year)
         cls.add_assumptions(parts, planner, year)
-        shocks = planner.settings.shocks.for_basis(fitted_section(planner, name))
-        parts.settings["shocks"] = as_json(shocks)
-        if shocks != planner.settings.shocks:
-            parts.notes.append(
-                f"Basis {name} sets drift_change, so its shocks and one-year capital cover the "
-                'trend alone. Remove that key to get risks = "all".'
-            )
+        parts.settings["shocks"] = as_json(planner.settings.shocks)
         unit = cls(planner, name, year, parts)
         unnamed = name in planner.workspace.bases_without_model
         unit.advice = (NAMED.unless([NO_MODEL_NAMED] * unnamed, NAMED.description),)

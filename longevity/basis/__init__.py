@@ -107,8 +107,7 @@ class Basis:
         parameters: For "two-factor", given parameters in place of estimated ones: your own, or
             "netherlands-2003" for those of its paper.
         drift_change: For the Lee-Carter models and the laws, sizes a shock to the trend by how far
-            it moves κ's drift, in place of its confidence. The shocks and the one-year
-            capital then cover the trend alone, whatever `[shocks]` says.
+            it moves κ's drift, in place of its confidence. It needs risks = "trend".
         realised_survival: Whether the realised update takes the data year's survival as "observed"
             or as "fitted".
         kappa_constant: For "li-lee", whether the autoregression of the country's κ has a constant.
@@ -336,6 +335,13 @@ class Basis:
     @property
     def needs_reference(self) -> bool:
         return self.model == "li-lee"
+
+    def require_for_all_risks(self) -> None:
+        """Refuse an option that shocks under risks = "all" would pass over."""
+        require(
+            self.drift_change is None,
+            'drift_change sizes a shock to the trend alone. Remove it, or set risks = "trend".',
+        )
 
     def trend_basis(self, data_year: int) -> "Basis":
         """The basis of the trend alone: any years of excess mortality are excluded."""

@@ -91,6 +91,7 @@ def next_update(estimate: BestEstimate) -> NextUpdate:
     model, years = estimate.model, len(estimate.years) + 1
     require(model.has_deaths, 'a published table has no deaths to refit on. Use risks = "trend".')
     basis, observed = model.basis, estimate.observed or model.data
+    basis.require_for_all_risks()
     excess = basis.excess_mortality
     if basis.needs_reference or not (model.sees_new_years or excess):
         return _without_refits(estimate, years)

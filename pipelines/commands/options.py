@@ -35,5 +35,8 @@ BasesOption = Annotated[
     typer.Option("--basis", help="Only this basis and what rests on it. May be repeated."),
 ]
 StrictOption = Annotated[
-    bool, typer.Option("--strict", help="Exit 1 if a result is not sound, for use in scripts.")
+    bool,
+    typer.Option(
+        "--strict", help="For scripts: exit 1 if a result is not sound, or there is a warning."
+    ),
 ]

@@ -1,7 +1,7 @@
 """[bases.NAME] for a fitted model, and [shocks]."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from longevity.annuities import Valuation
@@ -184,10 +184,6 @@ class ShockSettings(Section):
 
     def __post_init__(self) -> None:
         require(0 < self.confidence < 1, "confidence must be between 0 and 1, such as 0.95.")
-
-    def for_basis(self, basis: Basis) -> "ShockSettings":
-        """`drift_change` sizes a shock to the trend, and would be ignored under all risks."""
-        return self if basis.drift_change is None else replace(self, risks="trend")
 
     def shocks(self, valuation: Valuation) -> list[Shock]:
         return [

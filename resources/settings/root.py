@@ -93,6 +93,8 @@ class Settings(Section):
                 for population in section.populations:
                     check_reference("population", population, self.populations)
                 section.with_younger(self.bases)
+                if self.shocks.risks == "all":
+                    section.require_for_all_risks()
             case PublishedBasisSettings():
                 for population in section.populations:
                     check_reference("population", population, self.populations)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from longevity.errors import InputError, located, require
 from longevity.resources.settings.populations import PopulationSettings
@@ -26,10 +27,14 @@ def load_release(
     name: str,
     load_part: Callable[[str], Release] | None = None,
     offline: bool = False,
+    locate: Callable[[str], Path] | None = None,
 ) -> Release:
-    """The population's checked data. `load_part` gives the populations that it is built on."""
+    """The population's checked data.
+
+    `load_part` gives the populations that it is built on, and `locate` where its files are.
+    """
     settings = workspace.settings.populations[name]
-    load_part = load_part or partial(load_release, workspace, offline=offline)
+    load_part = load_part or partial(load_release, workspace, offline=offline, locate=locate)
     parts = {part: load_part(part) for part in settings.built_on}
     place = f"{workspace.settings_path}: [populations.{name}]"
     with located(place):
@@ -38,7 +43,7 @@ def load_release(
         elif settings.source == "sum":
             release = _checked(add_up({part: parts[part] for part in settings.parts}), settings)
         else:
-            release = _from_source(Archive(workspace.store), workspace, name, offline)
+            release = _from_source(workspace, name, offline, locate or workspace.path)
         later = settings.extend_with
         if later is not None and release.last_year != settings.last_year:
             release = _checked(extend(release, parts[later], settings), settings)
@@ -73,12 +78,14 @@ def _kept(archive: Archive, release: str, settings: PopulationSettings) -> Relea
     return archive.labelled(release, _read(archive.files(release), settings))
 
 
-def _from_source(archive: Archive, workspace: Workspace, name: str, offline: bool) -> Release:
-    settings = workspace.settings.populations[name]
+def _from_source(
+    workspace: Workspace, name: str, offline: bool, locate: Callable[[str], Path]
+) -> Release:
+    archive, settings = Archive(workspace.store), workspace.settings.populations[name]
     if settings.release is not None:
         return _kept(archive, settings.release, settings)
     if not settings.downloads:
-        files = gather(settings, workspace.path)
+        files = gather(settings, locate)
         return archive.keep(files, _read(files, settings), downloaded=False)
     last = archive.last_download(name, settings)
     try:

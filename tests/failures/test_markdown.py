@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from longevity.pipelines.markdown import escaped
-from longevity.pipelines.step_assets import may_show_a_member, preview
+from longevity.pipelines.step_assets import preview
 from longevity.warehouse.schema import all_tables
 
 PARSER = MarkdownIt("commonmark").enable(["table", "strikethrough"])
@@ -32,6 +32,6 @@ def test_text_is_shown_as_typed(text):
 
 
 def test_no_row_of_a_fund_by_age_or_year_is_previewed():
-    hidden = {name for name, table in all_tables().items() if may_show_a_member(table)}
+    hidden = {name for name, table in all_tables().items() if table.may_show_a_member}
     assert {"fund_members", "biometric_returns", "adjustment_factors", "fund_cash_flows"} <= hidden
     assert not {"best_estimates", "fund_liabilities"} & hidden

@@ -5,6 +5,8 @@ import re
 import pytest
 from support import DEMO, FUND, compute, make_workspace, query
 
+import longevity as lg
+from longevity.errors import InputError
 from longevity.reports.report import write_report
 from longevity.reports.results import Result, Update
 from longevity.resources.workspace import Workspace
@@ -56,25 +58,13 @@ def test_the_setting_reaches_every_figure_and_label(tmp_path, risks, label):
     assert ("In seven countries" in page) == (risks == "trend")
 
 
-def test_a_drift_change_sizes_the_shocks_whatever_the_risks(tmp_path):
-    found = {}
-    for risks in ("trend", "all"):
-        settings = f"""{DEMO}ages = [60, 95]
-            drift_change = 0.1
-            [shocks]
-            risks = "{risks}"
-            [backtest]
-            origins = 1
-            horizons = [1]
-            """
-        folder = make_workspace(tmp_path / risks, settings)
-        units = compute(folder, 2024)
-        tested = query(folder, "SELECT upper FROM backtest_forecasts ORDER BY measure, sex")
-        found[risks] = query(folder, CHANGES, 2024).iloc[:, 0].tolist(), tested["upper"].tolist()
-        notes = " ".join(note for unit in units for note in unit.notes)
-        assert ("sets drift_change" in notes) == (risks == "all")
-    assert all(found["trend"])
-    assert found["all"] == found["trend"]
+def test_a_drift_change_is_refused_where_it_would_be_ignored(tmp_path):
+    settings = f"{DEMO}drift_change = 0.1\n[shocks]\nrisks = 'all'"
+    with pytest.raises(InputError, match=r'bases.*drift_change.*risks = "trend"'):
+        Workspace.open(make_workspace(tmp_path, settings))
+    estimate = lg.best_estimate(lg.synthetic_population(), lg.Basis(drift_change=0.1))
+    with pytest.raises(InputError, match="drift_change"):
+        lg.shock_scenario(estimate, lg.Shock("mortality-down", risks="all"))
 
 
 def test_booths_window_keeps_its_own_first_year_in_the_analysis_of_change(tmp_path, shared):

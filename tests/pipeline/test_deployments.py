@@ -7,6 +7,7 @@ from types import ModuleType
 
 import dagster as dg
 import pytest
+from stand_ins import write_hmd
 from support import DEMO, FUND, compute, contents, make_workspace, query
 
 from longevity.assets.bases.estimates import best_estimates
@@ -118,6 +119,17 @@ def test_a_table_that_pandera_refuses_fails_its_check(workspace, monkeypatch):
         (c.asset_key.path, c.check_name) for c in run.get_asset_check_evaluations() if not c.passed
     ]
     assert (run.success, failed) == (False, [(["best_estimates"], "schema")])
+
+
+def test_sources_of_ones_own_also_say_where_the_deaths_are(tmp_path):
+    class Elsewhere(Sources):
+        def path(self, setting):
+            return tmp_path / "inbox" / setting
+
+    rows = write_hmd(tmp_path / "inbox" / "NLD")
+    settings = "[populations.p]\nsource = 'hmd'\npath = 'NLD'\n[bases.b]\npopulation = 'p'"
+    sources = Elsewhere(Workspace.open(make_workspace(tmp_path / "workspace", settings)))
+    assert sources.release("p").cells["deaths"].sum() == pytest.approx(rows["deaths"].sum())
 
 
 def test_a_prefix_and_resources_of_ones_own(workspace, tmp_path):

@@ -12,7 +12,12 @@ from hypothesis import strategies as st
 from longevity.errors import InputError
 from longevity.resources.readers import delimited, workbooks
 from longevity.resources.readers.columns import SEX, FileColumn
-from longevity.resources.readers.spelling import date_readings, id_hashes, written_date_readings
+from longevity.resources.readers.spelling import (
+    date_readings,
+    id_hashes,
+    number_readings,
+    written_date_readings,
+)
 from longevity.resources.readers.table import open_table
 from longevity.resources.settings.files import FileFormat
 
@@ -197,3 +202,11 @@ def test_ids_hash_alike_in_any_batch_and_differ_otherwise():
     hashes = id_hashes(pa.array(ids))
     assert len(set(hashes.tolist()) - {0}) == len(ids)
     assert id_hashes(pa.array(["0-0.1", "Æ/ 1"])).tolist() == [hashes[0], hashes[2999]]
+
+
+@given(st.data(), st.sampled_from(".,"))
+def test_a_number_reads_the_same_whatever_stands_beside_it(data, mark):
+    """A column of digits and one mark takes a quicker way than one with a currency sign."""
+    texts = data.draw(st.lists(st.text(f"012{mark}", max_size=9), min_size=1))
+    alone, beside = (number_readings(pa.array(each)) for each in (texts, [*texts, "€ 1"]))
+    np.testing.assert_array_equal(alone, np.array(beside)[:, :-1])
