@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from release import PRESENT, Version, beside, released
-from timing import Cost, measure, show
+from timing import Cost, measure, median, show
 
 SIZES = (1_000_000, 10_000_000)
+REPEATS = 7
 BLOCK = 250_000
 YEAR = 2020
 SETTINGS = f"""
@@ -61,10 +62,13 @@ def write_members(path: Path, size: int) -> None:
 
 def run_on(version: Version, folder: Path) -> Cost:
     """A whole run in an empty workspace, on the file in `folder`."""
-    workspace = folder / version.name
-    workspace.mkdir()
+    workspace = Path(tempfile.mkdtemp(dir=folder))
     (workspace / "longevity.toml").write_text(SETTINGS, encoding="utf-8")
     return version.longevity("run", "--strict", "--year", YEAR, "--workspace", workspace)
+
+
+def read(version: Version, code: str, path: Path) -> Cost:
+    return measure(sys.executable, "-P", "-c", code, path, environment=version.environment)
 
 
 def main(sizes: list[int], release: Version) -> None:
@@ -73,18 +77,19 @@ def main(sizes: list[int], release: Version) -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             write_members(folder / "members.csv", size)
-            run, before = (run_on(version, folder) for version in (PRESENT, release))
-            ours, peer = (
-                measure(sys.executable, "-c", code, folder / "members.csv")
-                for code in (READ, PANDAS)
-            )
+            # Taking turns evens out the noise.
+            turns = range(REPEATS if size <= SIZES[0] else 1)
+            costs = [[run_on(version, folder) for version in (PRESENT, release)] for _ in turns]
+            run, before = map(median, zip(*costs, strict=True))
+            readers = (PRESENT, READ), (release, READ), (PRESENT, PANDAS)
+            costs = [[read(*each, folder / "members.csv") for each in readers] for _ in turns]
+            ours, released_reader, peer = map(median, zip(*costs, strict=True))
         seconds.append(run.seconds)
         show(f"{size:,} members, `longevity run`", beside(run, before))
+        label = f"{size:,} members, reading, checking and grouping alone"
+        show(label, beside(ours, released_reader))
         show(
-            f"{size:,} members, reading, checking and grouping alone",
-            f"{ours.seconds:.1f} s, {ours.megabytes:,.0f} MB: {ours.seconds / peer.seconds:.2f} "
-            f"times the time and {ours.megabytes / peer.megabytes:.2f} times the memory of "
-            "loading them with pandas",
+            f"{size:,} members, loaded by pandas", f"{peer.seconds:.1f} s, {peer.megabytes:,.0f} MB"
         )
     show(f"{sizes[-1]:,} members against {sizes[0]:,}", f"{seconds[-1] / seconds[0]:.1f} times")
 

@@ -75,7 +75,7 @@ def backfill(workspaces: dict[Version, Path], repeats: int) -> None:
 def main() -> None:
     parts = {"year": year, "backfill": backfill}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3, help="runs of one year, for the median")
+    parser.add_argument("--repeats", type=int, default=5, help="runs of one year, for the median")
     options = parse_parts(parser, list(parts))
     with tempfile.TemporaryDirectory() as temporary, released() as release:
         for part in options.parts:

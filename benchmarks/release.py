@@ -16,6 +16,7 @@ from pathlib import Path
 from timing import LONGEVITY, ROOT, Cost, measure
 
 RELEASE = "a13eb2a"
+FOLDERS = ("assets", "longevity", "pipelines", "reports", "resources", "warehouse")
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,9 @@ def released(commit: str = RELEASE) -> Iterator[Version]:
         site.mkdir()
         for package, folder in sorted(project["tool"]["setuptools"]["package-dir"].items()):
             (source / folder).rename(site.joinpath(*package.split(".")))
-        # As pip does, so that the first timed run does not pay for it.
-        compileall.compile_dir(site, quiet=1)
+        # As pip does. Otherwise a run may pay for it, or every run where Python writes no bytecode.
+        for each in (site, *(ROOT / folder for folder in FOLDERS)):
+            compileall.compile_dir(each, quiet=1)
         release = Version("release", site)
         imported = release.python("-c", "import longevity.pipelines as p; print(p.__file__)")
         if not Path(imported.strip()).is_relative_to(site):

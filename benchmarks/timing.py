@@ -15,8 +15,8 @@ import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("LONGEVITY_TEST_DATA", ROOT.parent / "shared")).resolve()
-# Without -P, a checkout in the current folder would hide the version that is asked for.
 MEMBERS = SHARED / "cases" / "store" / "ctrl-c" / "members.csv"
+# Without -P, a checkout in the current folder would hide the version that is asked for.
 LONGEVITY = [sys.executable, "-P", "-m", "longevity.pipelines"]
 
 
