@@ -6,10 +6,11 @@ import shutil
 import tomllib
 from dataclasses import fields
 
+import dagster as dg
 import duckdb
 import pytest
 from stand_ins import write_hmd
-from support import ROOT, compute
+from support import ROOT, compute, query
 
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import from_json
@@ -18,6 +19,16 @@ from longevity.resources.workspace import create_workspace
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 SETTINGS_TOOL = runpy.run_path(ROOT / "tools" / "write_settings_page.py")
+# The names that the examples take from the demo, on a model that is quick to fit.
+SMALL = """
+[populations]
+synthetic-nl = { source = "demo" }
+[bases]
+synthetic-nl = { population = "synthetic-nl", model = "poisson-lee-carter" }
+[funds]
+synthetic-fund = { basis = "synthetic-nl", members = "members.csv" }
+synthetic-capitals = { basis = "synthetic-nl", members = "synthetic-capitals.csv" }
+"""
 
 
 def blocks(name, language):
@@ -63,6 +74,40 @@ def test_settings_examples_are_valid(name, demo):
             named = all(isinstance(value, dict) for value in section.values())
             content[key] = {**content.get(key, {}), **section} if named else section
         assert from_json(Settings, content).bases
+
+
+def test_a_query_finds_rows_on_the_settings_that_its_page_gives(tmp_path):
+    names = ["contracts.md", "funding.md", "plan-design.md"]
+    contract, funding, plans = (blocks(name, "toml")[0] for name in names)
+    create_workspace(tmp_path, "demo")
+    plans = plans.replace("[plan_designs", "replicates = 100\n[plan_designs")
+    (tmp_path / "longevity.toml").write_text(
+        f"{SMALL}{contract}{funding}paths = 1000\nrisks = ['micro-macro']\n{plans}",
+        encoding="utf-8",
+    )
+    compute(tmp_path, 2024)
+    for name in [*names, "simulation.md", "solvency.md", "how-to-sharing.md"]:
+        assert len(query(tmp_path, *blocks(name, "sql"))), name
+
+
+def test_the_deployment_example_builds(demo, tmp_path):
+    [block], made = blocks("deployment.md", "py"), {}
+    for stated, folder in (("/srv/pension", demo), ("/srv/vault", tmp_path)):
+        block = block.replace(stated, folder.as_posix())
+    exec(block, made)
+    dg.Definitions.validate_loadable(made["defs"])
+    assert {key.path[0] for key in made["defs"].resolve_all_asset_keys()} == {"longevity"}
+
+
+def test_no_example_is_of_a_kind_that_no_test_runs():
+    """test_manual.py follows the tutorial, and test_packaging.py gives the README's commands."""
+    others = {"tutorial.md": {"sh", "csv", "diff"}, "README.md": {"sh"}, "deployment.md": {"py"}}
+    for name, text in TEXTS.items():
+        kinds = set(re.findall(r"^ *```(\w*)", text, re.MULTILINE)[::2])
+        assert kinds - {"python", "sql", "toml"} <= others.get(name, set()), name
+    [block] = blocks("README.md", "sh")
+    commands = [line.split("#")[0].strip() for line in block.splitlines()]
+    assert commands == ["pip install .", "longevity run"]
 
 
 def test_the_settings_page_is_up_to_date():

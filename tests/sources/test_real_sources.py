@@ -174,7 +174,7 @@ def test_cbs_gives_the_hmds_life_expectancy_at_65(read, hmd, dutch):
     np.testing.assert_array_equal(column(release, "deaths"), dutch[0])
     for sex, data in release.population.items():
         for year in range(2000, 2024):
-            assert e65(data, year) == pytest.approx(e65(hmd("NLD")[sex], year), abs=0.03)
+            assert e65(data, year) == pytest.approx(e65(hmd("NLD")[sex], year), abs=0.02)
 
 
 def test_cbs_extends_the_hmd_but_denmark_does_not(read):

@@ -22,7 +22,8 @@ FUND_LIABILITIES = Table(
 
 FUND_CASH_FLOWS = Table(
     "fund_cash_flows",
-    "Expected payments in each calendar year, with no new members or rights.",
+    "Expected payments in each calendar year, with no new members or rights. A yearly payment in "
+    "arrears belongs to the year that it ends.",
     (FUND, DATA_YEAR, YEAR),
     (
         number("payments", "All payments in the year, indexed and not discounted.", 0),

@@ -1,0 +1,91 @@
+"""Measured figures that the manual states, and that no benchmark gives."""
+
+import re
+
+import numpy as np
+import pytest
+from support import ROOT
+
+from longevity import Basis, best_estimate
+from longevity.estimates import BestEstimate
+from longevity.models.ag import AgModel
+from longevity.papers import ag2018, plan_design
+from longevity.pipelines.validation import real_data
+from longevity.plans.design import RISKS, Design, PlanMeasure
+from longevity.simulation.cohorts import Cohorts
+from longevity.simulation.engine import simulate
+from longevity.simulation.paths import Paths
+from longevity.updates.published import from_year
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def says(name, words):
+    return words in " ".join(page(name).split())
+
+
+def test_the_plan_design_pages_figures(shared):
+    sources = plan_design.pooled_sources(real_data(shared / "data"), 600)
+    measure = PlanMeasure.of(sources, plan_design.VALUATION, Design(ages=(25, 45, 64)))
+    found = simulate(sources, measure).summaries
+    ours = found["rate_and_value"].correlation()[:3, 0].transpose(2, 1, 0)
+    rows = re.findall(r"^\| A (?:wo)?man's \S+ \| (.*) \|$", page("plan-design.md"), re.MULTILINE)
+    stated = np.array([row.split(" | ") for row in rows], float)
+    assert ours.reshape(4, 3) == pytest.approx(stated, abs=0.0051)
+    risks = found["plan_liability"].cv().value[0, 0, 0, 0, :, 0]
+    assert says("plan-design.md", "{:.1%} against {:.1%}".format(*risks))
+    assert found["exchange_rate"].cv().value[:, RISKS.index("vasicek-interest")].max() < 0.005
+
+
+def test_a_mans_partner_pension_takes_the_sign_of_the_riskier_sex(shared):
+    """A plain Lee-Carter simulation for a man of 25 and his wife of 22, with the neutral rate."""
+    estimate = plan_design.pooled_sources(real_data(shared / "data"), 100)[1].estimate
+    fits = {sex: estimate.model.parameters(sex) for sex in ("male", "female")}
+    covariance = np.cov([np.diff(fit["kappa"].values) for fit in fits.values()])
+    steps = np.random.default_rng(1).multivariate_normal([0, 0], covariance, (1000, 80))
+    walks, prices = dict(zip(fits, steps.cumsum(axis=1).T, strict=True)), 1.04 ** -np.arange(1, 41)
+
+    def correlation(**scale):
+        def alive(sex, age, years, known=80):
+            ages = age + years - years[0]
+            moves = fits[sex]["beta"].values[np.minimum(ages, 100), None]
+            moves = moves * scale[sex] * walks[sex][np.minimum(years, known)]
+            return np.cumprod((1 - estimate.tables[sex].q[ages, years, None]) ** np.exp(moves), 0)
+
+        own, younger, older = (
+            sum(alive(sex, age, np.arange(40, 80), known=39) for sex in fits) / 2
+            for age in (65, 62, 68)
+        )
+        rate = prices @ ((1 - own) * (younger + older) / 2) / (1 + prices @ own)
+        man, wife = alive("male", 25, np.arange(80)), alive("female", 22, np.arange(80))
+        return np.corrcoef(rate, prices @ ((man[39] - man[40:]) * wife[40:]))[0, 1]
+
+    assert abs(correlation(male=1, female=1)) < 0.2
+    assert correlation(male=1, female=0.5) > 0.4
+    assert correlation(male=0.5, female=1) < -0.4
+
+
+def test_the_spread_of_the_ags_average_portfolio(shared):
+    data, spreads = real_data(shared / "data"), []
+    tables = data.tables(*(f"ag/prognosetafel2024_{sex}.csv" for sex in ("mannen", "vrouwen")))
+    tables = {sex: from_year(t, 2027).extended(ag2018.AGES, 2027, 95) for sex, t in tables.items()}
+    parameters = data.parameters("practice/ag/AG2022DefinitiefGevalideerd.xlsx", 2022)
+    parts = [each for kind in ag2018.portfolio(data, "male", "average").values() for each in kind]
+    for first_random_year in (2020, 2027):
+        estimate = BestEstimate(AgModel.around(tables, parameters, 2026, first_random_year))
+        survival = Paths.draw(estimate, 1000, len(ag2018.AGES), np.random.default_rng(1)).survival
+        cohorts = (Cohorts.of(each, estimate.tables, ag2018.VALUATIONS["3pct"]) for each in parts)
+        values = sum(each.value(survival) for each in cohorts)
+        spreads.append(values.std() / values.mean())
+    assert says("ag.md", "{:.1%} with shocks from 2020, and {:.1%} from 2027".format(*spreads))
+
+
+@pytest.mark.filterwarnings("ignore::longevity.SuspectWarning")
+def test_what_the_textbook_cohort_series_does_to_m6(hmd):
+    figures = []
+    for options in ({"cohort_series": "ar1"}, {}):
+        table = best_estimate(hmd("NLD"), Basis(model="m6", **options), 2023).tables["female"]
+        figures.append(table.life_expectancy(2024)[table.positions(65)])
+    assert says("models.md", "of {:.1f} years, against {:.1f} by default".format(*figures)), figures
