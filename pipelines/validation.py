@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -91,8 +91,16 @@ def figures_file(data: Path, only: str = "") -> Path | None:
     return None
 
 
-def compare(data: Path, only: str = "", published: Path | None = None) -> list[Comparison]:
-    """Recompute the figures whose id starts with `only`. A study that lacks a file is skipped."""
+def compare(
+    data: Path,
+    only: str = "",
+    published: Path | None = None,
+    progress: Callable[[str], None] = lambda line: None,
+) -> list[Comparison]:
+    """Recompute the figures whose id starts with `only`. A study that lacks a file is skipped.
+
+    `progress` gets a line as each study starts, since together they take minutes.
+    """
     require(data.is_dir(), f"{data}: there is no such folder. Check --data.")
     published = published or figures_file(data, only)
     if (data / "data" / "hmd").is_dir():
@@ -107,13 +115,18 @@ def compare(data: Path, only: str = "", published: Path | None = None) -> list[C
     computed: dict[str, float] = {}
     routes: dict[str, Route] = {}
     skipped: dict[str, str] = {}
-    for each in declared_in("longevity.papers", Study):
-        if names := [name for name in wanted if name.startswith(each.prefixes)]:
-            routes |= dict.fromkeys(names, each.route)
-            try:
-                computed |= each.compute(real)
-            except MissingDataError as missing:
-                skipped |= dict.fromkeys(names, str(missing))
+    studies = [
+        (each, names)
+        for each in declared_in("longevity.papers", Study)
+        if (names := [name for name in wanted if name.startswith(each.prefixes)])
+    ]
+    for number, (each, names) in enumerate(studies, 1):
+        progress(f"[{number}/{len(studies)}] {names[0].split('/')[0]}, {len(names)} figure(s)")
+        routes |= dict.fromkeys(names, each.route)
+        try:
+            computed |= each.compute(real)
+        except MissingDataError as missing:
+            skipped |= dict.fromkeys(names, str(missing))
     require(
         len(skipped) < len(wanted),
         f"no figure can be recomputed: {'; '.join(dict.fromkeys(skipped.values()))}. "

@@ -34,7 +34,7 @@ def validate(
         html is None or html.suffix.lower() in (".html", ".htm"),
         f"--html {html} is not the name of a page. End it in .html.",
     )
-    rows = compare(data, only, published)
+    rows = compare(data, only, published, progress=err.print)
     notes = err if as_json else out
     if as_json:
         print(json.dumps([asdict(row) for row in rows], indent=1))

@@ -60,6 +60,7 @@ def test_studies_without_data_are_skipped_by_name(shared, tmp_path):
     options = ["validate", "--data", str(tmp_path / "data")]
     result = CliRunner().invoke(app, [*options, "--html", str(tmp_path / "page.html")])
     assert result.exit_code == 0, result.output
+    assert result.stderr.startswith("[1/")
     page = words((tmp_path / "page.html").read_text(encoding="utf-8"))
     for text in (result.stdout, page):
         assert "Skipped risk-sharing, 51 figure(s): the HMD's files for NLD are not in" in text
