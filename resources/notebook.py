@@ -19,6 +19,7 @@ from longevity.notebook import BySex
 from longevity.resources.readers import curves
 from longevity.resources.readers import members as members_files
 from longevity.resources.readers.curve_checks import date_doubts, extrapolated, rate_doubts
+from longevity.resources.readers.member_sheets import BY_YEAR
 from longevity.resources.readers.partners import (
     assumed_partners,
     check_cover_before_retirement,
@@ -156,9 +157,16 @@ def read_members(
             section = from_json(PartnerSettings, partners)
         frequencies = _path(section.file) if section.file else None
         assumed = assumed_partners(section, frequencies, max_age)
-    read = members_files.read_members(
-        file, form, year=year, retirement_age=retirement_age, ages=(0, max_age), partners=assumed
-    )
+    ages = 0, max_age
+    try:
+        read = members_files.read_members(
+            file, form, year=year, retirement_age=retirement_age, ages=ages, partners=assumed
+        )
+    except InputError as error:
+        if BY_YEAR not in str(error):
+            raise
+        remedy = "Give the year on whose 1 January the file holds: read_members(path, year=2025)"
+        raise InputError(str(error).replace(BY_YEAR, remedy)) from None
     if assumed and frequencies:
         check_frequencies_reach(read.members, assumed, frequencies)
     if assumed:

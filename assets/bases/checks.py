@@ -26,7 +26,7 @@ FADING = (
     "{ trend_end = 2019 } in place of any exclude_years or year_weights."
 )
 OTHER_MODEL = 'This model has no such key, so also choose another, such as "blend".'
-LONGER = "Each sex has its own trend. Start the window earlier, as with first_year = 1970."
+LONGER = "Each sex has its own trend. Start the fit earlier: set first_year = 1970 in the basis."
 
 Comparison = Callable[[BestEstimate, BestEstimate, Sex], list[str]]
 

@@ -28,6 +28,7 @@ from longevity.types import Bools, Floats
 
 # With this many deaths, a last quarter without any is no chance: 0.75^50 is under one in a million.
 MANY_DEATHS = 50
+_PARTNER_AGES = ("partner_birth_date", "partner_age")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,16 @@ class _MembersReading:
     def _has(self, column: str) -> bool:
         return any(column in table for table in self.tables)
 
+    def _header(self, name: str) -> str:
+        """A column's name in the file."""
+        found = (
+            table.headers[at]
+            for table in self.tables
+            for column, at in table.positions.items()
+            if column.name == name
+        )
+        return next(found, name)
+
     def _status_of(self, table: FileTable) -> Status:
         """A lone sheet of active members says no more than their ages do."""
         named = Status[sheet_status(table.grid).upper() or "UNKNOWN"]
@@ -155,9 +166,19 @@ class _MembersReading:
             named &= rows.names_partner
             if self.partners.before_retirement and not self._has("temporary_partner_pension"):
                 rows = rows.changed(~named, temporary_partner_pension=rows.partner_pension)
+        sound = ~named | ~np.isnan(rows.partner_sex)
+        ages = ", ".join(f'{name} = ""' for name in _PARTNER_AGES if self._has(name))
         self._require(
             rows,
-            ~named | ~np.isnan(rows.partner_sex),
+            sound | ~rows.names_partner | (not ages),
+            ("partner_sex", *_PARTNER_AGES),
+            "this partner has an age or birth date but no sex. Give it in a column partner_sex. "
+            "Or assume every partner with [funds.NAME.partners], and leave their own ages out "
+            f"with {ages} in `columns`.",
+        )
+        self._require(
+            rows,
+            sound,
             ("partner_sex", "partner_pension", "pension_type"),
             "a partner pension needs partner_sex, and partner_age or partner_birth_date. Add them, "
             "or make it 0 where there is no partner. For rows that give none of these, assume a "
@@ -202,9 +223,12 @@ class _MembersReading:
         if counts.died_before:
             yield f"rows left out for a death before 1 January {self.year}: {counts.died_before}."
         if counts.cover_starts_later and not self._has("temporary_partner_pension"):
+            header = self._header("partner_pension")
             yield (
-                "a named partner's partner_pension covers deaths after retirement only, and there "
-                "is no column temporary_partner_pension for deaths before it."
+                "a named partner's partner_pension covers deaths after retirement only, so a death "
+                f"before it pays nothing in {counts.cover_starts_later:,} row(s). If it covers any "
+                f'death, set columns = {{ partner_pension = "{header}", '
+                f'temporary_partner_pension = "{header}" }}.'
             )
         if counts.orphans_cover:
             yield f"rows of cover for orphans, which is not valued: {counts.orphans_cover}."

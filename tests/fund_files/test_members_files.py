@@ -1,4 +1,5 @@
 import datetime as dt
+import tomllib
 from collections import Counter
 
 import numpy as np
@@ -90,6 +91,17 @@ def test_partners_make_cells_of_their_own(read):
     assert "after retirement only" in file.notes[0]
 
 
+def test_the_note_on_cover_before_retirement_gives_the_setting_that_adds_it(read):
+    text = (
+        "sex;age;pension;partner_sex;partner_age;Partnerpensioen\nm;50;10;f;47;7\nm;70;9;f;70;6\n"
+    )
+    [note] = read(text).notes
+    assert "pays nothing in 1 row(s)" in note
+    file = read(text, tomllib.loads(note.partition("set ")[2].rstrip(".")))
+    assert not file.notes
+    assert cells(file, "age", "partner_pension", "temporary_partner_pension")[0] == [50, 7, 7]
+
+
 DEATHS = "sex,age,pension,date_of_death\nm,80,10,2023-03-01\nm,80,30,\nm,80,5,2024-01-01\n"
 
 
@@ -124,6 +136,11 @@ def test_a_year_whose_deaths_are_not_all_in_gives_no_survivors(read):
         ("sex,age,pension,status\nm,50,4321,?", None, "status_codes"),
         ("sex,age,pension,status\nm,50,4321,overleden", 2023, "needs a date of death"),
         ("sex,age,pension,partner_pension\nm,50,4321,1", None, "row 2.*needs partner_sex"),
+        (
+            "sex,age,pension,partner_pension,partner_age\nm,50,4321,1,48",
+            None,
+            "row 2, column 'partner_age': this partner has .* no sex.* with partner_age = \"\" in",
+        ),
         ("sex,age,pension,partner_pension,partner_sex\nm,50,1,1,f", None, "partner has a pension"),
         ("sex,age,pension,count,died\nm,50,4321,3,2023-05-17", 2023, "several members"),
         ("sex,age,pension,died\nm,50,4321,2020-05-17", 2023, "all members died"),

@@ -168,3 +168,9 @@ def test_five_lines_give_dutch_annuities(shared, tmp_path, monkeypatch):
     ag = lg.read_table({sex: f"ag/prognosetafel2024_{word}.csv" for sex, word in files.items()})
     published = lg.annuity_table(ag, ours.year[0], lg.Valuation(), ages=[67])
     assert ours.annuity[ours.age == 67].to_numpy() == pytest.approx(published.annuity, rel=0.03)
+
+
+def test_birth_dates_without_a_year_ask_for_the_argument_and_not_for_a_setting(tmp_path):
+    path = saved(tmp_path, "sex,birth_date,pension|m,1961-05-17,4321")
+    with pytest.raises(lg.InputError, match=r"row 2.*read_members\(path, year=2025\)"):
+        lg.read_members(path)
