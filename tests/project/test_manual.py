@@ -58,13 +58,14 @@ def test_the_tutorial_works_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("LONGEVITY_WORKSPACE", raising=False)
     text = page("tutorial.md")
-    _, first, second, _, changed, compared, restated = follow(text, monkeypatch)
+    _, first, second, _, changed, compared, restated, _ = follow(text, monkeypatch)
     for run in (first, second, changed, restated):
         assert "The results are sound." in run, run
     explained = re.findall(r"^\| `([A-Z][^`]+)` \|", text, re.MULTILINE)
     assert explained
     assert [words for words in explained if words not in first] == []
     assert "blend" in compared
+    assert "Liability on 1 January 2025" in compared
     assert all(Path(report).exists() for report in re.findall(r"`(reports/\S+)`", text))
     assert Path("exports/ours-2024.xlsx").exists()
     revisions = "SELECT count(*) FROM revisions WHERE kind = 'basis' AND name = 'ours'"
