@@ -214,6 +214,21 @@ class _MembersReading:
         whole_year = self.counts.late_deaths > 0 or 0 < self.counts.deaths < MANY_DEATHS
         return all("survivors" in table for table in self.tables) or whole_year
 
+    @property
+    def _assumed_cover_is_wider(self) -> bool:
+        """One scheme will hardly cover an early death only where the partner is not named."""
+        return self.partners is not None and self.partners.before_retirement
+
+    def _on_later_cover(self) -> Iterator[str]:
+        if (rows := self.counts.cover_starts_later) and not self._has("temporary_partner_pension"):
+            header = self._header("partner_pension")
+            yield (
+                "a named partner's partner_pension covers deaths after retirement only, so a death "
+                f"before it pays nothing in {rows:,} row(s). If it covers any "
+                f'death, set columns = {{ partner_pension = "{header}", '
+                f'temporary_partner_pension = "{header}" }}.'
+            )
+
     def notes(self) -> Iterator[str]:
         counts = self.counts
         if unused := dict.fromkeys(text for table in self.tables for text in table.unused_headers):
@@ -222,14 +237,8 @@ class _MembersReading:
             yield f"ages come from {'birth_date' if self.year else 'age'}, though both are given."
         if counts.died_before:
             yield f"rows left out for a death before 1 January {self.year}: {counts.died_before}."
-        if counts.cover_starts_later and not self._has("temporary_partner_pension"):
-            header = self._header("partner_pension")
-            yield (
-                "a named partner's partner_pension covers deaths after retirement only, so a death "
-                f"before it pays nothing in {counts.cover_starts_later:,} row(s). If it covers any "
-                f'death, set columns = {{ partner_pension = "{header}", '
-                f'temporary_partner_pension = "{header}" }}.'
-            )
+        if not self._assumed_cover_is_wider:
+            yield from self._on_later_cover()
         if counts.orphans_cover:
             yield f"rows of cover for orphans, which is not valued: {counts.orphans_cover}."
         if counts.widows_moved:
@@ -273,6 +282,9 @@ class _MembersReading:
             for text in date_doubts(table, self.year):
                 yield Doubt("members_date_fits", on + text)
         yield from (Doubt("pensions_plausible", text) for text in sheet_doubts(self.factors))
+        for text in self._on_later_cover() if self._assumed_cover_is_wider else ():
+            otherwise = "If not, set before_retirement = false for the assumed partners too."
+            yield Doubt("all_columns_read", f"{text} {otherwise}")
         yield from self.row_doubts.found()
 
 

@@ -1,6 +1,7 @@
 import datetime as dt
 import tomllib
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from support import DEMO, compute, make_workspace, query
 
 from longevity.assets.funds import FundUnit
 from longevity.errors import InputError
+from longevity.partners import AssumedPartners
 from longevity.resources.readers import delimited
 from longevity.resources.readers.members import read_members
 from longevity.resources.settings.funds import MembersFormat
@@ -100,6 +102,19 @@ def test_the_note_on_cover_before_retirement_gives_the_setting_that_adds_it(read
     file = read(text, tomllib.loads(note.partition("set ")[2].rstrip(".")))
     assert not file.notes
     assert cells(file, "age", "partner_pension", "temporary_partner_pension")[0] == [50, 7, 7]
+
+
+@pytest.mark.parametrize("before", [True, False])
+def test_less_cover_for_a_named_partner_than_for_an_assumed_one_is_suspect(read, before):
+    text = "sex,age,pension,partner_sex,partner_age,partner_pension\n"
+    text += "m,50,9000,f,47,6300\nm,52,9000,,,6300\n"
+    partners = replace(AssumedPartners.flat(0.8), before_retirement=before)
+    found = [doubt.check for doubt in read(text, partners=partners).doubts]
+    assert found == ["all_columns_read"] * before
+    both = dict.fromkeys(("partner_pension", "temporary_partner_pension"), "partner_pension")
+    mended = read(text, {"columns": both}, partners=partners)
+    assert not mended.doubts
+    assert mended.members.temporary_partner_pension.sum() == 12_600
 
 
 DEATHS = "sex,age,pension,date_of_death\nm,80,10,2023-03-01\nm,80,30,\nm,80,5,2024-01-01\n"
