@@ -21,9 +21,11 @@ from longevity.reports.wording import (
     listed,
     shocks_cover,
 )
+from longevity.simulation.cohorts import WHOLE_FUND
 from longevity.warehouse.frames import frame_tables
 from longevity.warehouse.tables.changes import LIABILITY_CHANGES
 from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS, BEST_ESTIMATES
+from longevity.warehouse.tables.solvency import FUND_LIABILITIES
 
 # More than these would not fit in half a page.
 BASES_IN_WORDS, FUNDS_IN_WORDS, NOTES = 2, 2, 2
@@ -170,6 +172,9 @@ def _fund_words(fund: Result) -> str:
         parts.append(f"A shock to next year's {what} would change {whose} by {low} to {high}.")
     if fund.has(LIABILITY_CHANGES):
         parts.append(_change_words(fund, named=bool(parts)))
+    elif parts and fund.has(FUND_LIABILITIES):
+        whole = fund.rows(FUND_LIABILITIES).set_index("portfolio").loc[WHOLE_FUND, "liability"]
+        parts.append(f"Its liability on 1 January {fund.data_year + 1} is {amount(whole)}.")
     return " ".join(parts) or f"Fund {_name(fund)} has only stresses; its section gives them."
 
 

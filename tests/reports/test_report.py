@@ -6,6 +6,7 @@ from outputs import NO_STRESSES, OLD_AGES, command, report_html, store, words
 from support import DEMO, FUND, compute, make_workspace, query
 
 from longevity.reports.measures import life_expectancies
+from longevity.reports.wording import amount
 from longevity.warehouse.frames import frame_tables
 
 ANALYSES = """
@@ -105,6 +106,13 @@ def test_it_opens_offline_without_errors_and_every_chart_is_legible(folder, page
     page.set_viewport_size({"width": 673, "height": 1123})
     assert page.locator("#section-1").bounding_box()["height"] < 1123 / 2
     assert page.evaluate("document.documentElement.scrollWidth") == 673
+
+
+def test_the_summary_of_a_first_year_gives_the_liability(folder):
+    text = words(report_html(folder, "--year", 2023))
+    whole = "SELECT liability FROM fund_liabilities WHERE data_year = 2023 AND portfolio = 'fund'"
+    liability = amount(query(folder, whole).iloc[0, 0])
+    assert f"liability on 1 January 2024 is {liability}." in text[: text.index("Contents")]
 
 
 def test_the_summary_and_the_provenance_agree_with_the_warehouse(folder):
