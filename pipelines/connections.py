@@ -46,8 +46,7 @@ def kept_connections() -> Iterator[None]:
             return None
         own = idle[repr([arguments, options])]
         if not own:
-            options = options | {"factory": _Kept, "check_same_thread": False}
-            opened.append(sqlite3.connect(*arguments, **options))
+            opened.append(_Kept(*arguments, **options | {"check_same_thread": False}))
             own.append(opened[-1])
         connection = own.pop()
         connection.idle = own
