@@ -54,7 +54,7 @@ def write_members(path: Path, size: int) -> None:
     pd.DataFrame(rows).to_csv(path, index=False)
 
 
-def main(size: int = 1_000_000, repeats: int = 3) -> None:
+def main(size: int = 1_000_000, repeats: int = 7) -> None:
     costs: dict[str, list] = {FUND: [], FUND + CONTRACT: []}
     with tempfile.TemporaryDirectory() as name:
         members, folder = Path(name) / "members.csv", Path(name) / "workspace"

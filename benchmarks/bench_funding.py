@@ -1,4 +1,4 @@
-"""The funding study of a fund of all ages, and estimating the two-factor model.
+"""The funding study of a fund of all ages beside the release, and estimating the two-factor model.
 
 The fund is made up, and its basis is Lee-Carter on the synthetic population.
 """
@@ -7,6 +7,7 @@ import sys
 import time
 
 import numpy as np
+from release import PRESENT, Version, beside, released
 from timing import SHARED, measure, show
 
 from longevity.annuities import Valuation
@@ -48,21 +49,24 @@ def run(study: str, size: str, partners: str) -> None:
     assert {case.strategy for case in results.funding_ratios} >= set(STRATEGIES)
 
 
+def timed(release: Version, label: str, *case: object) -> float:
+    """Each version in a process of its own."""
+    present, before = (
+        measure(sys.executable, __file__, *case, environment=version.environment)
+        for version in (PRESENT, release)
+    )
+    show(label, beside(present, before))
+    return present.seconds
+
+
 def main() -> None:
-    seconds = []
-    for size, partners in (
-        (10_000, "no partners"),
-        (1_000_000, "no partners"),
-        (10_000, "partners"),
-    ):
-        cost = measure(sys.executable, __file__, "five-years", size, partners)
-        label = f"10,000 paths, 5 years, six strategies, {size:,} members, {partners}"
-        show(label, f"{cost.seconds:.1f} s, {cost.megabytes:,.0f} MB as a whole process")
-        seconds.append(cost.seconds)
-    show("Time for 1,000,000 members over that for 10,000", f"{seconds[1] / seconds[0]:.2f}")
-    cost = measure(sys.executable, __file__, "default", 10_000, "no partners")
-    label = "The default study: 3 risks, 2 horizons, 3 sizes, the run-off and 4 hedges"
-    show(label, f"{cost.seconds:.1f} s, {cost.megabytes:,.0f} MB as a whole process")
+    cases = (10_000, "no partners"), (1_000_000, "no partners"), (10_000, "partners")
+    with released() as release:
+        label = "10,000 paths, 5 years, six strategies, {:,} members, {}"
+        seconds = [timed(release, label.format(*case), "five-years", *case) for case in cases]
+        show("Time for 1,000,000 members over that for 10,000", f"{seconds[1] / seconds[0]:.2f}")
+        label = "The default study: 3 risks, 2 horizons, 3 sizes, the run-off and 4 hedges"
+        timed(release, label, "default", *cases[0])
     if (folder := SHARED / "data" / "hmd" / "NLD").is_dir():
         for sex, data in read_hmd(folder).items():
             start = time.perf_counter()
