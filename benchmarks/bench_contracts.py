@@ -6,11 +6,12 @@ Usage: python benchmarks/bench_contracts.py [MEMBERS [REPEATS]]
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import LONGEVITY, measure, median, show
+from timing import LONGEVITY, Cost, in_turn, measure, show
 
 YEAR = 2020
 FUND = f"""
@@ -54,20 +55,18 @@ def write_members(path: Path, size: int) -> None:
     pd.DataFrame(rows).to_csv(path, index=False)
 
 
+def run_with(settings: str, members: Path) -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(members, folder)
+        Path(folder, "longevity.toml").write_text(settings, encoding="utf-8")
+        return measure(*LONGEVITY, "run", "--year", YEAR, "--workspace", folder)
+
+
 def main(size: int = 1_000_000, repeats: int = 7) -> None:
-    costs: dict[str, list] = {FUND: [], FUND + CONTRACT: []}
     with tempfile.TemporaryDirectory() as name:
-        members, folder = Path(name) / "members.csv", Path(name) / "workspace"
-        write_members(members, size)
-        for settings in [*costs] * repeats:
-            folder.mkdir()
-            shutil.copy(members, folder)
-            (folder / "longevity.toml").write_text(settings, encoding="utf-8")
-            costs[settings].append(
-                measure(*LONGEVITY, "run", "--year", YEAR, "--workspace", folder)
-            )
-            shutil.rmtree(folder)
-    alone, both = map(median, costs.values())
+        write_members(members := Path(name) / "members.csv", size)
+        runs = [partial(run_with, settings, members) for settings in (FUND, FUND + CONTRACT)]
+        alone, both = in_turn(runs, repeats)
     show(f"{size:,} members, without a contract", f"{alone.seconds:.1f} s")
     show(
         "A contract that spreads over 10 years adds",

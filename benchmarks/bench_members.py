@@ -5,12 +5,13 @@ Usage: python benchmarks/bench_members.py [MEMBERS ...]
 
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from release import PRESENT, Version, beside, released
-from timing import Cost, measure, median, show
+from timing import Cost, in_turn, measure, show
 
 SIZES = (1_000_000, 10_000_000)
 REPEATS = 7
@@ -77,13 +78,12 @@ def main(sizes: list[int], release: Version) -> None:
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             write_members(folder / "members.csv", size)
-            # Taking turns evens out the noise.
-            turns = range(REPEATS if size <= SIZES[0] else 1)
-            costs = [[run_on(version, folder) for version in (PRESENT, release)] for _ in turns]
-            run, before = map(median, zip(*costs, strict=True))
+            repeats = REPEATS if size <= SIZES[0] else 1
+            runs = [partial(run_on, version, folder) for version in (PRESENT, release)]
+            run, before = in_turn(runs, repeats)
             readers = (PRESENT, READ), (release, READ), (PRESENT, PANDAS)
-            costs = [[read(*each, folder / "members.csv") for each in readers] for _ in turns]
-            ours, released_reader, peer = map(median, zip(*costs, strict=True))
+            reads = [partial(read, *each, folder / "members.csv") for each in readers]
+            ours, released_reader, peer = in_turn(reads, repeats)
         seconds.append(run.seconds)
         show(f"{size:,} members, `longevity run`", beside(run, before))
         label = f"{size:,} members, reading, checking and grouping alone"

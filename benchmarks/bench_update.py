@@ -3,10 +3,11 @@
 import argparse
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from release import PRESENT, Version, beside, released
-from timing import MEMBERS, SHARED, Cost, median, parse_parts, show
+from timing import MEMBERS, SHARED, Cost, in_turn, parse_parts, show
 
 SETTINGS = f"""
 [populations.nld]
@@ -29,15 +30,15 @@ members = "members.csv"
 """
 
 
+def on_a_copy(version: Version, template: Path) -> Cost:
+    with tempfile.TemporaryDirectory() as temporary:
+        copy = shutil.copytree(template, Path(temporary, "workspace"))
+        return version.longevity("run", "--year", 2023, "--workspace", copy)
+
+
 def one_year(templates: dict[Version, Path], repeats: int) -> list[Cost]:
-    """The median cost of data year 2023 on new copies. Taking turns evens out the noise."""
-    costs: dict[Version, list[Cost]] = {version: [] for version in templates}
-    for _ in range(repeats):
-        for version, template in templates.items():
-            with tempfile.TemporaryDirectory() as temporary:
-                copy = shutil.copytree(template, Path(temporary, "workspace"))
-                costs[version].append(version.longevity("run", "--year", 2023, "--workspace", copy))
-    return [median(each) for each in costs.values()]
+    """The median cost of data year 2023 on new copies."""
+    return in_turn([partial(on_a_copy, *each) for each in templates.items()], repeats)
 
 
 def empty_workspaces(folder: Path, release: Version) -> dict[Version, Path]:

@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -29,6 +29,12 @@ class Cost:
 
 def median(costs: Iterable[Cost]) -> Cost:
     return Cost(*map(statistics.median, zip(*map(astuple, costs), strict=True)))
+
+
+def in_turn(works: Sequence[Callable[[], Cost]], repeats: int) -> list[Cost]:
+    """The median cost of each work. Taking turns evens out the noise."""
+    costs = [[work() for work in works] for _ in range(repeats)]
+    return [median(each) for each in zip(*costs, strict=True)]
 
 
 def _children_cpu() -> float:
