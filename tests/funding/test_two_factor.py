@@ -79,6 +79,7 @@ def test_dutch_estimate_beats_the_published_parameters(hmd):
     for sex in SEXES:
         assert own.statistics(sex).converged
         logliks = own.statistics(sex).loglik, published.statistics(sex).loglik
+        assert logliks[0] > logliks[1]
         assert logliks == pytest.approx(stated[sex], abs=0.1)
         found = own.parameters(sex)
         # From 65 up, the paper's trends have a standard error of 0.003.
