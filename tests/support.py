@@ -61,6 +61,10 @@ def compute(folder, *years, bases=(), restate=True):
     return units
 
 
+def docs_page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
 def query(folder, sql, *parameters):
     with duckdb.connect(folder / "warehouse.duckdb", read_only=True) as database:
         return database.execute(sql, parameters).df()

@@ -20,16 +20,6 @@ PLAIN = "sex;age;pension|M;70;24000|F;50;6000"
 WIDE = "sex;age;status;pension;partner_pension;temporary_partner_pension;partner_sex;partner_age"
 
 
-@pytest.fixture(params=["csv", "xlsx"])
-def read(request, tmp_path):
-    return partial(read_as, tmp_path, request.param)
-
-
-@pytest.fixture
-def book(tmp_path):
-    return partial(read_as, tmp_path, "xlsx")
-
-
 def assert_same(file, right):
     assert failed(file) == set()
     assert worth(file) == pytest.approx(worth(right), rel=1e-10)

@@ -2,26 +2,15 @@
 
 import struct
 import zipfile
-from functools import partial
 
 import pytest
-from member_files import YEAR, failed, read_as
+from member_files import YEAR, failed
 
 from longevity.errors import InputError
 from longevity.resources.readers.members import read_members
 
 ROWS = "M;70;2000|F;50;500"
 PLAIN = f"sex;age;pension|{ROWS}"
-
-
-@pytest.fixture(params=["csv", "xlsx"])
-def read(request, tmp_path):
-    return partial(read_as, tmp_path, request.param)
-
-
-@pytest.fixture
-def book(tmp_path):
-    return partial(read_as, tmp_path, "xlsx")
 
 
 def total(file):

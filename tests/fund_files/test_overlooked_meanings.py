@@ -1,9 +1,7 @@
 """What a file says beside its used columns: references, dates, further pensions and units."""
 
-from functools import partial
-
 import pytest
-from member_files import failed, read_as
+from member_files import failed
 
 from longevity.errors import InputError
 from longevity.resources.readers.curves import read_curve
@@ -12,11 +10,6 @@ from longevity.resources.settings.valuation import ValuationSettings
 PLAIN = "sex;age;pension|M;70;24000|F;50;6000"
 POLICIES = "|".join(f"M;{40 + n};{5000 + n};P{n + 1}" for n in range(20))
 AT_WORK = "sex;age;pension;Employment status|" + "M;50;900;Full-time|F;40;800;Part time|" * 40
-
-
-@pytest.fixture(params=["csv", "xlsx"])
-def read(request, tmp_path):
-    return partial(read_as, tmp_path, request.param)
 
 
 def beside(header, cell):

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from support import ROOT, query
+from support import docs_page, query
 from typer.testing import CliRunner
 
 from longevity import annuity
@@ -13,10 +13,6 @@ from longevity.assets import STEPS
 from longevity.pipelines.cli import app
 
 RULES = ("within-cohort", "full", "retirees-pooled", "actives-only")
-
-
-def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
 def blocks(text):
@@ -57,7 +53,7 @@ def test_the_tutorial_works_as_written(tmp_path, monkeypatch):
     monkeypatch.setattr("longevity.pipelines.update._Runner.run", without_dagster)
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("LONGEVITY_WORKSPACE", raising=False)
-    text = page("tutorial.md")
+    text = docs_page("tutorial.md")
     _, first, second, _, changed, compared, restated, _ = follow(text, monkeypatch)
     for run in (first, second, changed, restated):
         assert "The results are sound." in run, run
@@ -78,7 +74,7 @@ def test_the_tutorial_works_as_written(tmp_path, monkeypatch):
 
 
 def test_the_worked_example_has_the_librarys_figures():
-    text, made = page("worked-example.md"), {}
+    text, made = docs_page("worked-example.md"), {}
     [(_, _, program)] = blocks(text)
     exec(program, made)
 

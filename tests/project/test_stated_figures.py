@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import docs_page
 
 from longevity import Basis, best_estimate
 from longevity.estimates import BestEstimate
@@ -18,12 +18,8 @@ from longevity.simulation.paths import Paths
 from longevity.updates.published import from_year
 
 
-def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
-
-
 def says(name, words):
-    return words in " ".join(page(name).split())
+    return words in " ".join(docs_page(name).split())
 
 
 def test_the_plan_design_pages_figures(shared):
@@ -31,7 +27,9 @@ def test_the_plan_design_pages_figures(shared):
     measure = PlanMeasure.of(sources, plan_design.VALUATION, Design(ages=(25, 45, 64)))
     found = simulate(sources, measure).summaries
     ours = found["rate_and_value"].correlation()[:3, 0].transpose(2, 1, 0)
-    rows = re.findall(r"^\| A (?:wo)?man's \S+ \| (.*) \|$", page("plan-design.md"), re.MULTILINE)
+    rows = re.findall(
+        r"^\| A (?:wo)?man's \S+ \| (.*) \|$", docs_page("plan-design.md"), re.MULTILINE
+    )
     stated = np.array([row.split(" | ") for row in rows], float)
     assert ours.reshape(4, 3) == pytest.approx(stated, abs=0.0051)
     risks = found["plan_liability"].cv().value[0, 0, 0, 0, :, 0]
