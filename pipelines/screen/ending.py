@@ -65,7 +65,7 @@ class Ending:
             show_every_unit(shown, self._changed())
             out.print()
         else:
-            show_summary(shown, self._changed(), self.workspace.settings.funds)
+            show_summary(shown, self._changed(), self.workspace)
             out.print(f"\n{where_the_rest_is(shown)}")
         # Many failed checks push the verdict off the screen, and the year shown may be sound.
         if unsound := {unit.id.data_year for unit in self.units if not unit.sound}:

@@ -6,11 +6,14 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 from longevity.funds.roll_forward import TABLE_CAUSES
 from longevity.pipelines.screen.console import out
+from longevity.reports.pension_change import years_change
 from longevity.reports.report import said_by_fund
+from longevity.reports.results import Result
 from longevity.resources.settings.funds import FundSettings
-from longevity.resources.workspace import example_checksums
+from longevity.resources.workspace import Workspace, example_checksums
 from longevity.types import SEXES
 from longevity.warehouse.records import Headline, Manifest, Revision
+from longevity.warehouse.store import Store
 
 _ANNUITY = (
     (r"Annuity at (\d+), realised", r"Change in an annuity at \1 from this year's update"),
@@ -18,12 +21,14 @@ _ANNUITY = (
     (r"Annuity at (\d+), (?!mortality-(?:down|up) )(.+)", r"Change in an annuity at \1 from \2"),
 )
 _SHARED = "All rights if shared in full"
+_NET_CHANGE = "Change in pensions from the new table and the fund's deaths"
 # The kinds of result that get a table, in the order shown, each with its rows. A row is a pattern
 # for the label of a stored headline, and the words to print for it; the first that fits is used.
 # Of next year's two shocks, only what the bad one would cost a fund is shown.
 _ROWS: dict[str, Sequence[tuple[str, str]]] = {
     "fund": (
         (r"Liability on .*", r"\g<0>"),
+        (_NET_CHANGE, _NET_CHANGE),
         (rf"{_SHARED}, realised", "Change in pensions if all members share this year's update"),
         (rf"{_SHARED}, booked", "Change in pensions if all share the update since last year"),
         (rf"{_SHARED}, mortality-down (.*)", r"Change in pensions if all share a bad next year \1"),
@@ -91,6 +96,14 @@ def _in_plain_words(kind: str, headlines: Iterable[Headline]) -> dict[str, dict[
             if match := re.fullmatch(pattern, label):
                 rows[match.expand(words)] = figures.pop(label)
     return rows
+
+
+def _net_change(section: Sequence[Manifest], store: Store) -> list[Headline]:
+    """Return the board's change in pensions, if the fund's own deaths make it a new figure."""
+    if section[0].id.kind != "fund":
+        return []
+    change = years_change(Result(store, section[0].id).with_change(unit.id for unit in section))
+    return [Headline(_NET_CHANGE, change.net, "+.2%")] if change and change.own_deaths else []
 
 
 def _show_figures(title: str, figures: dict[str, dict[str, str]]) -> None:
@@ -168,14 +181,15 @@ def is_demo_input(unit: Manifest) -> bool:
 
 
 def show_summary(
-    units: Sequence[Manifest], changed: Collection[Revision], funds: Mapping[str, FundSettings]
+    units: Sequence[Manifest], changed: Collection[Revision], workspace: Workspace
 ) -> None:
     """Print the main figures. Each note is printed once, as it may change what a figure means."""
     demo_notes = {note for unit in units if is_demo_input(unit) for note in unit.notes}
     shown_notes: set[str] = set()
     kind_above = None
     for kind, section in _sections(units):
-        figures = _in_plain_words(kind, (line for unit in section for line in unit.headlines))
+        headlines = [line for unit in section for line in unit.headlines]
+        figures = _in_plain_words(kind, headlines + _net_change(section, workspace.store))
         left_out = shown_notes | demo_notes if any(map(is_demo_input, section)) else shown_notes
         notes = dict.fromkeys(
             note for unit in section for note in unit.notes if note not in left_out
@@ -183,11 +197,12 @@ def show_summary(
         shown_notes.update(notes)
         if not (figures or notes):
             continue
-        if kind != kind_above:
+        # A contract belongs to a fund, so no blank line parts them.
+        if kind != kind_above and (kind_above, kind) != ("fund", "contract"):
             out.print()
         kind_above = kind
         _show_figures(_title(section, changed), figures)
-        _show_roll_forward(section, funds)
+        _show_roll_forward(section, workspace.settings.funds)
         for unit in section:
             if unit.id.kind == "members" and unit.headlines and not is_demo_input(unit):
                 title = "  Control totals, to compare with your administration"
