@@ -8,7 +8,7 @@ from longevity.assets.bases.unit import BasisUnit
 from longevity.assets.framework.runner import Runner
 from longevity.errors import located, require, spans
 from longevity.reports.results import FundFacts, Result, Update, outdated_contracts
-from longevity.resources.inspection.unverified import file_assurances
+from longevity.resources.inspection.unverified import covers_amounts, file_assurances
 from longevity.resources.settings.funds import FundSettings
 from longevity.resources.settings.section import check_reference
 from longevity.resources.workspace import MOVED_STORE_HINT, Workspace
@@ -49,12 +49,14 @@ def _fund_facts(section: FundSettings, fund: Result, units: Sequence[Result]) ->
     """
     files = file_assurances(fund.name, section, fund.data_year)
     are_totals_checked = any(
-        unit.manifest.settings.get("totals")
+        unit.manifest.settings.get("totals") == section.stated_totals(fund.data_year)
         for unit in units
         if (unit.kind, unit.name) == ("members", fund.name)
     )
     unconfirmed = (file.file for file in files if not file.confirmed)
-    without_totals = (file.file for file in files if not (file.has_totals and are_totals_checked))
+    without_totals = (
+        file.file for file in files if not (covers_amounts(file.totals) and are_totals_checked)
+    )
     return FundFacts(
         section.currency,
         tuple(dict.fromkeys(unconfirmed)),

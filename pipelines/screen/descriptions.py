@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from longevity.pipelines.screen.console import out
 from longevity.resources.inspection.description import FileDescription, Listing, Value
+from longevity.resources.inspection.unverified import covers_amounts
 from longevity.resources.workspace import Workspace
 
 
@@ -100,12 +101,12 @@ def show_confirmed(
             "the words in its headers, titles or unused columns any more."
         )
         fund = workspace.settings.funds[name]
-        if lacking := [file for file in files if not fund.totals_of(file.year)]:
+        if lacking := [file for file in files if not covers_amounts(fund.totals_of(file.year))]:
             names = ", ".join(file.file for file in lacking)
             out.print(
-                f"There are no control totals for {names}. Ask the administration for the number "
-                "of members and the sum of their yearly pensions, and do not add up the file "
-                f"yourself. Add them to [funds.{name}] in this form:"
+                f"There are no control totals of the pensions in {names}. Ask the administration "
+                "for the number of members and the sum of their yearly pensions, and do not add up "
+                f"the file yourself. Add them to [funds.{name}] in this form:"
             )
             for file in lacking:
                 key = f"totals.{file.year}" if file.year else "totals"

@@ -14,6 +14,7 @@ from longevity.partners import AssumedPartners
 from longevity.resources.inspection.columns import Row, SheetProfile, values_left_out
 from longevity.resources.inspection.description import FileDescription, Listing
 from longevity.resources.inspection.drafts import likeliest_tables, reading_anew
+from longevity.resources.inspection.unverified import covers_amounts
 from longevity.resources.readers.members.checks.dates import header_dates, stated_dates
 from longevity.resources.readers.members.confirmed import (
     NotConfirmedError,
@@ -239,6 +240,8 @@ class _FundInspection:
         differences = differences_from(stated, totals, pensions["widow"], pensions["orphan"])
         description.doubts += [f"totals_agree: {text}" for text in differences]
         agreement = "they differ" if differences else "they agree"
+        if not covers_amounts(stated):
+            agreement += ", but `totals` needs `pension` too, to reveal a wrong unit"
         facts["Control totals"] = agreement if stated else "none are given"
 
         unread = self._unread(description.file, reading.sheets)

@@ -1,14 +1,19 @@
 """Says, from the settings alone, what has not been verified about a fund's members files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from longevity.resources.settings.funds import FundSettings
 
 
+def covers_amounts(totals: Mapping[str, float]) -> bool:
+    """Return whether control totals include a sum of money, without which no wrong unit shows."""
+    return "pension" in totals or "capital" in totals
+
+
 @dataclass(frozen=True)
 class FileAssurance:
-    """Whether one members file is confirmed, and whether it has control totals.
+    """Whether one members file is confirmed, and which control totals are stated for it.
 
     `year` is the year on whose 1 January the file holds, or None for a model fund.
     """
@@ -17,7 +22,7 @@ class FileAssurance:
     file: str
     year: int | None
     confirmed: bool
-    has_totals: bool
+    totals: Mapping[str, float]
 
     @property
     def warning(self) -> str:
@@ -30,7 +35,10 @@ def unverified_warning(files: Sequence[FileAssurance]) -> str:
     problems: dict[str, None] = {}
     for file in files:
         lacks = [] if file.confirmed else ["is not confirmed"]
-        lacks += [] if file.has_totals else ["has no control totals"]
+        if not covers_amounts(file.totals):
+            lacks.append(
+                "has no `pension` in its totals" if file.totals else "has no control totals"
+            )
         if lacks:
             problems[f"{file.file} {' and '.join(lacks)}"] = None
     if not problems:
@@ -55,7 +63,7 @@ def file_assurances(name: str, fund: FundSettings, data_year: int) -> list[FileA
             file,
             year,
             confirmed=fund.for_year(year).is_confirmed,
-            has_totals=bool(fund.totals_of(year) if year else fund.stated_totals(data_year)),
+            totals=fund.totals_of(year or data_year + 1),
         )
         for year, file in files.items()
     ]

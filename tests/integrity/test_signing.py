@@ -73,8 +73,9 @@ def dated(years):
 @pytest.mark.parametrize(
     ("settings", "reason"),
     [
-        (SETTINGS + "totals = { members = 1700 }\n", "is not confirmed"),
-        (CONFIRMED.replace("totals = { members = 1700 }", ""), "has no control totals"),
+        (SETTINGS + "totals = { pension = 17.7e6 }\n", "is not confirmed"),
+        (CONFIRMED.partition("totals = ")[0], "has no control totals"),
+        (CONFIRMED.replace(", pension = 17.7e6", ""), "has no `pension` in its totals"),
         (CONFIRMED.replace("1700", "1800"), "not sound, as these checks failed"),
         (dated([2020]), "no members file for 1 January 2021"),
     ],

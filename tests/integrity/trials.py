@@ -45,7 +45,7 @@ CONFIRMED = (
     + """columns = { sex = "sex", age = "age", count = "count", pension = "pension" }
 unused = []
 amount_factor = 1
-totals = { members = 1700 }
+totals = { members = 1700, pension = 17.7e6 }
 """
 )
 MEMBERS = "sex,age,count,pension\nmale,71,900,9000\nfemale,75,800,12000\n"

@@ -2,7 +2,7 @@
 
 import openpyxl
 import pytest
-from outputs import NO_STRESSES, board_words, command, report_html, words
+from outputs import NO_STRESSES, board_words, command, folded, report_html, words
 from support import make_workspace, query_store, update_store
 
 from longevity.pipelines.stored import stored_update
@@ -81,6 +81,13 @@ def test_a_change_of_table_is_announced_once_and_split_from_the_funds_deaths(mov
     assert "Basis old" not in text
 
 
+def test_the_terminal_gives_the_boards_change_in_pensions(moved):
+    macro, micro = gammas(moved)
+    net = (1 + macro) * (1 + micro) - 1
+    printed = folded(command(moved, "run", "--no-history"))
+    assert f"Change in pensions from the new table and the fund's deaths {net:+.2%}" in printed
+
+
 def test_the_waterfall_shows_the_stored_steps_that_are_not_zero(moved):
     board = board_of(moved)
     steps = dict(query_store(moved, "SELECT step, amount / 1e6 FROM roll_forward").to_numpy())
@@ -154,6 +161,13 @@ survivors = "survivors" }
     make_workspace(tmp_path, BASES + MOVES + "amount_factor = 1\n" + confirmed, FILES)
     assert not is_up_to_date(tmp_path, stored_update(Workspace.open(tmp_path), 2024))
     assert "The totals of 2024.csv and 2025.csv were not compared" in board_of(tmp_path)
+    update_store(tmp_path, 2024)
+    assert "not verified" in board_of(tmp_path), "a count of members cannot reveal a wrong unit"
+    with_pensions = confirmed.replace("1200", "1200, pension = 23e6").replace(
+        "1130", "1130, pension = 21.75e6"
+    )
+    make_workspace(tmp_path, BASES + MOVES + "amount_factor = 1\n" + with_pensions, FILES)
+    assert "not verified" in board_of(tmp_path), "no run has checked the pensions yet"
     update_store(tmp_path, 2024)
     assert "not verified" not in board_of(tmp_path)
 
