@@ -44,7 +44,9 @@ from longevity.warehouse.tables.inputs import FUND_MEMBERS, YIELD_CURVES
 CHUNK_BYTES = 300e6
 RESTS_ON = (MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES, FUND_MEMBERS)
 HAS_RATIO = Check(
-    "funding_ratio_exists", "On every path the fund has someone left to pay.", "warning"
+    "funding_ratio_exists",
+    "On every path, the fund has someone left to pay at the longest horizon.",
+    "warning",
 )
 REFITS_CONVERGED = Check("refits_converged", "Every one-year refit converged.", "warning")
 DRAWS_USED = Check("parameter_draws_used", "Every draw of the parameters could be used.", "warning")

@@ -41,7 +41,8 @@ CONSERVED = Check(
 )
 APPLICABLE = Check(
     "all_rules_apply",
-    "The fund has rights, and no rule that it has the members for was left out.",
+    "The fund has rights, and every sharing rule could be applied. A fund without active members "
+    "does not need actives-only.",
     "warning",
 )
 _NO_ACTIVES = "The fund has no actives with rights, so the rule actives-only is left out."

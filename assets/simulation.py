@@ -75,7 +75,9 @@ TABLES = (
 )
 
 ALL_USED = Check("no_replicate_failed", "Every replicate was refitted and valued.", "warning")
-ENOUGH_USED = Check("few_replicates_failed", f"At most {MOST_FAILED:.0%} of a basis's failed.")
+ENOUGH_USED = Check(
+    "few_replicates_failed", f"At most {MOST_FAILED:.0%} of each basis's replicates failed."
+)
 TAILS = Check(
     "tails_are_sampled",
     f"At least {FEWEST_IN_TAIL} replicates lie beyond the outermost quantile.",

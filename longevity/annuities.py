@@ -147,8 +147,8 @@ def annuity(
 ) -> Floats:
     """Return the present value of a pension of 1 a year for life, by age.
 
-    It is the sum of S(τ) P(τ) from the first payment on, where S is the chance of being alive in τ
-    years and P the discount factor.
+    With S(τ) the chance of being alive in τ years and P(τ) the discount factor, it is the sum of
+    S(τ) P(τ) from the first payment on. Each payment grows with any indexation.
 
     Args:
         table: The table of one sex.

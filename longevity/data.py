@@ -23,8 +23,8 @@ class MortalityData(Viewable):
         years: Consecutive calendar years.
         deaths: The number of deaths as an [age, year] array. NaN is missing.
         exposure: The person-years lived (central exposure), in the same shape.
-        open_ages: For each year, the age that includes everyone older, or NO_OPEN_AGE. Cells above
-            it are NaN. None means that no year has such an age.
+        open_ages: For each year, the age that includes everyone older, or 999 if none does. Cells
+            above it are NaN. None means that no year has such an age.
 
     >>> import longevity as lg
     >>> men = lg.synthetic_population()["male"].select_years(2020, 2024)

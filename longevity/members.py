@@ -67,12 +67,12 @@ AMOUNTS = (
     PENSION,
     Amount(
         name="partner_pension",
-        description="The sum of partner pensions after a death in retirement.",
+        description="The sum of their yearly partner pensions after a death in retirement.",
         is_partner_cover=True,
     ),
     Amount(
         name="temporary_partner_pension",
-        description="The same, after a death before retirement.",
+        description="The sum of their yearly partner pensions after a death before retirement.",
         is_partner_cover=True,
     ),
     CAPITAL,
@@ -103,12 +103,13 @@ class Members(Viewable):
         pension_squares: The sum of the squares of those pensions, which says how unequal they are.
         surviving_pension: The pensions of those alive at the year's end; NaN where unknown.
         partner_pension: What partners get each year, after a death in retirement.
-        temporary_partner_pension: The same after a death before retirement. What is temporary is
-            the cover.
+        temporary_partner_pension: What partners get each year, after a death before retirement. It
+            is the cover that is temporary, and not the pension.
         survivors: The number alive at the year's end; NaN where unknown.
-        own_retirement_age: If false, the group retires at the age of the valuation that it meets.
-            Until then it shows 67.
-        own_status: If false too, that age also settles `retired`.
+        own_retirement_age: Whether the group has a retirement age of its own. If not, it takes that
+            of the valuation, although `retirement_age` shows 67.
+        own_status: Whether `retired` was given. If neither it nor the retirement age was, the group
+            counts as retired from the valuation's retirement age.
         end_age: The age at which `pension` stops; NO_END, which is 255, for life.
         capital: The members' personal capitals.
         surviving_capital: The capitals of those alive at the year's end; NaN where unknown.
@@ -410,7 +411,7 @@ def benchmark_fund(men: MortalityData, retirement_age: int | None = None) -> Mem
         >>> import numpy as np
         >>> exposure = np.full((2, 1), 1000.0)
         >>> men = lg.MortalityData(np.array([40, 41]), np.array([2024]), exposure / 500, exposure)
-        >>> benchmark_fund(men).pension.round().tolist()
+        >>> lg.benchmark_fund(men).pension.round().tolist()
         [400.0, 420.0]
     """
     last = USUAL_RETIREMENT_AGE if retirement_age is None else retirement_age

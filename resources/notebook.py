@@ -269,8 +269,8 @@ def read_table(
 
     Args:
         path: The file, or one for each sex, as in `{"male": ..., "female": ...}`.
-        year: The first year to keep. The tables then run on for as long as a valuation in that
-            year needs. By default they have the file's own years.
+        year: The first year to keep. The tables then run on for as long as a valuation in that year
+            needs. By default they start in the file's first year, or in the base year.
         improvements: The file of the base table's scale or trend, or one for each sex.
         hold_last_year: Whether the last year's rates hold on, where the table ends too soon.
         options: The keys of a published `[bases.NAME]` that describe the table, such as `table`,

@@ -10,7 +10,8 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from docstrings import parsed
 
-from longevity.basis import MODELS_OWN_AGES
+from longevity.basis import MODELS_OWN_AGES, Basis
+from longevity.basis.model_options import MODEL_OPTIONS
 from longevity.resources.settings.files import FileFormat
 from longevity.resources.settings.published import PublishedBasisSettings
 from longevity.resources.settings.root import Settings
@@ -20,14 +21,19 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "settings.md"
 INTRODUCTION = """\
 # Settings
 
-`longevity.toml` needs only a basis and, unless that is a published table, its population, as in
-[the tutorial](tutorial.md#2-value-your-own-fund). Paths are relative to the workspace. An unknown
-key is refused, with the nearest known one. A name has up to 40 letters, digits, `-` and `_`. A
-mistake is shown with its line and its likely cause. Numbers take a decimal point and no percent
-sign. Write a Windows path with `/`, or in single quotes.
+This page lists every key of `longevity.toml`. That file needs only a basis and, unless the basis is
+a published table, its population. [The tutorial](tutorial.md) shows a first one, and
+[the glossary](concepts.md#glossary) explains the words.
 
-A key with an empty default may be left out, and its meaning says what happens then. `make docs`
-writes this page from the docstrings of the settings classes.
+- In a heading, `NAME` is yours to choose. It has up to 40 letters, digits, `-` and `_`, and starts
+  with a letter or a digit. `FUND` or `BASIS` is the name of one of your funds or bases.
+- A key with an empty default may be left out. Its meaning says what happens then.
+- Paths are relative to the workspace. Write a Windows path with `/`, or in single quotes.
+- Numbers take a decimal point and no percent sign, so write 2% as 0.02.
+- An unknown key is refused, and the message suggests the nearest known one. The message about a
+  mistake shows its line.
+
+`make docs` writes this page from the docstrings of the settings classes.
 """
 PUBLISHED = "`[bases.NAME]`, published"
 # The page that explains each section. A nested section without one has its parent's.
@@ -145,7 +151,9 @@ def _table(cls: type) -> list[str]:
     hints, keys = get_type_hints(cls), {each.name: each for each in fields(cls)}
     lines = ["| Key | Default | Meaning |", "|---|---|---|"]
     for key, meaning in meanings(cls).items():
-        if choices := _choices(hints[key]):
+        # `Basis` checks the model's name itself, so its type hint has no list of them.
+        is_model = issubclass(cls, Basis) and key == "model"
+        if choices := list(MODEL_OPTIONS) if is_model else _choices(hints[key]):
             meaning += f" Choices: {', '.join(f'`{_toml(each)}`' for each in choices)}."
         for inner in sections_in(hints[key]):
             meaning += f" [Its keys]({_link(sections()[inner][0])})."

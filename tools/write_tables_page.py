@@ -11,11 +11,22 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "tables.md"
 INTRODUCTION = """\
 # Tables
 
-`warehouse.duckdb` holds these tables, each made by the Dagster asset of the same name. They show
-the current revision. The schema `history` has the same tables with every revision, and a
-`revision` column. Rates and returns are fractions. Key columns are in bold. A table of an analysis
-that the settings do not ask for is empty. The manual has
-[example queries](report-and-audit.md#querying-the-results-in-sql).
+This page lists every table and column of `warehouse.duckdb`, and then
+[every check](#checks-by-asset). The manual has
+[example queries](report-and-audit.md#querying-the-results-in-sql), and
+[a glossary](concepts.md#glossary) of words such as *realised*, *booked* and *cohort*.
+
+- Key columns are in bold. Together they identify a row.
+- Rates, returns and shares are fractions, so 2% is 0.02. A fund's amounts are in its currency.
+- The [*data year*](concepts.md#data-years-and-valuation-dates) is the last year of deaths in a fit.
+  A fund is valued on 1 January after it.
+- A *curtate* life expectancy counts only whole years. A *complete* one is half a year more.
+- A table of an analysis that the settings have never asked for is empty.
+- Each table but `signatures` is made by the Dagster asset of the same name.
+
+The tables show the current revision of each result. The schema `history` has the same tables with
+every revision, and a column `revision` that tells them apart. The tables `revisions` and
+`signatures` are the same in both schemas.
 
 To save space, the history of the largest tables, such as `shock_scenarios`, is a view. It joins the
 current rows to the superseded ones, which are in the schema `history_parts`. Query `history`, since

@@ -7,14 +7,14 @@ from longevity.warehouse.schema import Column
 POPULATION = Column("population", "VARCHAR", "The population's name in the settings.")
 BASIS = Column("basis", "VARCHAR", "The basis's name in the settings.")
 FUND = Column("fund", "VARCHAR", "The fund's name in the settings.")
-DATA_YEAR = Column("data_year", "INTEGER", "The last year of data in the fit.")
+DATA_YEAR = Column("data_year", "INTEGER", "The data year of the update.")
 SEX = Column("sex", "VARCHAR", "The sex, which is male or female.", choices=SEXES)
 AGE = Column("age", "INTEGER", "The age in completed years.", minimum=0)
 YEAR = Column("year", "INTEGER", "The calendar year.")
 SCENARIO = Column(
     "scenario",
     "VARCHAR",
-    "The scenario: realised, booked, mortality-down, mortality-up, or a named stress or "
+    "The scenario: realised, booked, mortality-down, mortality-up, or the name of a stress or of a "
     "table change.",
 )
 RULE = Column("rule", "VARCHAR", f"The sharing rule: {', '.join(RULES)}.", choices=tuple(RULES))

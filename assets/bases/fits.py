@@ -54,7 +54,9 @@ from longevity.warehouse.tables.inputs import (
 CONVERGED = Check("fit_converged", "The fit reached its solution.")
 PLAUSIBLE = Check("projection_plausible", "The projection's level and trend look like mortality.")
 CONTINUES = Check("trend_continues", "The projected trend is near the fitted one.", "warning")
-REFITS = Check("refits_sound", "The refits behind realised and the two shocks succeeded.")
+REFITS = Check(
+    "refits_sound", "The refits behind the realised update and the two shocks succeeded."
+)
 AS_DEFINED = Check("fitted_as_defined", "Thin data forced no departure from the model.", "warning")
 FEW_ZEROS = Check(
     "few_zero_deaths",

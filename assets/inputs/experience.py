@@ -46,7 +46,11 @@ from longevity.warehouse.tables.inputs import (
 )
 
 FEWEST_DEATHS = 100
-CREDIBLE = Check("experience_credible", "The fund's file has at least 100 deaths.", "warning")
+CREDIBLE = Check(
+    "experience_credible",
+    "The fund's file has at least 100 deaths up to the data year, or gives factors.",
+    "warning",
+)
 PLAUSIBLE_FACTORS = (0.2, 3)
 # A fund's mortality is within this multiple of `rough_rate`, unless its exposure is not in years.
 ROUGH_MULTIPLE = 5

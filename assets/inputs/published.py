@@ -27,11 +27,15 @@ from longevity.warehouse.tables.inputs import (
     PUBLISHED_TABLES,
 )
 
-RISES = Check("table_rises_with_age", "From 60 to 95, q rises over every five years.")
+RISES = Check(
+    "table_rises_with_age",
+    "From age 60 to 95, q does not fall over any step of five years. With an improvement scale, "
+    "only the first 30 years count.",
+)
 LEVEL = Check(
     "table_plausible",
-    "q at 70 is from 0.2% to 10%, and not higher for women than men. No adult's q is 0, and none "
-    "leaps from one age or year to the next.",
+    "q at 70 is from 0.2% to 10%, and at most 5% higher for women than for men. No adult's q is 0, "
+    "and none leaps from one age or year to the next.",
 )
 AS_FILED = Check(
     "table_agrees_with_file",
@@ -43,8 +47,14 @@ AS_INTENDED = Check(
     "The tables and the scale are put together as their publishers do.",
     "warning",
 )
-FITS = Check("parameters_give_table", "Any parameters give the table that they serve.", "warning")
-AGREE = Check("parameters_agree", "Any parameters agree with each other.")
+FITS = Check(
+    "parameters_give_table",
+    "The AG's parameters, if the basis has them, reproduce its table.",
+    "warning",
+)
+AGREE = Check(
+    "parameters_agree", "The AG's parameters, if the basis has them, agree with each other."
+)
 
 
 def _read(planner: Planner, name: str) -> tuple[int, UnitInputs]:

@@ -32,7 +32,7 @@ _WORD_OR_VALUE = ("window", "smoothing", "parameters")
 
 @dataclass(frozen=True, kw_only=True)
 class ExcessMortality:
-    """The settings that treat the years after a trend's end as an excess, which fades.
+    """These settings freeze the trend, and treat later deaths above it as an excess that fades.
 
     Attributes:
         trend_end: The last year to which the trend is fitted; `window` counts back from it. Up to
@@ -40,7 +40,8 @@ class ExcessMortality:
         decay: The part of the excess that is left after each further year, from 0 to 1. AG2022 took
             0.5 and AG2024 0.75.
         permanent_share: The part of the excess that never fades, from 0 to 1.
-        ages: The excess is zero below the first of these two ages, and flat from the second.
+        ages: The excess is zero below the first of these two ages, and is the same at all ages from
+            the second on.
 
     Example:
         >>> import longevity as lg
@@ -65,66 +66,81 @@ class ExcessMortality:
 class Basis:
     """The method that turns deaths and exposures into a table: a model and its options.
 
-    The fields are the keys of `[bases.NAME]`. An option that the model would ignore is refused,
-    with the models that use it. Below, m is the death rate, κ a model's index of time and β its
-    effect by age.
+    The fields are the keys of `[bases.NAME]`. An option that the model would ignore is refused, and
+    the message names the models that use it. Below, m is the death rate, κ is a model's index of
+    time, and β is the effect of κ by age.
 
     Attributes:
-        model: The model's name, such as "lee-carter", "poisson-lee-carter", "apc" or "li-lee". The
+        model: The name of the mortality model, such as "lee-carter", "cbd" or "apc". The
             recommended one is "guided-blend".
-        ages: The lowest and highest fitted age. By default, those that suit the model.
-        open_age: Whether the top fitted age includes everyone older. By default it does from 95.
-        window: The number of years of data, at least 3 and by default 30. "booth" takes the last 20
-            or more years in which κ is most like a straight line, so its start can jump between
-            data years.
-        first_year: The first year of a window that grows, in place of a number of years. With
-            "booth" it is the earliest start, which is otherwise 1950.
+        ages: The lowest and highest fitted age. By default they are 0 and 100 for the Lee-Carter
+            models, the blends, "girosi-king", "two-factor" and "heligman-pollard". They are 0 and
+            90 for "li-lee", and 55 and 89 for the other models. A blend with its own `parts` spans
+            their ages.
+        open_age: Whether the top fitted age includes everyone older. By default it does if that age
+            is 95 or more.
+        window: The number of years of data, at least 3. By default it is 30, but 20 for the "apc"
+            part of a default blend. "booth" takes the last 20 or more years in which κ is most like
+            a straight line, so its start can jump between data years.
+        first_year: The fit starts in this year, so that the window grows with each data year. Give
+            it in place of a number for `window`. With "booth" it is the earliest start, which is
+            otherwise 1950.
         exclude_years: Years that the fit leaves out, such as those of a pandemic.
         year_weights: For some years, the part of their departure from the trend that counts, from 0
             to 1. A weight of 0 excludes the year.
-        excess_mortality: An `ExcessMortality`, to freeze the trend and let later excess deaths
-            fade. Every model takes it but "two-factor", and "guided-blend", which needs none.
+        excess_mortality: These settings freeze the trend, and let later excess deaths fade. In
+            Python they are an `ExcessMortality`. Every model takes them except "two-factor", and
+            "guided-blend", which caps bad years by itself.
         reference_first_year: For "li-lee", the first year of the group's fit. By default 1970, or
             the window's start if that is earlier, as far as the group's data reach.
-        kappa_adjustment: For "lee-carter", whether κ is set anew to match each year's "deaths" or
-            "life-expectancy".
+        kappa_adjustment: For "lee-carter", each year's κ is set anew after the fit, so that the
+            model gives that year's total "deaths" or its "life-expectancy".
         factors: For "lee-carter", the number of pairs of β and κ, up to 3.
-        link: For "binomial-lee-carter", "cbd" and the cohort models. "log" models ln m, and "logit"
-            the log-odds of dying, with binomial deaths.
-        clip_cohorts: How many of the oldest and youngest years of birth get no weight. By default 3
-            in cohort models, and 0 in "cbd" and the Lee-Carter fits by likelihood.
-        cohort_trend: For "renshaw-haberman", whether the cohort effect's linear trend is "free" or
-            "none".
+        link: For "binomial-lee-carter", "cbd" and the models with a cohort effect, this says what
+            the formula describes. "log" describes ln m. "logit" describes the log-odds of dying,
+            and takes the deaths as binomial.
+        clip_cohorts: This many of the oldest years of birth get no weight in the fit, and so do as
+            many of the youngest. By default it is 3 in models with a cohort effect, and 0 in "cbd"
+            and in the Lee-Carter models that are fitted by likelihood.
+        cohort_trend: For "renshaw-haberman", the cohort effect's linear trend is either estimated
+            ("free") or held at zero ("none").
         cohort_series: How the effect of later years of birth is forecast: "ar1" is an AR(1) around
             0, "arima" an ARIMA(1,1,0) with drift, and "detrended" an AR(1) around a parabola. By
             default "m6" and "renshaw-haberman" take "detrended", and the others "ar1".
         time_series: How κ is forecast: a "random-walk" with drift, or "arima" for ARIMA(0,1,1) with
             the sexes linked. The default parts of a blend always take "arima".
-        moving_average: With "arima", false projects and simulates without the moving-average term.
-        smooth_beta: For the Lee-Carter models, "renshaw-haberman" and the laws, whether to project
-            with a cubic spline through β.
+        moving_average: With "arima", the value false leaves the moving-average term out of the
+            projection and the simulations.
+        smooth_beta: Whether the projection uses a cubic spline that smooths β over the ages. It is
+            for the Lee-Carter models, "renshaw-haberman", the blends and the mortality laws, such
+            as "gompertz". A default blend always smooths its Lee-Carter part.
         smoothing: For "p-spline", the penalties for age and for year, each from 1e-4 to 1e10, or
             "bic" for those with the lowest BIC. By default, the lowest BIC among those that smooth
             over at least about eight years.
         jump_off: Whether the projection starts from the "fitted" or the "observed" rates of the
-            last year kept. For "two-factor" it can also be "grouped": the observed rate of each
-            five-year group.
-        closure: How the oldest ages get their rates. "kannisto" draws a line through logit m at
-            80-90, "flat" keeps the top age's rate, and "ag2022" extends Li-Lee's parameters.
-        closure_from: The age at which the Kannisto line takes over. By default, the age after those
-            that it is fitted to.
+            last year that the fit keeps. For "two-factor" it can also be "grouped", which is the
+            observed rate of each five-year age group. The mortality laws and "girosi-king" do not
+            take it.
+        closure: How the oldest ages get their rates. "kannisto" extends a line through logit m at
+            the ages 80-90, and "flat" keeps the top fitted age's rate. For "li-lee", "ag2022"
+            extends the model's parameters, as the Dutch table AG2022 does.
+        closure_from: The age at which the Kannisto line takes over. By default it is the first age
+            above those that the line is fitted to, such as 91.
         max_age: The table's last age, at which everyone dies; at most 130.
-        parameters: For "two-factor", given parameters in place of estimated ones: your own, or
-            "netherlands-2003" for those of its paper.
-        drift_change: For the Lee-Carter models and the laws, sizes a shock to the trend by how far
-            it moves κ's drift, in place of its confidence. It needs risks = "trend".
+        parameters: For "two-factor", these parameters are used in place of estimated ones. Give
+            your own, or "netherlands-2003" for those of the model's paper.
+        drift_change: For the Lee-Carter models and the mortality laws, each of next year's shocks
+            is made just large enough to move κ's yearly drift by this much. The shocks then do not
+            follow from their confidence. It needs shocks with risks = "trend".
         realised_survival: Whether the realised update takes the data year's survival as "observed"
             or as "fitted".
         kappa_constant: For "li-lee", whether the autoregression of the country's κ has a constant.
-        parts: For a blend, 1 to 10 models and their weights, each a `BlendPart` from
-            `longevity.basis.blend_parts`. By default, the recommended ones.
-        past_shocks: For "two-factor", whether the last year's shocks echo in the forecast. Without
-            that, the last year's level is taken as lasting.
+        parts: For a blend, 1 to 10 models with their weights. By default they are
+            "poisson-lee-carter" at all ages and "apc" at the ages 50-90, with equal weights. In
+            Python each is a `BlendPart` from `longevity.basis.blend_parts`.
+        past_shocks: For "two-factor", whether the forecast expects part of the last year's surprise
+            to be undone or repeated a year later. Without that, the last year's level is taken as
+            lasting.
         long_term_rate: For "guided-blend", the yearly improvement in mortality to which the trend
             converges, from 0 to 0.05. It holds up to age 80, and falls to 0 at 110. It is an
             assumption, and is not estimated.

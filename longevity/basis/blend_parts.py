@@ -14,25 +14,36 @@ MAX_PARTS = 10
 
 @dataclass(frozen=True, kw_only=True)
 class BlendPart:
-    """One model in a blend. The closure and the treatment of the COVID years are the blend's.
+    """These settings describe one model in a blend.
+
+    The blend's own settings decide the closure, and how years are excluded or weighted.
 
     Attributes:
-        model: Any model but a blend, "li-lee" and "two-factor".
-        weight: A positive weight. At each age, the parts' weights are scaled to sum to 1.
-        ages: The lowest and highest fitted age; by default from the model's usual lowest age to the
-            blend's highest. Where they end inside the blend's, the weight fades over the last ten.
+        model: The part's model. It can be any but a blend, "li-lee" and "two-factor".
+        weight: The part's weight, which is above 0. At each age, the parts' weights are scaled to
+            sum to 1.
+        ages: The lowest and highest fitted age. By default they run from the model's usual lowest
+            age to the blend's highest. Where they start or end inside the blend's ages, the weight
+            fades over the outer ten.
         window: The number of years of data. By default, the blend's window.
         first_year: The first year of a window that grows, in place of `window`.
-        time_series: As for a basis. By default the blend's, if this model uses it.
-        moving_average: As for a basis. By default, the model's own.
-        smooth_beta: As for a basis. By default the blend's, if this model uses it.
-        jump_off: As for a basis. By default the blend's, if this model uses it.
-        kappa_adjustment: As for a basis. By default, the model's own.
-        factors: As for a basis. By default, the model's own.
-        link: As for a basis. By default, the model's own.
-        clip_cohorts: As for a basis. By default, the model's own.
-        cohort_trend: As for a basis. By default, the model's own.
-        cohort_series: As for a basis. By default, the model's own.
+        time_series: How κ is forecast, as for a basis. By default the blend's setting holds, if
+            this model uses it.
+        moving_average: Whether "arima" keeps its moving-average term, as for a basis. By default it
+            does.
+        smooth_beta: Whether β is smoothed, as for a basis. By default the blend's setting holds, if
+            this model uses it.
+        jump_off: The rates from which the projection starts, as for a basis. By default the blend's
+            setting holds, if this model uses it.
+        kappa_adjustment: How κ is set anew, with the same meaning and default as for a basis.
+        factors: The number of pairs of β and κ, with the same default as for a basis.
+        link: What the formula describes, with the same meaning and default as for a basis.
+        clip_cohorts: How many years of birth get no weight, with the same meaning and default as
+            for a basis.
+        cohort_trend: Whether the cohort effect has a linear trend, with the same default as for a
+            basis.
+        cohort_series: How cohort effects are forecast, with the same meaning and default as for a
+            basis.
     """
 
     model: str

@@ -11,17 +11,19 @@ BY_GROUP = ("trend", "first_loading", "second_loading", "noise_ma", "noise_sd")
 
 @dataclass(frozen=True, kw_only=True)
 class SexParameters:
-    """One sex's parameters of the two-factor model, all from -1 to 1.
+    """These are one sex's parameters of the two-factor model. Each is from -1 to 1.
 
-    Each but `factor_ma` lists 18 numbers, for the age groups from 1-4 to 85+.
+    Each key but `factor_ma` lists 18 numbers, for the age groups from 1-4 to 85+.
 
     Attributes:
-        trend: a, the mean yearly change in ln m.
-        first_loading: The first row of B: the first factor's effect on ln m.
-        second_loading: The second row of B: the second factor's effect on ln m.
-        noise_ma: The diagonal of Θ: the share of a group's own noise that echoes a year later.
+        trend: The mean yearly change in ln m, which is a in the model's formula.
+        first_loading: The first factor's effect on ln m, which is the first row of B.
+        second_loading: The second factor's effect on ln m, which is the second row of B.
+        noise_ma: The share of an age group's own noise that echoes a year later. These are the
+            diagonal of Θ.
         noise_sd: The standard deviation of that noise, above 0.
-        factor_ma: Ξ₁₁, Ξ₂₁ and Ξ₂₂: how the two factors echo a year later.
+        factor_ma: The three numbers Ξ₁₁, Ξ₂₁ and Ξ₂₂, which say how the two factors echo a year
+            later.
     """
 
     trend: tuple[float, ...]
@@ -49,7 +51,7 @@ class SexParameters:
 
 @dataclass(frozen=True, kw_only=True)
 class TwoFactorParameters:
-    """Given parameters of the two-factor model.
+    """These are parameters of the two-factor model that are given, and not estimated.
 
     Attributes:
         male: The men's parameters.

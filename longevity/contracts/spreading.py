@@ -26,10 +26,12 @@ class Spread:
 
     Attributes:
         years: The number of yearly steps, from 1 to 10.
-        pattern: Equal steps compound. Decreasing ones take `fraction` of what is left each year,
-            and the last takes the rest.
-        fraction: For decreasing steps only. It must put over 60% in the first half of the period,
-            as the default, 2 / (years + 1), always does.
+        pattern: With "equal", the pension changes by the same percentage each year. With
+            "decreasing", each step takes `fraction` of the change that is left, and the last takes
+            the rest. A flexible contract must take "equal".
+        fraction: The share of the remaining change that each decreasing step takes. The steps must
+            put over 60% of the change in the first half of the period. The default, 2 / (years +
+            1), always does.
     """
 
     years: int

@@ -30,14 +30,15 @@ class Backtest:
     data year.
 
     Attributes:
-        origins: In how many past years each basis is refitted, from 1 to 100. Years for which the
-            data do not reach back far enough are skipped.
+        origins: The number of past years in which each basis is refitted, from 1 to 100. Years for
+            which the data do not reach back far enough are skipped.
         horizons: How many years ahead each forecast looks, from 1 to `origins`.
         ages: The lowest and highest age at which death rates are judged.
         exclude_years: Years that are not forecast. Those that a basis leaves out of its fit are
             still forecast, so that all bases meet the same test.
         paths: The number of random paths behind each interval, from 100 to 10,000.
-        seed: Fixes the random numbers; 0 or more.
+        seed: The seed of the random numbers, which is 0 or more. The same seed gives the same
+            results.
         trend_risk: Whether the intervals allow for changes in the trend itself. Without it, they
             are too narrow beyond a few years.
     """

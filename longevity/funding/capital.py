@@ -32,9 +32,11 @@ class RiskMarginRules:
 
     Attributes:
         cost_of_capital: The yearly cost of holding capital until 29 January 2027, as a fraction.
-        cost_of_capital_2027: The same from 30 January 2027.
-        decay: From that date, the capital in t years counts for max(`decay`^t, `decay_floor`) of
-            itself. The default has not been confirmed against the legal text.
+        cost_of_capital_2027: The yearly cost of holding capital from 30 January 2027, as a
+            fraction.
+        decay: Under the rules from 30 January 2027, the capital in t years is multiplied by
+            max(`decay`^t, `decay_floor`). The default has not been confirmed against the legal
+            text.
         decay_floor: The least part of a future year's capital that counts, from 0 to 1.
     """
 

@@ -18,20 +18,22 @@ _AGES = {"q-forward": (70, 79), "longevity-bond": (65, 65), "death-benefit": (50
 
 @dataclass(frozen=True, kw_only=True)
 class Hedge:
-    """A contract that exchanges a fixed leg for a floating one, which depends on mortality.
+    """A hedge exchanges fixed payments for floating ones, which depend on mortality.
 
     A survivor swap follows the fund's own members. The other kinds follow the basis's rates.
 
     Attributes:
-        kind: What floats, per unit of notional. Under `survivor-swap` the fund receives its own
-            actual payments, and under `q-forward` it pays the mean q at `ages` in the last year.
-            Under `longevity-bond` it receives, yearly, the share still alive of those now at
-            `ages`, and under `death-benefit` it pays the share of them who die in each year.
-        term: From 1 to 100 years. By default it is 30 for a swap, 10 for a forward, 25 for a bond
-            and 20 for a death benefit.
-        ages: The lowest and highest age of the index. By default they are 70-79 for a forward, 65
-            for a bond and 50-59 for a death benefit.
-        sex: The sex whose rates the index follows, by default the mean of both.
+        kind: This says what the floating payments are, per unit of notional. Under `survivor-swap`,
+            the fund receives the pensions that it actually pays. Under `q-forward`, it pays once,
+            at the end of the term, the mean q at `ages` in the last year. Under `longevity-bond`,
+            it receives each year the share still alive of those who are now at `ages`. Under
+            `death-benefit`, it pays each year the share of them who die in that year.
+        term: The hedge runs for this many years, from 1 to 100. By default it is 30 for a swap, 10
+            for a forward, 25 for a bond and 20 for a death benefit.
+        ages: The lowest and highest age whose rates the hedge follows. By default they are 70-79
+            for a forward, 65 for a bond and 50-59 for a death benefit. A swap takes none.
+        sex: The sex whose rates the hedge follows. By default it takes the mean of both. A swap
+            takes none.
         notional: For a swap, the share of the payments that it covers, by default all. For the
             other kinds it is an amount, by default the one that leaves the least variance.
     """

@@ -22,11 +22,12 @@ DURATION_BONDS = (1, 5, 15, 30, LONGEST_MATURITY)
 
 @dataclass(frozen=True, kw_only=True)
 class Market:
-    """The settings of the model of interest rates and share returns.
+    """These are the settings of the model of interest rates and share returns.
 
-    The one-year rate is AR(1), with a constant price of risk. Rates compound continuously.
-    Shares' log return over the one-year rate is normal, and independent of everything else. The
-    defaults come from Dutch data for 1975-2004: set your own.
+    The one-year rate follows an autoregression of order 1, with a constant price of risk. Rates
+    compound continuously. The log return of shares in excess of the one-year rate is normal, and
+    independent of everything else. The defaults come from Dutch data for 1975-2004, so set your
+    own.
 
     Attributes:
         rate_persistence: The part of the one-year rate's distance from its mean that is left a year
@@ -34,7 +35,8 @@ class Market:
         rate_volatility: The standard deviation of the yearly surprise in that rate, from 0 to 0.05.
         term_premium: The mean excess of the 50-year yield over the one-year rate, from -0.05 to
             0.05.
-        share_premium: The mean log return of shares over the one-year rate, from -0.2 to 0.2.
+        share_premium: The mean log return of shares in excess of the one-year rate, from -0.2 to
+            0.2.
         share_volatility: The standard deviation of that log return, from 0 to 0.6.
     """
 
@@ -84,9 +86,9 @@ class Market:
 
 @dataclass(frozen=True, kw_only=True)
 class Mix:
-    """An investment mix of zero-coupon bonds and shares, which is rebalanced every year.
+    """This is an investment mix of zero-coupon bonds and shares, which is rebalanced every year.
 
-    The weights sum to 1.
+    The weights must sum to 1, and none can be negative.
 
     Attributes:
         bonds: The weight of each maturity, from 1 year (cash) to 150, such as `{ 1 = 0.05, 20 =

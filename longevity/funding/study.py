@@ -42,15 +42,19 @@ class FundingStudy:
     Attributes:
         paths: The number of simulated futures: at most 1,000,000, and enough to put 5 in every tail
             that is measured.
-        seed: One seed gives the same results on any number of cores, or on a cluster.
-        horizons: The years after which the funding ratio is measured. They must come before the
-            fund's last payment.
-        sizes: Numbers of members to scale the fund to, beside its own size.
-        risks: The sets of mortality risks to simulate, each with rows of its own. Only "all" covers
-            everything that moves next year's table, and later changes of trend; the others give
-            buffers that are exceeded too often.
-        adverse_draws: Draws of the parameters for the rows `micro-macro-adverse-parameter`: 0 for
-            none, or from 20 to 10,000. Take 100 or more, and keep `"micro-macro"` in `risks`.
+        seed: The seed of the random numbers. One seed gives the same results on any number of
+            cores, or on a cluster.
+        horizons: The funding ratio is measured after these numbers of years. They must come before
+            the fund's last payment.
+        sizes: The fund is also simulated as if it had these numbers of members, with the same
+            make-up.
+        risks: The sets of mortality risks to simulate, each with rows of its own. In "micro",
+            chance decides who dies. "micro-macro" adds a random table, and "micro-macro-parameter"
+            also random parameters. Only "all" covers everything that moves next year's table, and
+            later changes of trend. The others give buffers that are exceeded too often.
+        adverse_draws: The number of sets of parameters that are drawn for the rows
+            `micro-macro-adverse-parameter`. It is 0 for no such rows, or from 20 to 10,000. Take
+            100 or more, and keep `"micro-macro"` in `risks`.
         probability: The chance of falling short that the buffers allow, from 0.0001 to below 0.5.
         market: The model of interest rates and shares.
         mixes: Investment strategies of your own, by name, beside the built-in ones.
@@ -58,8 +62,9 @@ class FundingStudy:
         hedges: The hedges to value, by name. Without any, one of each kind is valued.
         wang_lambda: The price of risk in the Wang transform, from 0 to 2, which gives each hedge's
             premium.
-        ruin_funding_ratios: Starting funding ratios, from 0.1 to 10, for the chance of ruin under
-            each investment strategy.
+        ruin_funding_ratios: The chance of ruin under each investment strategy is given for these
+            starting funding ratios, each from 0.1 to 10. Without any, the tables
+            `ruin_probabilities` and `ruin_buffers` stay empty.
     """
 
     paths: int = 10_000

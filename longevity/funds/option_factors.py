@@ -36,13 +36,15 @@ class OptionTerms:
 
     Attributes:
         male_share: The weight of men, from 0 to 1, with which each value is mixed over the sexes.
-        start_ages: The first and last age at which a pension can start. By default from ten years
-            before the retirement age to five after, as far as the table allows.
-        ages: The first and last age for commutation. By default 18 to 100, as far as the table
+        start_ages: The first and last age at which a pension can start, at most 100. By default
+            they run from ten years before the retirement age to five after, as far as the table
             allows.
+        ages: The first and last age for commutation, which is taking a pension's value as a lump
+            sum. By default they are 18 and 100, as far as the table allows.
         partner_shares: The partner pensions that can be bought, each as a share of the old-age
             pension that is left.
-        high_years: The lengths, in years, of the high period of a high-low pension.
+        high_years: A high-low pension pays more at first, and less later. These are the numbers of
+            years for which it can pay more, each from 1 to 30.
         low_share: The low pension as a share of the high one.
     """
 

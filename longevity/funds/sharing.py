@@ -150,8 +150,9 @@ class BiometricReturns(Viewable):
 class Sharing(Viewable):
     """The adjustments to members' rights that result from sharing an update under one rule.
 
-    `gamma_macro` is the change in each cohort's rights for the new table, and `gamma_micro` the
-    change in everyone's for chance in who survived.
+    A cohort is the members of one `age` who are all `retired` or all not. `gamma_macro` is the
+    fraction by which each cohort's rights change for the update, so -0.01 is a cut of 1%.
+    `gamma_micro` is the further change in everyone's rights for chance in who survived.
 
     Attributes:
         values: The fund's values before and after the update.
@@ -272,10 +273,12 @@ def share(values: CellValues, rule: str, *, pool_from_age: int | None = None) ->
 
     Args:
         values: What `value_update` gave.
-        rule: Who pays. Under "within-cohort" each age bears its own change, and under "full" all
-            get the same adjustment. Under "retirees-pooled" the retired share theirs. Under
-            "actives-only" the actives bear the retired members' change as well as their own.
-        pool_from_age: With "retirees-pooled", pools everyone from this age in place of the retired.
+        rule: Who pays. Under "within-cohort" each cohort bears its own change, and under "full" all
+            get the same adjustment. Under "retirees-pooled" the retired share theirs, and each
+            active cohort bears its own. Under "actives-only" the actives bear the retired members'
+            change as well as their own.
+        pool_from_age: With "retirees-pooled", everyone from this age is pooled, in place of the
+            retired.
 
     Example:
         >>> import numpy as np

@@ -23,11 +23,11 @@ class Product:
     Attributes:
         age: The retiree's age on 1 January of the first payment.
         wealth: The wealth on that day, in any currency.
-        guaranteed_rate: The rate that sets the guaranteed pension's floor. It is at most
-            `risk_free_rate`.
+        guaranteed_rate: The guaranteed pension's floor is the level pension that the wealth would
+            buy at this rate. It is at most `risk_free_rate`.
         risky_share: The part of the variable pension that is held in shares, from 0 to 1.
-        bonus_risky_share: The same for the guaranteed pension's bonus: the wealth that its floor
-            does not need.
+        bonus_risky_share: The part of the guaranteed pension's bonus that is held in shares, from 0
+            to 1. The bonus is paid from the wealth that the floor does not need.
         risk_free_rate: The constant return on bonds, from -0.1 to 0.25.
         equity_return: The expected return on shares, from -0.1 to 0.25.
         volatility: The yearly standard deviation of the shares' log return, from 0 to 1.

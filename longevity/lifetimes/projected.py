@@ -32,12 +32,14 @@ class LifetimeStudy:
     The fields are the keys of `[lifetimes.BASIS]`.
 
     Attributes:
-        ages: Up to 20 ages at which life expectancy is given. By default 25, 45 and 65, moved
-            within the basis's ages.
-        horizons: Up to 20 numbers of years from 1 January after the data year, each from 0 to 100.
+        ages: Life expectancy is given at these ages, of which there can be 20. By default they are
+            25, 45 and 65, moved within the basis's ages.
+        horizons: Life expectancy is given these numbers of years after the valuation date, which is
+            1 January after the data year. There can be 20, each from 0 to 100.
         confidence: The probability of the two-sided intervals.
         paths: The number of random paths: at most 1,000,000, and enough to put five in each tail.
-        seed: Fixes the random numbers; 0 or more.
+        seed: The seed of the random numbers, which is 0 or more. The same seed gives the same
+            results.
         trend_risk: Whether the trend itself may change, in both intervals. Without it, they are too
             narrow beyond a few years.
     """

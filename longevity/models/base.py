@@ -66,8 +66,8 @@ class Shock:
     Attributes:
         direction: "mortality-down", in which people live longer, or "mortality-up".
         confidence: The interval's probability.
-        age: A model with several indices is shocked the way that most moves the annuity at this
-            age.
+        age: The shock goes in the direction that most moves the annuity at this age. That matters
+            for a model with several indices, and under `risks = "all"`.
         interest: The flat rate of that annuity.
         risks: "trend" is a surprise in the trend alone, and "all" one in the whole of next year's
             update.

@@ -44,10 +44,10 @@ class Design:
             The retirement age is always added. Members and partners must be within the ages of all
             the bases, and the time taken grows with the number of ages.
         partner_ratio: The partner pension as a share of the old-age pension, above 0 and at most 1.
-        age_gap: How many years older a man is than his partner, and a woman's partner than she,
-            from -20 to 20.
-        preferences: Up to 11 chances that a couple, both alive at retirement, chooses to hold the
-            partner pension.
+            The default is two thirds.
+        age_gap: In every couple, the man is this many years older than the woman, from -20 to 20.
+        preferences: The chance that a couple who are both alive at retirement choose to have the
+            partner pension. You can list up to 11 chances, and each gets its own rows.
         vasicek: The model of interest rates with which the exchange rate's interest risk is
             measured.
     """

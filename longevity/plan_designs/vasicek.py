@@ -10,18 +10,20 @@ from longevity.types import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class Vasicek:
-    """The settings of Vasicek's model of interest rates.
+    """These are the settings of Vasicek's model of interest rates.
 
     The short rate r follows dr = (θ - α r) dt + σ dW, where W is a Brownian motion. Rates compound
     continuously.
 
-    The defaults are the plan-design paper's, and give a short rate of 4% and long rates of 5%.
+    The defaults are those of Stevens, De Waegenaere and Melenberg, and give a short rate of 4% and
+    long rates of about 5%.
 
     Attributes:
         short_rate: Today's r, as a fraction from -0.1 to 0.25.
-        theta: θ. The rate returns to θ / α, which must be within the same limits.
-        alpha: α, the yearly speed of that return, from 0.01 to 10.
-        sigma: σ, the yearly volatility, from 0 to 0.1.
+        theta: The constant θ. The short rate tends back to θ / α, which must also be from -0.1 to
+            0.25.
+        alpha: The yearly speed α at which the short rate tends back, from 0.01 to 10.
+        sigma: The yearly volatility σ, from 0 to 0.1.
         price_of_risk: The market price of interest risk. A negative one raises long yields.
     """
 

@@ -47,19 +47,21 @@ class Sampling:
     The fields are keys of `[simulations.NAME]`.
 
     Attributes:
-        replicates: The number of simulated futures for each basis, from 2 to 1,000,000.
-        seed: With the order of the bases, it fixes every result. Switching one risk off leaves the
-            random numbers of the others as they were.
-        process_risk: Whether the indices move at random, with the sexes correlated.
+        replicates: The number of simulated futures for each basis, from 2 to 1,000,000. Each is
+            called a replicate.
+        seed: The seed of the random numbers. Together with the order of the bases, it fixes every
+            result. Switching one risk off leaves the random numbers of the others as they were.
+        process_risk: Whether the model's indices of time move at random, with the sexes correlated.
         parameter_risk: Whether each replicate refits the model and its time series on resampled
-            deaths.
+            deaths. "two-factor" draws its parameters from their covariance instead, and a published
+            table's are held fixed.
         drift_risk: Whether the sampling error of the estimated drifts is added. Switch it on for
             capital work.
         bootstrap: How deaths are resampled. "residual" draws the fit's residuals, and "parametric"
             draws from its distribution of deaths. "pooled-residual" differs from the first for
             "lee-carter" only, where it mixes the residuals of all ages, as the papers do.
-        trend_risk: Whether the trend itself may change, beside the error in today's drifts, which
-            this includes. Without it, the bands are too narrow beyond a few years.
+        trend_risk: Whether the trend itself may change. This includes `drift_risk`. Without it, the
+            bands are too narrow beyond a few years.
     """
 
     replicates: int = 5000

@@ -151,7 +151,7 @@ def table_change(name: str, year: int, before: Tables, after: Tables) -> Scenari
     >>> import longevity as lg
     >>> population = lg.synthetic_population()
     >>> before = lg.best_estimate(population, lg.Basis(), 2023).tables
-    >>> after = lg.best_estimate(population, lg.Basis(window=30), 2024).tables
+    >>> after = lg.best_estimate(population, lg.Basis(window=20), 2024).tables
     >>> change = lg.table_change("shorter-window", 2024, before, after)
     >>> int(change.before["male"].years[0]), int(change.after["male"].years[0])
     (2024, 2025)

@@ -18,9 +18,11 @@ class Stress:
     In the table's h-th year, q becomes factor × (1 - improvement)^h × q + addition.
 
     Attributes:
-        factor: Multiplies q. It is above 0 and at most 10: write 20% fewer deaths as 0.8.
-        addition: Is added to q, from -0.1 to 0.1.
-        improvement: A further fall in q each year, from -0.1 to 0.1.
+        factor: The chance of dying is multiplied by this factor, which is above 0 and at most 10.
+            Write 20% fewer deaths as 0.8.
+        addition: This is added to the chance of dying. It is from -0.1 to 0.1.
+        improvement: The chance of dying falls by this further fraction each year. It is from -0.1
+            to 0.1.
         years: How many years the stress lasts, after which q is the best estimate again. By default
             it lasts for ever.
         ages: The lowest and highest attained age that it covers, by default all.

@@ -91,7 +91,7 @@ def backtest(
         ages: The lowest and highest age at which death rates are judged.
         exclude_years: Years that are not forecast, such as those of a pandemic.
         paths: The number of random paths behind each interval.
-        seed: Fixes the random numbers.
+        seed: The seed of the random numbers.
         trend_risk: Whether the intervals allow for changes in the trend itself.
         valuation: The interest and the retirement age of the annuity that is forecast.
         confidence: The probability of each interval, and of the interval between the two shocks.

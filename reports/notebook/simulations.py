@@ -170,7 +170,8 @@ def simulate(
         estimate: A fitted basis. Several, in a list or a dictionary by name, are pooled with equal
             weight, which adds model risk.
         paths: The number of simulated futures of each basis.
-        seed: Fixes every result. Switching one risk off leaves the others' random numbers alone.
+        seed: The seed of the random numbers, which fixes every result. Switching one risk off
+            leaves the others' random numbers alone.
         process_risk: Whether the indices move at random.
         parameter_risk: Whether each path refits the model on resampled deaths.
         drift_risk: Whether the sampling error of the estimated drifts is added.
@@ -182,7 +183,7 @@ def simulate(
             liability is that of the pensions alone: for a cost loading of 2%, multiply it by 1.02.
         quantiles: The probabilities of the quantiles to give.
         rate_ages: The ages at which the chance of dying is kept. By default, the lowest age and
-            every multiple of five.
+            every multiple of five below the last age.
         horizons: The years for which it is kept, counted from the data year. By default, 1 to 50.
             A single number keeps that year alone, so write range(1, 21) for the next 20 years.
         cores: The number of threads, which changes no result. By default, one for each core.

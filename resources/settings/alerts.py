@@ -11,6 +11,8 @@ from longevity.resources.settings.section import Section
 class AlertSettings(Section):
     """This section tells people of a new year, a failure, or a result that needs attention.
 
+    The section switches the alerts on, even if it is empty.
+
     Attributes:
         urls_from: This environment variable holds the Apprise addresses, separated by spaces. They
             stay out of this file because they may hold passwords.

@@ -23,23 +23,25 @@ class ExperienceSettings(FileFormat):
 
     Attributes:
         factors: The factors are read from this file, which has the columns `age`, `factor` and
-            optionally `sex`. They are linear between its ages and flat beyond them. A factor is
-            from 0.1 to 10, or a percentage with % in the spreadsheet cells or the header.
+            optionally `sex`. They are linear between its ages and flat beyond them. Write 85% of
+            the basis's mortality as 0.85, or as a percentage with % in the spreadsheet cells or the
+            header. A factor outside 0.2 to 3 fails a check, and one outside 0.1 to 10 is refused.
         deaths: The factors are estimated from this file, which has the columns `sex`, `year`, `age`
             (last birthday), `deaths` and `exposure` (person-years). Rows of one sex, year and age
             are added up.
         applies_to: A factor multiplies either the death rate m or, as at Dutch funds, the death
             probability q. The probability stays at most 1.
-        terms: The logarithm of the factor is a constant, a line or a parabola in age. `"tested"`
-            keeps the terms up to the last one that a likelihood-ratio test finds significant.
+        terms: The logarithm of an estimated factor is a constant (`"level"`), a line in age
+            (`"slope"`) or a parabola (`"curve"`). `"tested"` keeps the terms up to the last one
+            that a likelihood-ratio test finds significant. If none is, the factor is 1.
         significance: The likelihood-ratio tests, or Finanstilsynet's tests, use this significance
             level.
         weight: With `"amounts"`, each life counts with its pension, which the file gives in a
             column `amount`.
         population: On a published basis, the fund's deaths are compared with this population's
             observed rates, in place of the table's rates.
-        method: `"finanstilsynet"` runs [the Danish test](danish-fund.md#run-the-danish-test) in
-            place of the regression.
+        method: On the Danish benchmark, `"finanstilsynet"` runs [the Danish
+            test](danish-fund.md#run-the-danish-test) in place of the regression on `terms`.
         benchmarks: For the Danish test, this names the benchmark's file of mortality for each
             earlier year, as in `{ 2021 = "2021.xlsx" }`.
     """
@@ -109,8 +111,8 @@ class ExperienceSettings(FileFormat):
 class BasisSettings(Basis, Accepting):
     """This section makes a table by fitting a model to a population's deaths and exposures.
 
-    An option that the model would ignore is refused, with the models that use it. Below, m is the
-    death rate, κ a model's index of time and β its effect by age.
+    An option that the model would ignore is refused, and the message names the models that use it.
+    Below, m is the death rate, κ is a model's index of time, and β is the effect of κ by age.
 
     Attributes:
         population: The model is fitted to the population of this name.
@@ -189,10 +191,12 @@ class ShockSettings(Section):
     """This section sets next year's shocks, `mortality-down` and `mortality-up`, for all bases.
 
     Attributes:
-        confidence: The two shocks lie at the ends of a two-sided interval of this probability.
-        risks: The shocks and the one-year capital cover either a surprise in the "trend" alone, or
-            "all" that moves next year's table. Real updates often fall outside the shocks of the
-            trend alone, so `init` writes "all".
+        confidence: The two shocks lie at the ends of a two-sided interval of this probability. The
+            intervals of a back-test have this probability too.
+        risks: With `"trend"`, the shocks and the one-year capital cover a surprise in the trend
+            alone. With `"all"`, they cover everything that moves next year's table. Real updates
+            often fall outside the shocks of the trend alone, so the presets that fit a basis have
+            `"all"`. On a published table they always cover the trend alone.
     """
 
     confidence: float = 0.95

@@ -47,6 +47,9 @@ class StatusSettings(Section):
 class ReserveShareSettings(Section):
     """This section says what part of each longevity result, gain or loss, goes to the reserve.
 
+    The reserve takes less where it would otherwise fall below 0, or rise above 15% of all capital
+    including itself.
+
     Attributes:
         micro: The reserve takes this part of the micro result, from 0 to 1.
         macro: The reserve takes this part of the macro result, from 0 to 1.

@@ -23,13 +23,14 @@ class FileFormat(Section):
     Attributes:
         sheet: This sheet is read, where several sheets hold such a table.
         encoding: A CSV file is read in this encoding, such as `"cp1250"`. UTF-8, UTF-16, UTF-32 and
-            the Western code pages of Windows, DOS and Mac are recognised without it.
+            the Western code page of Windows are recognised without it. Those of DOS and Mac are
+            recognised only by Danish words, such as køn.
         decimal: Numbers that are stored as text have this decimal mark.
         date_order: This says whether the day or the month comes first in a date that is stored as
             text, such as 03/04/1960.
-        short_dates: `"day-numbers"` says that 10450 is a spreadsheet's day number, counted from
-            1900. A year such as 1925 says that years of two digits fall in the hundred years from
-            it.
+        short_dates: This says how to read a date that is written in short. `"day-numbers"` says
+            that a number such as 10450 is a spreadsheet's day number, counted from 1900. A year
+            such as 1925 says that years of two digits fall in the hundred years from it.
         columns: This gives your own header for a column, as in `{ pension = "OP bedrag" }`. An
             empty header leaves an optional column out.
     """

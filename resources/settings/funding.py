@@ -22,9 +22,9 @@ class StressSettings(Stress, Section):
 
     The stress does not enter the capital.
 
-    In the table's h-th year, q becomes `factor` × (1 - `improvement`)^h × q + `addition`, kept
-    within 0 and 1. The last age keeps q = 1. A stress cannot have the name of a built-in scenario
-    or of a table change.
+    In the table's h-th year, the chance of dying q becomes `factor` × (1 - `improvement`)^h × q +
+    `addition`, kept within 0 and 1. The last age keeps q = 1. A stress cannot have the name of a
+    built-in scenario or of a table change.
     """
 
 
@@ -33,11 +33,13 @@ class SolvencySettings(RiskMarginRules, Section):
     """This section sets the standard stresses, and the risk margin that every fund gets.
 
     Attributes:
-        standard_stresses: If true, every basis gets the three standard stresses as scenarios. The
+        standard_stresses: If true, every basis gets the three stresses of Solvency II as the
+            scenarios `solvency-longevity`, `solvency-mortality` and `solvency-catastrophe`. The
             capital is computed either way.
         risk_free_curve: The risk margin is discounted on the curve in this file, or in these files
-            by year. By default the valuation's curve is used. From EIOPA's workbook, the sheet
-            without the volatility adjustment is read.
+            by year. By default the valuation's interest or curve is used. From EIOPA's workbook,
+            the sheet without the volatility adjustment is read, unless `risk_free_format` names
+            another `sheet`.
         risk_free_format: These keys say how the file of `risk_free_curve` is read, as in `{
             curve_unit = "percent" }`. The currency and the extrapolation are by default the
             valuation's.
@@ -103,8 +105,8 @@ class FundingSettings(FundingStudy, Section):
     horizons and risks, and hardly with the number of members.
 
     Attributes:
-        model_curve: With this section, the simulations start from the market model's own curve
-            instead of the valuation's.
+        model_curve: With this section, the funding ratios, buffers and hedges start from the market
+            model's own curve, in place of the valuation's interest. The one-year capital does not.
         one_year: If true, the model's own one-year 99.5% capital is computed. That needs at least
             1,000 `paths`.
     """

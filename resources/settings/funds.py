@@ -31,11 +31,13 @@ class SharingSettings(Section):
         basis: The fund is valued on the basis of this name. You can also give bases by the year
             from whose 1 January they hold, as in `{ 2024 = "ag2022", 2025 = "ag2024" }`. Each holds
             until the next, so a new table leaves the earlier years as they were.
-        pool_from_age: The rule `retirees-pooled` pools everyone from this age, in place of the
-            retired.
-        spread_years: A change in rights is spread over this many years, from 1 to 50.
-        cost_loading: This share of every payment is added for costs, as in 0.02 for 2%. The fund's
-            liability includes it, and the portfolio `costs` shows it. It does not change γ.
+        pool_from_age: Under the sharing rule `retirees-pooled`, everyone from this age shares one
+            adjustment. By default the retired members do.
+        spread_years: A change in rights is spread in equal steps over this many years, from 1 to
+            50. The table `adjustment_paths` follows the funding ratio over those steps.
+        cost_loading: This share of every payment is added for costs, from 0 to 0.5. Write 2% as
+            0.02. The fund's liability and capital include it, and the portfolio `costs` shows it.
+            It does not change γ, the adjustment to members' rights.
     """
 
     basis: str | dict[str, str]
@@ -85,14 +87,16 @@ class MembersFormat(FileFormat):
             member counts as active, as in `{ "Terminated Vested" = "active" }`.
         pension_type_codes: This says what your own codes in the column `pension_type` mean.
         sheets: These sheets together hold the fund. The key is not needed if their names are
-            statuses.
+            statuses, such as Actives and Pensioners.
         amount_factor: Every pension is multiplied by this factor, in place of any unit in the file.
             Use 12 for monthly amounts, 0.01 for cents and 1000 for thousands. A factor that
-            contradicts the file fails a check.
-        capital_factor: The column `capital` is multiplied by this factor. A capital is never
-            monthly, so this key is needed beside an `amount_factor` that is no power of ten.
-        amounts_per: An amount is either each member's own, as by default, or the total of the row's
-            `count` members. A header that says total is refused without this key.
+            contradicts a unit in the file fails a check, but only until the reading is confirmed.
+        capital_factor: The column `capital` is multiplied by this factor. By default it has the
+            unit in its header, or else `amount_factor`. A capital is never monthly, so this key is
+            needed if that factor is no power of ten.
+        amounts_per: With `"member"`, as by default, an amount is each member's own. With `"row"`,
+            it is the total of the row's `count` members. If the file has counts and a header that
+            says total, a message asks for this key.
         orphan_end_age: An orphan's pension ends at this age if its row has no `end_age`.
         x_male_share: A member of sex X is valued for this part on the men's table, and for the rest
             on the women's.
@@ -104,17 +108,17 @@ class MembersFormat(FileFormat):
             `columns`, `rows` or `unused`, and `amount_factor` must be given.
         unused_sheets: These sheets of a confirmed workbook are not read. With this key, any other
             sheet that is not read stops the run.
-        rows: Only rows with one of these values in these columns are kept, as in
-            `{ Role = ["member"] }`. The others are counted. `""` stands for an empty field.
+        rows: Only rows with one of these values in these columns are kept, as in `{ Role =
+            ["member"] }`. The run says how many rows it left out. `""` stands for an empty field.
         unused_rows: These are the values that `rows` is meant to leave out, as in
             `{ Role = ["partner"] }`. Any other value in such a column stops the run, unless it is a
             date.
         several_rows: If true, rows with one `member_id` are one member with several policies. Rows
-            that are equal are still found.
+            that are wholly equal still fail the check `members_distinct`.
         header_factors: The amounts under these headers have a factor of their own, in place of
             `amount_factor`, as in `{ "Monthly pension" = 12 }`.
-        sheet_columns: In a confirmed workbook, these entries go before `columns` on one sheet, as
-            in `{ Pensioners = { pension = "Benefit" } }`.
+        sheet_columns: These headers hold on one sheet, in place of those in `columns`, as in `{
+            Pensioners = { pension = "Benefit" } }`.
     """
 
     sex_codes: dict[str, Literal["male", "female", "x"]] = field(default_factory=dict, hash=False)
@@ -185,16 +189,19 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
     Attributes:
         members: The members are read from this file. You can also give files by the year on whose 1
             January they hold, as in `{ 2025 = "members.xlsx" }`.
-        benchmark: In place of `members`, the men of this population make up the benchmark fund.
-        totals: The last members file is checked against these figures from the administration. Give
-            any of `members`, `pension`, `partner_pension` and `capital`, with pensions yearly and
-            in whole units. Widows' pensions count under `pension`, or under `partner_pension` if
-            you give both. The figures may be by year, as in `{ 2025 = { members = 1234 } }`.
+        benchmark: In place of `members`, a model fund is made from the men of this population. They
+            have its age mix from 20 on, and accrue 2% of a salary of 1 each year.
+        totals: The last members file is checked against these control totals from the
+            administration. Give any of `members`, `pension`, `partner_pension` and `capital`, with
+            pensions yearly and in whole units. Include `pension` or `capital`, since a count alone
+            cannot reveal a wrong unit. Widows' pensions count under `pension`, or under
+            `partner_pension` if you give both. The figures may be by year, as in `{ 2025 = {
+            members = 1234 } }`.
         partners: This section describes the partner who is assumed where a row names none.
-        add_year_before: If true, `longevity run` first computes the data year before, if the store
-            lacks it, for this fund and its basis alone. The fund then has a
-            [roll-forward](methods.md#the-roll-forward) at once. This needs a members file for the
-            start of the data year.
+        add_year_before: If true, `longevity run` first computes the data year before, for this fund
+            and its basis alone. The fund then has a [roll-forward](methods.md#the-roll-forward) at
+            once. This needs a members file for the start of the data year. Nothing is added if that
+            earlier year is signed, or already has the fund or its basis.
     """
 
     members: Files | None = None

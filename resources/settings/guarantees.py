@@ -26,8 +26,8 @@ class ProductSettings(Product, Section):
         chain_from: The retiree's history starts on the table of this data year. The basis must be
             fitted, and stored for the years of that history. Without this key, the history is the
             newest yearly update alone.
-        update_every: The table is updated once in this many years, from 1 to 50, both in the
-            history and in the simulation.
+        update_every: The table is updated once in this many years, from 1 to 50. That holds in the
+            simulation, and in a history that starts at `chain_from`.
         confidence: A payment lies between `lower_payment` and `upper_payment` with this
             probability, which is at most 0.99.
         paths: This many runs of table updates are simulated, from 100 to 200,000. Use 0 for market

@@ -20,8 +20,8 @@ class PartnerSettings(FileFormat):
             its ages, which must reach from each member's age to their retirement age.
         age_gap: The man is this many whole years older than the woman, from -15 to 15. The gap may
             differ by the member's sex, as in `{ male = 3, female = 2 }`.
-        exchangeable: If true, members can exchange the partner pension at retirement, which makes
-            the frequency 1 on that day.
+        exchangeable: If true, members can exchange the partner pension for old-age pension at
+            retirement. Everyone who retires then gets its value, so the frequency is 1 on that day.
         before_retirement: If true, `partner_pension` also covers a death before retirement. A
             column `temporary_partner_pension` overrules this key, and an empty spreadsheet cell in
             it counts as 0. If that leaves no assumed partner covered, this key must be `false`.

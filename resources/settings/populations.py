@@ -73,8 +73,8 @@ class PopulationSettings(FileFormat, Accepting):
     Attributes:
         source: The data come from a publisher, from a table of your own (`"file"`), from other
             populations added up (`"sum"`), or from a simulation (`"demo"`).
-        first_year: Years before this one are left out. Most faults in those years of a table then
-            stop mattering.
+        first_year: Years before this one are left out. Use it to get past faults in the early years
+            of a table.
         last_year: Years after this one are left out, also those from `extend_with`. For `"demo"` it
             is from 1960 to 2100, and by default 2024.
         extend_with: The population of this name supplies the years after this population's last
@@ -84,8 +84,8 @@ class PopulationSettings(FileFormat, Accepting):
             60-69, 70-79 and 80+, in the last five common years.
         country: This selects the country, by the HMD's code (`NLD`, `DEUTNP`), by Eurostat's (`NL`,
             `EL`), or by a value in a table's column of countries.
-        release: The kept release of this name is read in place of the source. The table
-            `source_files` lists the names.
+        release: The kept release of this name is read in place of the source. A release is one
+            version of the source's files. The table `history.source_files` lists the names.
         path: The data are read from this path. It is one table, a folder with only the deaths and
             the population, or the HMD's folder or zip.
         deaths_path: The deaths are read from this file, in place of `path`. It needs
@@ -98,17 +98,17 @@ class PopulationSettings(FileFormat, Accepting):
         open_age: If true, a table's top age includes everyone older, even without a `+`. By default
             that is assumed for a top age of 105 or more, or of 80 or more if it holds a quarter
             more than the age below, and a note says so.
-        citation: This text is recorded as the credit for a table. By default the publisher's credit
-            is recorded.
-        base_url: Every request goes to this address, which is the service's or a mirror's. A
-            redirect to a third address is refused. The source's environment variable, such as
-            `LONGEVITY_CBS_URL`, `LONGEVITY_STATBANK_URL`, `LONGEVITY_EUROSTAT_URL` or
-            `LONGEVITY_HMD_URL`, overrides this key.
+        citation: This text is recorded as the credit for a table. By default a publisher's source
+            has the publisher's credit, and `"file"` has none.
+        base_url: Every request goes to this address, such as a mirror's, in place of the
+            publisher's own. A redirect to any other address is refused. The source's environment
+            variable overrides this key. It is `LONGEVITY_CBS_URL`, `LONGEVITY_STATBANK_URL`,
+            `LONGEVITY_EUROSTAT_URL` or `LONGEVITY_HMD_URL`.
         timeout: A request fails after this many seconds of silence, at most 3600. An entire reply
             may take ten times as long.
-        retries: A failed request is tried again up to this many times, at most 10. The waits
-            between tries are 1, 2, 4 and so on seconds, or as long as the server asks, but at most
-            60.
+        retries: A request that fails for a passing reason, such as a server error, is tried again
+            up to this many times, at most 10. The waits between tries are 1, 2, 4 and so on
+            seconds, or as long as the server asks, but at most 60. A login is never tried again.
         deaths_table: The deaths are downloaded from this table. By default it is `37168` at CBS,
             and `DOD` at StatBank, which also has `FOD207`.
         population_table: The population is downloaded from this table. By default it is `7461bev`

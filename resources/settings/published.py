@@ -142,23 +142,26 @@ class PublishedBasisSettings(FileFormat, Accepting):
         path: The table is read from this file, or from one file for each sex, as in `{ male =
             "men.csv", female = "women.csv" }`. With `improvements` it is the base table.
         table: This table, sheet or column is read, where the file holds several. Give words from
-            its name, its number in an XTbML file or a column such as `"D:D"`, also by sex.
-        values: The file holds chances of dying, survivors l(x) or forces of mortality. This key is
-            needed unless the file says which.
+            its name, its number in an XTbML file, or a column such as `"D:D"`. You can give one for
+            each sex, as for `path`.
+        values: The file holds chances of dying (`"q"`), numbers of survivors l(x), or forces of
+            mortality (`"intensity"`). A message asks for this key if the file leaves that open.
         per: The file's rates are per this many lives. By default the title decides, or else they
             are fractions.
-        data_year: The basis is used up to this data year, which is also the year that `longevity
-            run` takes. The valuation is on 1 January after it.
+        data_year: The basis is used up to this data year. It is also the year that `longevity run`
+            takes by default. The valuation is on 1 January after it.
         max_age: The death probability q is 1 at this age, which is at most 130 and by default the
             table's last age. Under the Kannisto closure the default is 125.
-        closure: The ages between the table's last and `max_age` either keep the q of the table's
-            last age, or follow a line in logit(-ln(1 - q)) through its last eleven ages. A table
-            that ends on a q under 0.3 needs `"kannisto"` or `max_age`.
+        closure: This fills the ages between the table's last and `max_age`. With `"flat"` they keep
+            the q of the table's last age. With `"kannisto"` they follow a line in logit(-ln(1 - q))
+            through its last eleven ages. A table that ends on a q under 0.3 needs `"kannisto"` or
+            `max_age`.
         younger: This section gives another table below an age, such as the employees'.
         hold_last_year: If true, the last year's rates hold for all later years. A table needs this
             if its years end before its youngest age reaches 90, and so does a static table.
-        years: The table's years are either calendar years or years of birth. By default the file's
-            title, header or name decides.
+        years: This says whether the table's years are calendar years or years of birth. By default
+            the table's shape, title, header or file name decides, and a message asks for this key
+            if they leave doubt.
         hold_cohorts: If true, people born outside the years of a table by year of birth take the
             nearest cohort's rates. Otherwise the table must have everyone from its lowest age to
             105.
@@ -174,16 +177,18 @@ class PublishedBasisSettings(FileFormat, Accepting):
         level_year: The base table's mortality is that of this year. `improvements` need it, except
             for the Danish benchmark, whose file's name has the year. Of a table with a column for
             each year, only this year's is read.
-        decimals: Each projected q is rounded once, to this many decimals.
-        benchmark_ages: The force of mortality in the row for age x, as in the Danish benchmark,
-            holds either at exact age x or for the entire year of age.
+        decimals: Each q that `improvements` give is rounded to this many decimals, from 4 to 15. It
+            is rounded only once, and not year after year.
+        benchmark_ages: This is for a table of forces of mortality, such as the Danish benchmark.
+            With `"exact"`, the row for age x holds at exact age x, and a year of age takes the mean
+            of two rows. With `"year-of-age"`, the row holds for that entire year of age.
         edition: This edition of the AG's table is read, where a workbook holds two. By default the
             newest is. For a table from another file, it is the edition of `parameters`.
         parameters: The AG's parameters are read from this workbook, where the table's own file has
             none. The table's edition is taken if the workbook has it, and otherwise the newest.
-        first_random_year: The AG's model has random shocks from this year on. By default it follows
-            the parameters' last year, and so is 2020 for AG2020 and AG2022. It is never later than
-            the year after the data year.
+        first_random_year: In simulations and shocks, the AG's model is random from this year on. By
+            default it follows the parameters' last year, and so is 2020 for AG2020 and AG2022. It
+            is never later than the year after the data year.
         experience: This section scales the table to a fund's own mortality.
     """
 

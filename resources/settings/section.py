@@ -36,8 +36,8 @@ class Accepting(Section):
     failed check](concepts.md#accepting-a-failed-check).
 
     Attributes:
-        accept: A failure of the checks named here no longer makes the results unsound. An example
-            is `["pensions_plausible"]`.
+        accept: A failure of the checks named here no longer makes the results unsound, in any year.
+            An example is `["pensions_plausible"]`.
     """
 
     accept: Annotated[tuple[str, ...], Field(exclude=True)] = ()

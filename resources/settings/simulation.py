@@ -71,9 +71,10 @@ class SimulationSettings(Sampling, Section):
         quantiles: The quantiles at these probabilities are stored. There can be up to 25, each
             between 0 and 1.
         rate_ages: The table `simulated_rates` holds these ages. By default they are the lowest age
-            and every multiple of five.
-        horizons: The table `simulated_rates` holds these years, counted from the data year. By
-            default they are 1 and every fifth up to 50.
+            and every multiple of five below the last age.
+        horizons: The table `simulated_rates` holds these years, counted from the data year. The
+            furthest can be the table's last age less its lowest. By default they are 1 and every
+            fifth up to 50, within that limit.
         stored_paths: The parameters and index paths are stored for this many replicates of each
             basis, from 0 to 1,000.
     """

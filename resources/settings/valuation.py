@@ -19,15 +19,17 @@ class ValuationTerms(Section):
     Attributes:
         interest: Payments are discounted at this flat yearly rate, a fraction from -0.1 to 0.25.
             Without it or `curve`, the rate is 0.02.
-        retirement_age: Annuities start at this age, and so do the pensions of members who have no
-            retirement age of their own.
-        timing: A payment falls either at the start of its period or at the end. `"continuous"` is
-            the mean of the two.
+        retirement_age: Annuities start at this age, from 0 to 100. So do the pensions of members
+            who have no retirement age of their own.
+        timing: A payment falls at the start of its period with `"advance"`, and at the end with
+            `"arrears"`. `"continuous"` is the mean of the two.
         frequency: Pensions are paid this often.
-        indexation: All pensions grow by this fraction a year from the valuation date.
-        monthly: Monthly payments are valued either with survival that is linear within each year,
-            or as the Society of Actuaries does: the yearly annuity in advance, less 11/24 of the
-            discounted survival to its start.
+        indexation: All pensions grow by this fraction a year from the valuation date, whether they
+            are in payment or not. It is from -0.1 to 0.25.
+        monthly: This says how monthly payments are valued. `"linear"` takes survival as linear
+            within each year. `"woolhouse"` does as the Society of Actuaries does. It takes the
+            yearly annuity in advance, less 11/24 of the discounted survival to its start, or 13/24
+            in arrears.
     """
 
     interest: float | None = None
@@ -76,7 +78,8 @@ class ValuationSettings(ValuationTerms, CurveFormat, Accepting):
     Attributes:
         curve: In place of `interest`, payments are discounted on the [yield
             curve](input-files.md#yield-curves) in this file. You can also give files by the year on
-            whose 1 January they hold, as in `{ 2026 = "curve.csv" }`.
+            whose 1 January they hold, as in `{ 2026 = "curve.csv" }`. Each valuation date then
+            needs its own file.
     """
 
     curve: Files | None = None

@@ -7,9 +7,9 @@ from longevity.warehouse.schema import Column, Table
 MEASURE = Column(
     "measure",
     "VARCHAR",
-    "What is forecast: death-rate (crude, over the back-test's ages); life-expectancy "
-    "(complete) or annuity, both period values at the retirement age; or shocks, the "
-    "cohort annuity after the next update.",
+    "What is forecast. death-rate is the crude rate over the back-test's ages. life-expectancy "
+    "(complete) and annuity are period values at the retirement age. shocks is the cohort annuity "
+    "at that age after the next update.",
     choices=MEASURES,
 )
 HORIZON = Column(
@@ -37,13 +37,14 @@ BACKTESTS = Table(
 
 BACKTEST_FORECASTS = Table(
     "backtest_forecasts",
-    "This table shows each forecast of a back-test beside what happened.",
+    "This table shows each forecast of a back-test beside what happened. An interval has the "
+    "probability `confidence` of `[shocks]`.",
     (
         BASIS,
         DATA_YEAR,
         SEX,
         MEASURE,
-        Column("origin", "INTEGER", "The last year that the forecast saw."),
+        Column("origin", "INTEGER", "The last year of data that the forecast was made from."),
         HORIZON,
     ),
     (

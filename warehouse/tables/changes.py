@@ -22,7 +22,12 @@ LAST_YEAR_RESULTS = Table(
         Column("kind", "VARCHAR", "The kind of result, which is basis or fund."),
         Column("name", "VARCHAR", "The basis's or fund's name in the settings."),
         DATA_YEAR,
-        Column("measure", "VARCHAR", "The liability, or a life expectancy."),
+        Column(
+            "measure",
+            "VARCHAR",
+            "The figure's name. For a fund it is liability. For a basis it names the age and sex "
+            "of a complete cohort life expectancy.",
+        ),
     ),
     (
         Column("last_revision", "VARCHAR", "The revision of the data year before."),
@@ -33,10 +38,11 @@ LAST_YEAR_RESULTS = Table(
 
 LIABILITY_CHANGES = Table(
     "liability_changes",
-    "Each row is one step from last year's liability to this year's, with last year's members "
-    "kept at the same ages until the last step. So valuation-date is one year's improvement in "
-    "mortality, interest is a change of rates, and membership holds ageing, payments, interest "
-    "earned and deaths. The table roll_forward tells those apart.",
+    "Each row is one step from last year's liability to this year's. Last year's members are kept "
+    "at the same ages until the last step. So valuation-date is one year's improvement in "
+    "mortality, and membership holds ageing, payments, interest earned and deaths. The table "
+    "roll_forward tells those apart. The step interest holds any change in the rates, in the other "
+    "terms of the valuation and in the cost loading.",
     (FUND, DATA_YEAR, _POSITION),
     _STEP,
 )
@@ -56,7 +62,14 @@ ROLL_FORWARD = Table(
             choices=roll_forward.STEPS,
         ),
     ),
-    (_POSITION, number("amount", "The liability at opening and closing, and else its change.")),
+    (
+        _POSITION,
+        number(
+            "amount",
+            "For opening and closing, the liability. For the other steps, the change in the "
+            "liability.",
+        ),
+    ),
 )
 
 FUND_MOVEMENTS = Table(
@@ -69,16 +82,22 @@ FUND_MOVEMENTS = Table(
         Column(
             "movement",
             "VARCHAR",
-            f"The movement: {', '.join(Movement)}.",
+            f"The movement: {', '.join(Movement)}. The first four are among the opening members, "
+            "and the others among the closing members. The two that start with partner hold only "
+            "the partner pensions of members who no longer name their partner.",
             choices=tuple(movement.value for movement in Movement),
         ),
     ),
     (
         number("count", "The number of members.", 0),
         number(
-            "pension", "Their yearly pensions, as the file that lists them alive gives them.", 0
+            "pension", "Their yearly pensions, as given in the file in which they are alive.", 0
         ),
-        number("partner_pension", "The same for partner pensions after a death in retirement.", 0),
+        number(
+            "partner_pension",
+            "Their yearly partner pensions after a death in retirement, from the same file.",
+            0,
+        ),
     ),
     personal=True,
 )

@@ -43,14 +43,21 @@ CONTRACT_RESULTS = Table(
         ),
         number("micro_to_reserve", "The part of the micro result that the reserve takes."),
         number("macro_to_reserve", "The part of the macro result that the reserve takes."),
-        number("capital_before", "The sum of all personal capitals, before any biometric item.", 0),
         number(
-            "capital_after",
-            "The sum of all personal capitals after the biometric items. Together with the "
-            "reserve, it is unchanged.",
+            "capital_before",
+            "The sum of all personal capitals in the members file, before any result on mortality.",
             0,
         ),
-        number("spreading_capital", "The value of the steps that follow next year's."),
+        number(
+            "capital_after",
+            "The sum of all personal capitals after the credits, the protection and both results. "
+            "Capitals and reserve together keep their sum.",
+            0,
+        ),
+        number(
+            "spreading_capital",
+            "The part of the capitals that is held for spreading steps after next year's.",
+        ),
         number(
             "retired_change",
             "The pension_change of all pensioners, weighted by value.",
@@ -70,13 +77,15 @@ CONTRACT_RESULTS = Table(
 
 CAPITAL_RETURNS = Table(
     "capital_returns",
-    "Each row shows what a contract's year does to each cohort. Amounts are the cohort's "
-    "totals, and capital_before plus the next four is capital_after.",
+    "Each row shows what a contract's year does to one cohort. Amounts are the cohort's totals. "
+    "Adding biometric_credit, protection, micro_share and macro_share to capital_before gives "
+    "capital_after.",
     (CONTRACT, DATA_YEAR, SCENARIO, MEMBER_AGE, RETIRED),
     (
         number(
             "capital_before",
-            "The cohort's opening capital ΣC, including that of members who died in the year.",
+            "The cohort's capital ΣC in the members file, before any result on mortality. It "
+            "includes that of members who died in the year.",
             0,
         ),
         number(
@@ -91,7 +100,7 @@ CAPITAL_RETURNS = Table(
         ),
         number("micro_share", "The cohort's share of the micro result."),
         number("macro_share", "The cohort's share of the macro result."),
-        number("capital_after", "The survivors' new capital ΣC′.", 0),
+        number("capital_after", "The new capital ΣC′ of the surviving members and partners.", 0),
         number(
             "pension_change",
             "Next year's pension over this year's, less 1, with the spreading steps then due and "
@@ -105,7 +114,7 @@ CAPITAL_RETURNS = Table(
             -1,
             nullable=True,
         ),
-        number("members", "The number of members on 1 January.", 0),
+        number("members", "The number of members with a capital on 1 January.", 0),
         number(
             "capital_released",
             "The capital that members who died leave, beyond their partners' capital.",
@@ -114,7 +123,7 @@ CAPITAL_RETURNS = Table(
         number(
             "biometric_return",
             "The return from the biometric credit where nobody died, K / C - 1. For a single life "
-            "it is the chance of dying over that of surviving.",
+            "it is the tariff's chance of dying over its chance of surviving.",
             -1,
         ),
         number(
@@ -155,7 +164,8 @@ SPREADING_LAYERS = Table(
         Column("result_year", "INTEGER", "The year whose result the layer spreads."),
         replace(
             AGE,
-            description="The age in result_year; NULL if the pool shares its steps.",
+            description="The age on 1 January of result_year; NULL if all pensioners take the "
+            "same steps.",
             nullable=True,
         ),
         replace(YEAR, description="The step is taken on 1 January of this year."),

@@ -8,7 +8,12 @@ SOURCE_FILES = Table(
     "This table lists the files from which each population's newest release was read.",
     (
         POPULATION,
-        Column("release", "VARCHAR", "The folder under store/raw that keeps it unchanged."),
+        Column(
+            "release",
+            "VARCHAR",
+            "The release's name, which is that of its folder under store/raw. The files are kept "
+            "there unchanged.",
+        ),
         Column("file", "VARCHAR", "The file's name."),
     ),
     (

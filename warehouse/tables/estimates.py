@@ -1,20 +1,30 @@
 """These tables hold the mortality tables, and what an update does to annuities."""
 
+from dataclasses import replace
+
 from longevity.warehouse.columns import AGE, BASIS, DATA_YEAR, SCENARIO, SEX, YEAR, Q, number
 from longevity.warehouse.schema import Column, Table
 
+_SHOCK_OR_STRESS = replace(
+    SCENARIO, description="The scenario: mortality-down, mortality-up, or the name of a stress."
+)
+_REALISED_SHOCK_OR_STRESS = replace(
+    SCENARIO,
+    description="The scenario: realised, mortality-down, mortality-up, or the name of a stress.",
+)
+
 BEST_ESTIMATES = Table(
     "best_estimates",
-    "Each row is one death probability of the best-estimate table, from the year after "
-    "the data year.",
+    "Each row is one death probability of the best-estimate table, from the year after the data "
+    "year. It includes any experience factors.",
     (BASIS, DATA_YEAR, SEX, AGE, YEAR),
     (Q,),
 )
 
 PREVIOUS_ESTIMATES = Table(
     "previous_estimates",
-    "Each row is one death probability of the table before the realised update: last data "
-    "year's, on this year's settings and data.",
+    "Each row is one death probability of the table before the realised update. That is last data "
+    "year's table, fitted again on this year's settings and data.",
     (BASIS, DATA_YEAR, SEX, AGE, YEAR),
     (Q,),
 )
@@ -23,7 +33,7 @@ SHOCK_SCENARIOS = Table(
     "shock_scenarios",
     "Each row is one death probability of the table after a stress, or after one of next "
     "year's two shocks.",
-    (BASIS, DATA_YEAR, SCENARIO, SEX, AGE, YEAR),
+    (BASIS, DATA_YEAR, _SHOCK_OR_STRESS, SEX, AGE, YEAR),
     (Q,),
 )
 
@@ -31,7 +41,7 @@ CHANGED_TABLES = Table(
     "changed_tables",
     "Each row is one death probability of the table before or after a named table change.",
     (
-        SCENARIO,
+        replace(SCENARIO, description="The table change's name in the settings."),
         DATA_YEAR,
         Column(
             "side",
@@ -48,8 +58,9 @@ CHANGED_TABLES = Table(
 
 SCENARIO_SURVIVAL = Table(
     "scenario_survival",
-    "This table holds the expected and true survival in the year of each update.",
-    (BASIS, DATA_YEAR, SCENARIO, SEX, AGE),
+    "This table holds the expected and the true survival in the year of the realised update, of "
+    "each shock and of each stress.",
+    (BASIS, DATA_YEAR, _REALISED_SHOCK_OR_STRESS, SEX, AGE),
     (
         Column("year", "INTEGER", "The year during which the update happens."),
         number(
@@ -64,7 +75,8 @@ SCENARIO_SURVIVAL = Table(
 
 ANNUITY_REVALUATIONS = Table(
     "annuity_revaluations",
-    "This table compares life expectancy and annuities on the tables before and after each update.",
+    "This table compares life expectancy and annuities on the tables before and after each update. "
+    "A table change is listed under the basis that it starts from.",
     (
         BASIS,
         DATA_YEAR,
@@ -98,8 +110,8 @@ ANNUITY_REVALUATIONS = Table(
 
 UPDATE_DISTRIBUTIONS = Table(
     "update_distributions",
-    "This table gives the distribution of next year's change in the annuity, under the "
-    "`risks` of `[shocks]`.",
+    "This table gives the distribution of next year's change in the annuity, under the `risks` of "
+    "`[shocks]`. On a published table it covers the trend alone.",
     (
         BASIS,
         DATA_YEAR,

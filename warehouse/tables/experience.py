@@ -13,7 +13,9 @@ EXPERIENCE_ESTIMATES = Table(
         Column(
             "statistic",
             "VARCHAR",
-            "The statistic: deaths, expected_deaths, terms, and each test's p_NAME. "
+            "The statistic: deaths, expected_deaths, terms (the number kept), and each test's "
+            "p-value as p_NAME. Weighting by amounts adds amounts_ratio, which is actual over "
+            "expected deaths by pension, and its standard error amounts_ratio_error. "
             "Finanstilsynet's test adds statistic_NAME, beta1 to beta3 as kept, and full_beta1 to "
             "full_beta3.",
         ),

@@ -19,10 +19,16 @@ MODEL_FITS = Table(
         Column(
             "n_parameters",
             "INTEGER",
-            "The number of free parameters, after constraints.",
+            "The number of free parameters, after constraints. For a blend it is an upper bound.",
             minimum=0,
         ),
-        Column("n_cells", "INTEGER", "The number of cells with weight.", minimum=0),
+        Column(
+            "n_cells",
+            "INTEGER",
+            "The number of cells with weight. For two-factor it counts the yearly changes of its "
+            "age groups.",
+            minimum=0,
+        ),
         number(
             "bic",
             "The Bayesian information criterion, -2 loglik + n_parameters ln(n_cells). On the "
@@ -42,9 +48,16 @@ MODEL_PARAMETERS = Table(
         Column(
             "parameter",
             "VARCHAR",
-            "The parameter's name, such as alpha, beta, kappa, drift or sigma.",
+            "The parameter's name, such as alpha, beta, kappa, drift or sigma. A blend's names "
+            "start with the part, as in part_1_alpha. Those of a fund's experience factors start "
+            "with experience_.",
         ),
-        Column("position", "INTEGER", "An age, year or year of birth; 0 for a single number."),
+        Column(
+            "position",
+            "INTEGER",
+            "The age, year or year of birth, or the entry's place in a small matrix. It is 0 for a "
+            "single number.",
+        ),
     ),
     (number("value", "The parameter's value."),),
 )
@@ -72,8 +85,8 @@ FITTED_RATES = Table(
 
 LONG_TERM_RATE_EFFECTS = Table(
     "long_term_rate_effects",
-    "For a guided blend, this table shows what half a point less or more of its long_term_rate "
-    "does to life expectancy and annuities. It leaves out ages without an annuity.",
+    "For a guided blend, this table shows what half a percentage point less or more of its "
+    "long_term_rate does to life expectancy and annuities. It leaves out ages without an annuity.",
     (
         BASIS,
         DATA_YEAR,

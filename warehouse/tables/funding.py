@@ -36,7 +36,9 @@ OWN_SIZE = Column("own_size", "BOOLEAN", "Whether `members` is the fund's real s
 
 FUNDING_RATIOS = Table(
     "funding_ratios",
-    "Each row summarises the simulated funding ratio of a closed fund that starts at 1.",
+    "Each row summarises the simulated funding ratio of a closed fund that starts at 1. The fund's "
+    "parts have rows only under no-market-risk. The figures describe the paths on which someone is "
+    "left to pay, and are NULL if there are too few of those.",
     (FUND, DATA_YEAR, *CASE),
     (
         OWN_SIZE,
@@ -58,7 +60,9 @@ FUNDING_RATIOS = Table(
 
 SOLVENCY_BUFFERS = Table(
     "solvency_buffers",
-    "This table holds the simulated solvency buffers. For ruin, the horizon is the whole run-off.",
+    "This table holds the simulated solvency buffers, which are assets beyond the liability. For "
+    "ruin, the horizon is the whole run-off, and the rows are for the fund's own size without "
+    "market risk.",
     (
         FUND,
         DATA_YEAR,
@@ -69,7 +73,13 @@ SOLVENCY_BUFFERS = Table(
     ),
     (
         OWN_SIZE,
-        number("probability", "The chance of falling short, or the size of the tail.", 0, 1),
+        number(
+            "probability",
+            "The chance of falling short that the buffer allows. For expected-shortfall, it is the "
+            "share of the worst paths, whose mean funding ratio the buffer raises to 1.",
+            0,
+            1,
+        ),
         number(
             "buffer", "The buffer, as a share of the portfolio's initial liability.", nullable=True
         ),
@@ -89,8 +99,8 @@ _INVESTED = (
 
 RUIN_PROBABILITIES = Table(
     "ruin_probabilities",
-    "Each row gives the chance that a closed fund's assets run out before its last "
-    "payment, by its investments.",
+    "Each row gives the chance that a closed fund's assets run out before its last payment, under "
+    "one investment strategy. It has rows only if the settings have `ruin_funding_ratios`.",
     (*_INVESTED, number("funding_ratio", "The assets at the start, over the liability.", 0)),
     (
         number("probability", "The share of the paths on which the assets run out.", 0, 1),
@@ -100,7 +110,8 @@ RUIN_PROBABILITIES = Table(
 
 RUIN_BUFFERS = Table(
     "ruin_buffers",
-    "Each row gives the buffer against ruin over the whole run-off, by the fund's investments.",
+    "Each row gives the buffer against ruin over the whole run-off, under one investment strategy. "
+    "It has rows only if the settings have `ruin_funding_ratios`.",
     _INVESTED,
     (
         number("probability", "The chance of ruin that the buffer allows.", 0, 1),
@@ -111,8 +122,9 @@ RUIN_BUFFERS = Table(
 
 HEDGE_EFFECTS = Table(
     "hedge_effects",
-    "This table shows what each hedge, taken alone, costs and does to the simulated value "
-    "of all payments.",
+    "This table shows what each hedge, taken alone, costs and does to the simulated value of all "
+    "payments. It uses the widest set of risks in the study. Its amounts leave out any cost "
+    "loading.",
     (FUND, DATA_YEAR, Column("hedge", "VARCHAR", "The hedge's name in the settings.")),
     (
         Column(
@@ -128,8 +140,12 @@ HEDGE_EFFECTS = Table(
             "The notional amount; for a survivor swap, the share of payments covered.",
             0,
         ),
-        number("price", "The expected value today of the floating leg."),
-        number("premium", "The fund's further cost, by the Wang transform."),
+        number("price", "The expected value today of the floating payments on that notional."),
+        number(
+            "premium",
+            "What the fund pays for the risk on top of the price, by the Wang transform. It is 0 "
+            "without wang_lambda.",
+        ),
         number("sd_before", "The standard deviation of the payments' value.", 0),
         number(
             "sd_after", "The standard deviation of the payments' value less the hedge's gain.", 0
@@ -149,10 +165,13 @@ ONE_YEAR_CAPITAL = Table(
     (FUND, DATA_YEAR),
     (
         LIABILITY,
-        number("standard_capital", "The capital in solvency_capital.", 0),
+        number(
+            "standard_capital", "The capital under the standard formula, as in solvency_capital.", 0
+        ),
         number(
             "model_capital",
-            "The loss from next year's update that is exceeded with a chance of 1 in 200.",
+            "The loss from next year's update that is exceeded with a chance of 1 in 200. It "
+            "covers the `risks` of `[shocks]`, and includes any costs.",
         ),
         Column("refits", "INTEGER", "How many refits the figure took.", minimum=0),
     ),

@@ -11,14 +11,14 @@ from longevity.warehouse.schema import Column, Table
 PORTFOLIO = Column(
     "portfolio",
     "VARCHAR",
-    "fund is the whole, and the others are its parts. The members' rights go by product and the "
-    f"member's sex: {', '.join(PORTFOLIOS)}. Pensions that are already paid to surviving partners "
-    "are under widows, and those paid to children under orphans.",
+    "The portfolio named fund is the whole, and the others are its parts. The members' rights go "
+    f"by product and the member's sex: {', '.join(PORTFOLIOS)}. Pensions that are already paid to "
+    "surviving partners are under widows, and those paid to children under orphans.",
     choices=(WHOLE_FUND, *ALL_PORTFOLIOS),
 )
 _PORTFOLIO_OR_COSTS = replace(
     PORTFOLIO,
-    description=f"{PORTFOLIO.description} costs is the fund's cost_loading, which fund includes.",
+    description=f"{PORTFOLIO.description} The cost_loading is under costs, and is part of fund.",
     choices=(WHOLE_FUND, *ALL_PORTFOLIOS, COSTS),
 )
 LIABILITY = number("liability", "The value of all rights on 1 January after the data year.", 0)
@@ -32,8 +32,8 @@ FUND_LIABILITIES = Table(
 
 FUND_CASH_FLOWS = Table(
     "fund_cash_flows",
-    "This table holds the expected payments in each calendar year, with no new members or "
-    "rights. A yearly payment in arrears belongs to the year that it ends.",
+    "This table holds the expected payments in each calendar year, with no new members or rights. "
+    "A yearly payment in arrears counts in the year at whose end it is made.",
     (FUND, DATA_YEAR, YEAR),
     (
         number(
@@ -41,12 +41,17 @@ FUND_CASH_FLOWS = Table(
         ),
         number(
             "partner_payments",
-            "The part of the payments that goes to partners: both today's widows and widowers, "
-            "and those of members who have yet to die.",
+            "The part of the payments that goes to partners, without costs. They are both today's "
+            "widows and widowers, and those of members who have yet to die.",
             0,
         ),
         number("present_value", "The payments' value on 1 January after the data year.", 0),
-        number("projected_capital", "The standard-formula capital on 1 January of the year.", 0),
+        number(
+            "projected_capital",
+            "The standard-formula capital on 1 January of the year, for those expected to be alive "
+            "then. It is not discounted.",
+            0,
+        ),
         number(
             "costs",
             "The part of the payments that is costs; NULL for a fund without a cost_loading.",
@@ -58,7 +63,8 @@ FUND_CASH_FLOWS = Table(
 
 SENSITIVITIES = Table(
     "sensitivities",
-    "Each row gives the fund's liability with one assumption changed and the others as they are.",
+    "Each row gives the fund's liability with one assumption changed and the others as they are. "
+    "Only a fund on a guided blend has the rows for the long-term rate.",
     (
         FUND,
         DATA_YEAR,
@@ -83,8 +89,8 @@ SENSITIVITIES = Table(
 
 SOLVENCY_CAPITAL = Table(
     "solvency_capital",
-    "Each row applies the Solvency II standard formula for longevity, mortality and "
-    "catastrophe risk.",
+    "Each row applies the Solvency II standard formula for longevity, mortality and catastrophe "
+    "risk. All its amounts include any cost loading.",
     (FUND, DATA_YEAR),
     (
         LIABILITY,

@@ -42,14 +42,15 @@ PRODUCT_QUOTES = Table(
         ),
         number(
             "ending_below_floor_market",
-            "The chance that the last unguaranteed payment is below the floor, from markets alone.",
+            "The chance that the last unguaranteed payment before death is below the floor, from "
+            "markets alone.",
             0,
             1,
         ),
         number(
             "ending_below_floor",
-            "The chance that the last unguaranteed payment is below the floor, from markets and "
-            "simulated table updates; NULL where none are simulated.",
+            "The chance that the last unguaranteed payment before death is below the floor, from "
+            "markets and simulated table updates; NULL where none are simulated.",
             0,
             1,
             nullable=True,
@@ -59,8 +60,8 @@ PRODUCT_QUOTES = Table(
 
 PRODUCT_PAYMENTS = Table(
     "product_payments",
-    "This table gives each pension's buckets, rates and payments by horizon, under market "
-    "risk alone.",
+    "This table gives each pension's buckets, rates and payments by horizon, under market risk "
+    "alone. A bucket is the wealth that is set aside for one payment. Rates compound continuously.",
     (
         _PRODUCT,
         DATA_YEAR,
@@ -138,7 +139,9 @@ PRODUCT_HISTORY = Table(
             "The curtate life expectancy at this age, on the table now in force.",
             0,
         ),
-        number("adjustment", "The update's change in the unguaranteed payment.", -1),
+        number(
+            "adjustment", "The fraction by which the update changes the unguaranteed payment.", -1
+        ),
         number("variable_payment", "The unguaranteed payment after all updates so far.", 0),
         _FIXED,
         _GUARANTEED,
@@ -189,15 +192,16 @@ _BY_HORIZON = (
 
 DEVIATION_RATES_BY_AGE = Table(
     "deviation_rates_by_age",
-    "This table shows how far each update moves survival, by age. Positive means longer lives.",
+    "This table shows how far each update moves survival, by age. A positive figure means longer "
+    "lives.",
     (BASIS, DATA_YEAR, SCENARIO, SEX, AGE),
     _BY_AGE,
 )
 
 DEVIATION_RATES_BY_HORIZON = Table(
     "deviation_rates_by_horizon",
-    "This table shows how far each update moves survival, by horizon. The retiree has the "
-    "retirement age.",
+    "This table shows how far each update moves survival, by horizon. Its retiree is at the "
+    "retirement age on 1 January after the update.",
     (BASIS, DATA_YEAR, SCENARIO, SEX, _FORECAST_HORIZON),
     _BY_HORIZON,
 )

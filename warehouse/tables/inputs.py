@@ -8,10 +8,23 @@ from longevity.warehouse.schema import Column, Table
 
 FUND_MEMBERS = Table(
     "fund_members",
-    "A fund's members by age and sex, on each 1 January that the data year's update values.",
-    (FUND, DATA_YEAR, YEAR, SEX, AGE, RETIRED),
+    "This table sums a fund's members by sex, age and status, on each 1 January that the data "
+    "year's update values.",
     (
-        number("count", "The number of members.", 0),
+        FUND,
+        DATA_YEAR,
+        replace(YEAR, description="The members are those on 1 January of this year."),
+        SEX,
+        AGE,
+        RETIRED,
+    ),
+    (
+        number(
+            "count",
+            "The number of members. It can be a fraction, as a member with a date of birth is "
+            "shared between two whole ages.",
+            0,
+        ),
         *(number(amount.name, amount.description, 0) for amount in AMOUNTS if not amount.optional),
     ),
     personal=True,
@@ -19,30 +32,46 @@ FUND_MEMBERS = Table(
 
 YIELD_CURVES = Table(
     "yield_curves",
-    "The spot rates for 1 January after the data year. Empty with a flat interest rate.",
+    "This table holds the spot rates for 1 January after the data year. A flat interest rate gives "
+    "no rows.",
     (
         DATA_YEAR,
-        Column("curve", "VARCHAR", "What the curve is for, such as valuation."),
-        number("maturity", "Years until the payment.", 0),
+        Column(
+            "curve",
+            "VARCHAR",
+            "The curve's use: valuation for the curve of `[valuation]`, or risk-free for the risk "
+            "margin's.",
+        ),
+        number("maturity", "The number of years until the payment.", 0),
     ),
     (number("rate", "The yearly compounded spot rate.", -1),),
 )
 
 PUBLISHED_TABLES = Table(
     "published_tables",
-    "The whole table in each published basis's newest file.",
+    "This table holds each published basis's entire table, as it was last read. That is after any "
+    "improvements and the closure, and before any experience factors.",
     (BASIS, SEX, AGE, YEAR),
     (Q,),
 )
 
 FUND_EXPERIENCE = Table(
     "fund_experience",
-    "The file behind a basis's experience: a fund's deaths and exposures, or factors by age.",
-    (BASIS, DATA_YEAR, SEX, AGE, replace(YEAR, description="NULL for a factor.", nullable=True)),
+    "This table holds the file behind a basis's experience. That is either a fund's deaths and "
+    "exposures up to the data year, or factors by age.",
     (
-        number("deaths", "The fund's deaths.", 0, nullable=True),
-        number("exposure", "Its person-years.", 0, nullable=True),
-        number("factor", "A given factor.", 0, nullable=True),
+        BASIS,
+        DATA_YEAR,
+        SEX,
+        AGE,
+        replace(
+            YEAR, description="The calendar year of the deaths; NULL for a factor.", nullable=True
+        ),
+    ),
+    (
+        number("deaths", "The fund's deaths; NULL for a factor.", 0, nullable=True),
+        number("exposure", "The fund's person-years; NULL for a factor.", 0, nullable=True),
+        number("factor", "The factor that the file gives; NULL for deaths.", 0, nullable=True),
     ),
     personal=True,
 )

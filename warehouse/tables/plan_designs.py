@@ -25,8 +25,8 @@ _RANDOM = "What is random in the exchange rate, and on which interest"
 
 EXCHANGE_RATES = Table(
     "exchange_rates",
-    "This table gives the old-age pension that 1 of partner pension buys at retirement; "
-    "today's at that age.",
+    "This table gives the exchange rate, which is the old-age pension that 1 of partner pension "
+    "buys at retirement. Members who are at or past the retirement age have today's rate.",
     (*_POOL, VALUATION_AGE, _choice("risk", _RANDOM, RISKS), _DEFINITION, SEX, STATISTIC),
     (
         PROBABILITY,
@@ -89,7 +89,13 @@ PLAN_LIABILITIES = Table(
         SEX,
         _choice("plan", "What the member accrues", PLANS),
         Column("has_partner", "BOOLEAN", "Whether the member has a partner today."),
-        number("preference", "The chance that the couple holds a partner pension; else 0.", 0, 1),
+        number(
+            "preference",
+            "The chance that the couple choose to have the partner pension. It is 0 for a member "
+            "without a partner.",
+            0,
+            1,
+        ),
     ),
     (
         *with_error("mean", "The expected liability."),
@@ -108,7 +114,11 @@ PLAN_MIXES = Table(
         number(
             "female_preference", "The share of women's rights that has a partner pension.", 0, 1
         ),
-        Column("is_least_risky", "BOOLEAN", "True for the one best mix; the others are a grid."),
+        Column(
+            "is_least_risky",
+            "BOOLEAN",
+            "Whether this is the mix with the lowest cv. The other rows form a grid of mixes.",
+        ),
     ),
     (
         number("gender_mix", "The men's share of old-age pensions after exchange.", 0, 1),

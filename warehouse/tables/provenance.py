@@ -1,12 +1,18 @@
 """These tables say where each number came from, and whether it passed its checks."""
 
+from dataclasses import replace
+
 from longevity.warehouse.columns import DATA_YEAR
 from longevity.warehouse.schema import Column, Table
 
 _UNIT = (
     Column("kind", "VARCHAR", "The kind of unit, such as population, basis or fund."),
     Column("name", "VARCHAR", "The unit's name in the settings."),
-    DATA_YEAR,
+    replace(
+        DATA_YEAR,
+        description="The unit's data year. A population has the last year of its data, a published "
+        "table the year that it was made for, and a switching study the year of the choice.",
+    ),
 )
 
 REVISIONS = Table(
@@ -22,14 +28,19 @@ REVISIONS = Table(
         ),
         Column("settings", "VARCHAR", "The settings used, defaults included, as JSON."),
         Column("checksums", "VARCHAR", "The SHA-256 checksum of each table of input, as JSON."),
-        Column("package_version", "VARCHAR", "The release that computed it."),
+        Column(
+            "package_version", "VARCHAR", "The version of the package that computed the revision."
+        ),
         Column("is_current", "BOOLEAN", "Whether the main schema shows this revision."),
         Column("upstream", "VARCHAR", "The revisions that it was built on, as JSON."),
         Column("sources", "VARCHAR", "The source files with checksums and citations, as JSON."),
         Column("method_version", "VARCHAR", "The code version of each step, as JSON."),
         Column("synthetic", "BOOLEAN", "Whether it rests on simulated data."),
         Column(
-            "sound", "BOOLEAN", "False if it, or a unit upstream, failed an unaccepted error check."
+            "sound",
+            "BOOLEAN",
+            "Whether the revision is sound. It is not if it, or a unit that it was built on, "
+            "failed a check of severity error that is not accepted.",
         ),
         Column("notes", "VARCHAR", "The assumptions that a reader should know, one a line."),
     ),

@@ -18,8 +18,20 @@ ADJUSTMENT_FACTORS = Table(
     "under each rule.",
     (FUND, DATA_YEAR, SCENARIO, RULE, MEMBER_AGE, RETIRED),
     (
-        number("gamma_macro", "The adjustment for the change of table.", -1),
-        number("gamma_micro", "The adjustment for the actual survivors; 0 if not given.", -1),
+        number(
+            "gamma_macro",
+            "The fraction by which the cohort's rights change for the update; -0.01 is a cut of "
+            "1%. It covers the new table, and the difference between true and expected survival in "
+            "the update's year.",
+            -1,
+        ),
+        number(
+            "gamma_micro",
+            "The further fraction by which all rights change, because the fund's own deaths differ "
+            "from true survival. It is 0 unless the members file gives the deaths of the update's "
+            "year.",
+            -1,
+        ),
         number(
             "gamma_macro_yearly",
             "The yearly step if gamma_macro is taken in equal steps over spread_years.",
@@ -30,7 +42,8 @@ ADJUSTMENT_FACTORS = Table(
 
 ADJUSTMENT_PATHS = Table(
     "adjustment_paths",
-    "This table follows the funding ratio while an adjustment is spread over several years.",
+    "This table follows the funding ratio while an adjustment is spread over `spread_years` steps. "
+    "Pensions that are paid in the meantime are not taken out.",
     (
         FUND,
         DATA_YEAR,

@@ -8,9 +8,12 @@ BASES = Column("bases", "VARCHAR", "The bases whose replicates are pooled, joine
 STATISTIC = Column(
     "statistic",
     "VARCHAR",
-    "The statistic: best-estimate, mean, sd, cv (sd over mean), or a quantile such as q0.975.",
+    "The statistic: best-estimate, mean, sd, cv (sd over mean), or a quantile such as q0.975. For "
+    "pooled bases, best-estimate is the mean of theirs.",
 )
-PROBABILITY = number("probability", "A quantile's probability; else NULL.", 0, 1, nullable=True)
+PROBABILITY = number(
+    "probability", "The quantile's probability; NULL for the other statistics.", 0, 1, nullable=True
+)
 VALUATION_AGE = Column("age", "INTEGER", "The age on 1 January after the data year.", minimum=0)
 _POOL = (SIMULATION, DATA_YEAR, BASES)
 
@@ -53,8 +56,8 @@ SIMULATED_LIABILITIES = Table(
 
 RISK_POOLING = Table(
     "risk_pooling",
-    "This table gives the variance of a portfolio's present value by its size: what pools "
-    "away, and what does not.",
+    "This table gives the variance of a portfolio's present value by its size. One part pools away "
+    "as the portfolio grows, and the other does not. Any cost loading is left out.",
     (
         *_POOL,
         Column(
