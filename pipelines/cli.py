@@ -41,7 +41,7 @@ COMMANDS: dict[Callable[..., None], dict[str, str]] = {
         "run": "Update to the newest data year. In an empty folder, run the demo.",
         "run --year 2023 --basis nl": "Compute one year of one basis, with its funds.",
         "run --no-history": "Try a setting out, without a record in Dagster.",
-        "run --strict": "In a script, exit 1 unless all is well.",
+        "run --strict": "In a script, exit 1 if a result is not sound or a download failed.",
         "run --year 2023 --restate": "Change a year that has been signed.",
     },
     backfill: {

@@ -61,7 +61,9 @@ BasesOption = Annotated[
 StrictOption = Annotated[
     bool,
     typer.Option(
-        "--strict", help="For scripts: exit 1 if a result is not sound, or there is a warning."
+        "--strict",
+        help="For scripts: exit 1 if a result is not sound, a download failed, a stored result is "
+        "damaged, or a contract is out of date. A check that only warns does not count.",
     ),
 ]
 _STORE_VARIABLE = "LONGEVITY_STORE"

@@ -133,7 +133,7 @@ def _update(
 ) -> None:
     """Run the update with progress bars, and show its verdict and figures.
 
-    With `strict`, exit with code 1 if there is a warning or a result that is not sound.
+    With `strict`, exit with code 1 if the ending needs attention.
     """
     with _logged_warnings() as logged, showing_progress("Updating"):
         with progress.task("Loading the program"):

@@ -23,9 +23,9 @@ def sign(
     # Signing reads the last download on purpose, which the sources would log as a failed one.
     with showing_progress(f"Checking data year {year}"), without_logging():
         from longevity.pipelines.audit.signing import sign_year
-        from longevity.resources.workspace import Workspace
+        from longevity.resources.workspace import Workspace, locate
 
-        signed = sign_year(Workspace.open(workspace), year, signed_by)
+        signed = sign_year(Workspace.open(locate(workspace)), year, signed_by)
     if signed.report_was_edited:
         out.print(
             "Warning: the report had been edited, so it was written again from the stored "

@@ -27,9 +27,10 @@ def status(
         from pydantic import TypeAdapter
 
         from longevity.pipelines.watching.status import WorkspaceStatus, workspace_status
-        from longevity.resources.workspace import Workspace
+        from longevity.resources.workspace import Workspace, locate
 
-        opened = Workspace.open(workspace)
+        # Naming the folder keeps a monitor that starts elsewhere from making the demo there.
+        opened = Workspace.open(locate(workspace))
         if test_alert:
             _send_test_alert(opened)
         state = workspace_status(opened)

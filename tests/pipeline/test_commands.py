@@ -4,8 +4,11 @@ import json
 
 import pytest
 from support import DEMO, FUND, MEMBERS, compute, longevity, make_workspace, query
+from typer.testing import CliRunner
 
+from longevity.errors import InputError
 from longevity.pipelines.audit.validation import compare
+from longevity.pipelines.cli import app
 from longevity.pipelines.orchestration.instance import open_instance
 from longevity.pipelines.update import run_update
 from longevity.resources.workspace import Workspace
@@ -129,6 +132,15 @@ def test_bad_input_exits_2_with_one_message_and_changes_nothing(
     assert len(result.stderr.splitlines()) == 1
     assert word in result.stderr
     assert [path.read_bytes() for path in kept] == before
+
+
+@pytest.mark.parametrize("arguments", ["status", "sign --year 2024 --by Actuary"])
+def test_a_command_in_the_wrong_folder_says_so_and_makes_no_demo(arguments, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("LONGEVITY_WORKSPACE", raising=False)
+    with pytest.raises(InputError, match="Check --workspace"):
+        CliRunner().invoke(app, arguments, catch_exceptions=False)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_init_never_overwrites(tmp_path):

@@ -4,6 +4,9 @@ from itertools import product, takewhile
 
 from outputs import NO_STRESSES, command, folded
 from support import DEMO, FUND, compute, make_workspace, query, update_store
+from typer.testing import CliRunner
+
+from longevity.pipelines.cli import app
 
 SETTINGS = DEMO + 'ages = [60, 100]\nmodel = "poisson-lee-carter"\n' + NO_STRESSES + FUND
 MEMBERS = "sex,age,count,pension\nmale,62,100,{}\nfemale,70,50,{}\n"
@@ -76,6 +79,18 @@ def test_a_failed_check_denies_soundness_until_it_is_accepted(tmp_path):
     assert "Accepted: pensions_plausible" in accepted
     assert "given the accepted checks" in accepted
     assert "NOT SOUND" not in accepted
+
+
+def test_strict_fails_on_a_check_of_severity_error_and_not_on_a_warning(tmp_path):
+    def strict_run(*pensions):
+        make_workspace(tmp_path, SETTINGS, {"members.csv": MEMBERS.format(*pensions)})
+        arguments = ["run", "--strict", "--no-history", "--workspace", str(tmp_path)]
+        return CliRunner().invoke(app, arguments, catch_exceptions=False)
+
+    warned = strict_run(0, 0)
+    assert "Warning: failed check members_have_rights" in warned.stdout
+    assert warned.exit_code == 0
+    assert strict_run(9, 12).exit_code == 1
 
 
 def test_the_summary_has_a_table_changes_annuities_and_a_contracts_pensions(tmp_path):
