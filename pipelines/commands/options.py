@@ -63,7 +63,7 @@ StrictOption = Annotated[
     typer.Option(
         "--strict",
         help="For scripts: exit 1 if a result is not sound, a download failed, a stored result is "
-        "damaged, or a contract is out of date. A check that only warns does not count.",
+        "damaged beyond repair, or a contract is out of date. Other warnings do not count.",
     ),
 ]
 _STORE_VARIABLE = "LONGEVITY_STORE"
