@@ -84,7 +84,7 @@ class MembersFormat(FileFormat):
         sex_codes: This says what your own codes for sex mean, as in `{ 1 = "male", 2 = "female" }`.
             Digits have no meaning without it.
         status_codes: This says what your own codes in the column `status` mean. A deferred
-            member counts as active, as in `{ "Terminated Vested" = "active" }`.
+            member counts as active, as in `{ TV = "active" }`.
         pension_type_codes: This says what your own codes in the column `pension_type` mean.
         sheets: These sheets together hold the fund. The key is not needed if their names are
             statuses, such as Actives and Pensioners.

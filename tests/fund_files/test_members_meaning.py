@@ -195,6 +195,26 @@ def test_a_widows_pension_under_the_partners_column_is_in_payment(read, status):
     assert_same(file, read("sex;age;retired;pension|F;55;yes;9000|F;56;yes;500"))
 
 
+@pytest.mark.parametrize(
+    ("code", "status"),
+    [
+        *[(code, "active") for code in ("Terminated Vested", "VESTED-TERMINATED", "Term. vested")],
+        *[(code, "retired") for code in ("Retiree", "In Pay")],
+    ],
+)
+def test_american_statuses_are_known_and_a_funds_own_meaning_goes_first(read, code, status):
+    text = "sex;age;status;pension|F;55;{};9000"
+    assert_same(read(text.format(code)), read(text.format(status)))
+    as_widow = read(text.format(code), status_codes={code: "widow"})
+    assert as_widow.members.beneficiary.tolist() == ["widow"]
+
+
+@pytest.mark.parametrize("code", ["Beneficiary", "Terminated", "Vested"])
+def test_a_status_with_two_meanings_must_be_explained(read, code):
+    with pytest.raises(InputError, match="set status_codes"):
+        read(f"sex;age;status;pension|F;55;{code};9000")
+
+
 def test_only_a_widow_or_a_saver_may_have_an_empty_pension(read):
     with pytest.raises(InputError, match="row 2, column 'pension': there is no value"):
         read(f"{WIDE}|M;55;active;;9000;9000;F;60")

@@ -25,16 +25,21 @@ _CAPITAL = (
     *("pension capital", "personal capital", "kapitaal", "pensioenkapitaal", "pensioenvermogen"),
     *("persoonlijk pensioenvermogen", "kapital", "depot", "opsparing", "pensionsopsparing"),
 )
+# "Beneficiary" is left out, as it can be a survivor who is paid, or someone who is only named. So
+# is "terminated" by itself, as such a member may have no right to a pension.
 _STATUS = {
     "active": (
         *("deferred", "actief", "aktiv", "employed", "dormant", "paid-up", "disabled", "actieve"),
         *("deelnemer", "slaper", "gewezen deelnemer", "premievrij", "arbeidsongeschikt"),
         *("erhvervsaktiv", "eventuel", "hvilende", "opsat", "fripolice"),
+        *("terminated vested", "vested terminated", "term vested", "vested term"),
+        *("deferred vested", "vested deferred", "separated vested", "active participant"),
     ),
     "retired": (
         *("in payment", "gepensioneerd", "pensionist", "pensioner", "retiree"),
         *("gepensioneerde", "pensioengerechtigde", "ingegaan", "pensioneret"),
         *("alderspensionist", "aktuel", "under udbetaling"),
+        *("in pay", "in pay status", "retired participant"),
     ),
     "widow": (
         *("nabestaande", "efterladt", "widower", "widowed", "survivor", "surviving spouse"),
