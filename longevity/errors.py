@@ -71,6 +71,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(choices)}." if choices else "None is defined."
 
 
+def listed(words: Iterable[object]) -> str:
+    """Join one or more words as a sentence would: "a, b and c"."""
+    *first, last = map(str, words)
+    return f"{', '.join(first)} and {last}" if first else last
+
+
 def spans(numbers: Iterable[int]) -> str:
     """Write whole numbers as ranges: 1914, 1915, 1916 and 1920 become '1914-1916, 1920'."""
     runs: list[list[int]] = []

@@ -3,9 +3,9 @@
 from longevity.basis import Basis
 from longevity.basis.assumptions import basis_assumptions
 from longevity.basis.model_options import GUIDED_BLEND
+from longevity.errors import listed
 from longevity.reports.measures import has_improvement
 from longevity.reports.results import Result
-from longevity.reports.wording import listed
 from longevity.warehouse.records import record_from
 from longevity.warehouse.tables.fits import MODEL_PARAMETERS
 

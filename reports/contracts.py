@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from longevity.errors import spans
+from longevity.errors import listed, spans
 from longevity.reports.charts.description import Axis, Chart, Line, Mark
 from longevity.reports.labels import scenario_name
 from longevity.reports.pages import Block, Notice, PageSection, PageTable
 from longevity.reports.results import Result, Update, outdated_contracts
 from longevity.reports.sections.contracts import CHANGE, MONEY, distinct_results, in_bands
 from longevity.reports.sections.view import with_chart_warning
-from longevity.reports.wording import figure, listed
+from longevity.reports.wording import figure
 from longevity.types import Floats
 from longevity.warehouse.files import DamagedError
 from longevity.warehouse.frames.values import stack

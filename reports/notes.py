@@ -15,7 +15,7 @@ _TECHNICAL = re.compile(r"`|\b[a-z]+_[a-z]|\b[a-z]{3,} = |\[[a-z][\w.-]+\]|--[a-
 _FILE_NAME = re.compile(r"\S+\.[A-Za-z]{3,7}\b(?!\])")
 _SENTENCE_END = re.compile(r"(?<=\.)\s+(?=[A-Z])")
 # This note quotes the titles and the formula of a published table, whatever signs they hold.
-_MAKE_UP = "The make-up of "
+_HOW_IT_IS_BUILT = "This is how basis "
 
 
 def plain_sentences(text: str, unit: Result) -> list[str]:
@@ -23,7 +23,7 @@ def plain_sentences(text: str, unit: Result) -> list[str]:
 
     The names that the user gave to files and results do not count as those of settings.
     """
-    if text.startswith(_MAKE_UP):
+    if text.startswith(_HOW_IT_IS_BUILT):
         return [text]
     names = {unit.name, *(revision.name for revision in unit.manifest.upstream)}
     sentences = []
@@ -55,7 +55,7 @@ def technical_notes(unit: Result) -> list[str]:
         note
         for note in stored_notes(unit)
         if plain_sentences(note, unit) != _SENTENCE_END.split(note)
-        and not note.startswith(_MAKE_UP)
+        and not note.startswith(_HOW_IT_IS_BUILT)
     ]
 
 

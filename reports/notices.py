@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from longevity.errors import listed
 from longevity.reports.pages import Notice
 from longevity.reports.results import Update
-from longevity.reports.wording import SYNTHETIC, listed
+from longevity.reports.wording import SYNTHETIC
 
 
 def notices(update: Update) -> Iterator[Notice]:

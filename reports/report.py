@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from longevity.errors import listed
 from longevity.reports.board.pages import board_pages, lifetimes_table
 from longevity.reports.board.verdict import signature_notices
 from longevity.reports.contracts import contract_sections, history
@@ -13,7 +14,6 @@ from longevity.reports.pages import Page, PageSection, PageTable, is_edited, rel
 from longevity.reports.provenance import failed_checks, provenance
 from longevity.reports.results import Result, Update
 from longevity.reports.sections.view import unit_section
-from longevity.reports.wording import listed
 from longevity.warehouse.records import Manifest, fingerprint
 from longevity.warehouse.store.revisions import Store
 from longevity.warehouse.store.signatures import (

@@ -1,7 +1,6 @@
 """Words and number formats that the outputs share."""
 
 import json
-from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -33,12 +32,6 @@ def figure(value: Any, spec: str = ".2f") -> str:
 def capitalised(text: str) -> str:
     """Return the text with a capital first letter, and its other letters as they are."""
     return text[:1].upper() + text[1:]
-
-
-def listed(words: Iterable[object]) -> str:
-    """Join one or more words as a sentence would: "a, b and c"."""
-    *first, last = map(str, words)
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def counted(number: int, noun: str) -> str:

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from longevity.data import MortalityData
-from longevity.errors import InputError, located, require, spans, suggestion, warn_of
+from longevity.errors import InputError, listed, located, require, spans, suggestion, warn_of
 from longevity.interest import YieldCurve
 from longevity.members import Members
 from longevity.notebook import BySex
@@ -85,7 +85,7 @@ def _read_release(settings: PopulationSettings) -> Release:
 
 def _release_doubts(release: Release) -> Iterator[str]:
     """Yield a warning for missing cells, for jumps in the totals and for provisional years."""
-    files = " and ".join(file.name for file in release.files)
+    files = listed(file.name for file in release.files)
     for check in (missing_cells, jumping_totals):
         yield from (f"{files}: {doubt}" for doubt in check(release.cells, release.last_year))
     if release.provisional:

@@ -206,7 +206,7 @@ class MembersFiles:
         if isinstance(self.section.members, str):
             self.parts.notes.append(
                 f"{self.planner.sources.path(self.section.members).name} has no date: it is a "
-                "model fund, with the same make-up every year."
+                "model fund, with the same members every year."
             )
             return self._read(self.section.members, None, year)
         dated = self.section.dated

@@ -8,7 +8,7 @@ from longevity.assets.framework.declared_reads import tracked_property
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.step import Check, Outcome, step
 from longevity.assets.framework.unit import InputUnit, UnitInputs
-from longevity.errors import located, require
+from longevity.errors import listed, located, require
 from longevity.resources.readers.published.bases import needs_data_year, read_published_basis
 from longevity.resources.readers.published.doubts import level_doubts, order_doubts
 from longevity.resources.settings.files import files_by_year
@@ -63,10 +63,12 @@ def _read(planner: Planner, name: str) -> tuple[int, UnitInputs]:
     place = planner.place(f"bases.{name}")
     read = read_published_basis(section, planner.sources.path, place)
     sources = [planner.sources.file(path) for path in read.paths]
-    names = " and ".join(source.name for source in sources)
+    names = listed(source.name for source in sources)
     notes = [" ".join([f"{name} is read from {names}: {read.covers}.", *read.notes])]
     if read.titles or read.formula:
-        notes.append(" ".join([f"The make-up of {name}:", *read.titles, *read.formula]))
+        # reports/notes.py knows this note by its first words.
+        opening = f"This is how basis {name} is built."
+        notes.append(" ".join([opening, *read.titles, *read.formula]))
     inputs = {"table": tables_to_frame(read.tables)}
     if read.parameters:
         inputs["parameters"] = parameters_to_frame(read.parameters)
@@ -127,10 +129,10 @@ class PublishedTableUnit(InputUnit):
         unit_inputs.record_source(self)
         last = min(int(table.years[-1]) for table in self.tables.values())
         is_extended = any(table.years[-3] > last for table in tables.values())
-        note, *make_up = self.notes
+        note, *how_it_is_built = self.notes
         if is_extended and not self.is_static:
             note += f" The rates of {last} hold for later years."
-        unit_inputs.notes += [note, *make_up]
+        unit_inputs.notes += [note, *how_it_is_built]
 
 
 def _fits(unit: PublishedTableUnit) -> Finding:
@@ -170,7 +172,7 @@ def published_tables(unit: PublishedTableUnit) -> Outcome:
     The files are read, and the tables closed at the highest age, as this step starts, by
     `PublishedTableUnit.plan`.
     """
-    files = " and ".join(source.name for source in unit.sources)
+    files = listed(source.name for source in unit.sources)
     problems = order_doubts(unit.tables, unit.settings.get("rises_for_years"))
     level = LEVEL.unless(level_doubts(unit.tables, files), "The level of q is usual.")
     findings = [level, RISES.unless(problems, "q rises with age.")]

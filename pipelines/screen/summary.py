@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
+from longevity.errors import listed
 from longevity.funds.roll_forward import TABLE_CAUSES
 from longevity.pipelines.screen.console import out
 from longevity.reports.pension_change import years_change
@@ -218,8 +219,7 @@ def where_the_rest_is(units: Iterable[Manifest]) -> str:
     kinds = sorted({unit.id.kind for unit in units} - _ROWS.keys() - _BELONGS_TO.keys())
     if not kinds:
         return "The report and --verbose have more figures."
-    listed = " and ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))
-    return f"The report and --verbose have more, such as the {listed} results."
+    return f"The report and --verbose have more, such as the {listed(kinds)} results."
 
 
 def show_every_unit(units: Sequence[Manifest], changed: Collection[Revision]) -> None:

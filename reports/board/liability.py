@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
+from longevity.errors import listed
 from longevity.funds.roll_forward import STEP_WORDS, TABLE_CAUSES
 from longevity.reports.measures import (
     fund_liability,
@@ -14,7 +15,7 @@ from longevity.reports.money import Money
 from longevity.reports.notes import plain_notes
 from longevity.reports.pages import Block, Highlight, PageSection, PageTable, Waterfall
 from longevity.reports.results import Result, Update
-from longevity.reports.wording import PEOPLE, capitalised, counted, figure, listed
+from longevity.reports.wording import PEOPLE, capitalised, counted, figure
 from longevity.warehouse.files import DamagedError
 from longevity.warehouse.tables.funds import FUND_CASH_FLOWS, SOLVENCY_CAPITAL
 

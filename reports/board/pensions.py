@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from longevity.errors import listed
 from longevity.reports.labels import RULES
 from longevity.reports.measures import roll_forward_steps
 from longevity.reports.pages import Block, Highlight, PageSection, PageTable
 from longevity.reports.pension_change import PensionChange, adopted_table_change
 from longevity.reports.results import Result, Update
-from longevity.reports.wording import figure, listed
+from longevity.reports.wording import figure
 from longevity.warehouse.tables.contracts import CONTRACT_RESULTS
 from longevity.warehouse.tables.sharing import BIOMETRIC_RETURNS
 

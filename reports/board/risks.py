@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from longevity.errors import listed
 from longevity.funding.market import NO_MARKET_RISK
 from longevity.funding.omissions import omitted_risks
 from longevity.funding.study import RISKS
@@ -13,7 +14,7 @@ from longevity.reports.pages import Block, PageSection, PageTable
 from longevity.reports.pension_change import adopted_table_change, pension_changes, table_changes
 from longevity.reports.results import Result, Update
 from longevity.reports.sections import long_term_rate
-from longevity.reports.wording import PEOPLE, SHOCKS, counted, figure, listed
+from longevity.reports.wording import PEOPLE, SHOCKS, counted, figure
 from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS
 from longevity.warehouse.tables.fits import LONG_TERM_RATE_EFFECTS
 from longevity.warehouse.tables.funding import SOLVENCY_BUFFERS

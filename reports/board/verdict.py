@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from longevity.errors import listed
 from longevity.reports.notes import at_most, plain_sentences
 from longevity.reports.notices import restatement_notices, synthetic_notice
 from longevity.reports.pages import Notice
 from longevity.reports.results import FundFacts, Result, Update
-from longevity.reports.wording import SYNTHETIC, capitalised, counted, listed
+from longevity.reports.wording import SYNTHETIC, capitalised, counted
 from longevity.warehouse.store.signatures import read_signatures, standing_signature
 
 # More lines than these in one notice would push the page over one sheet of paper.

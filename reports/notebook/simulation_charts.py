@@ -12,7 +12,7 @@ import pandas as pd
 
 from longevity import progress
 from longevity.diagnostics.slips import require_type
-from longevity.errors import require
+from longevity.errors import listed, require
 from longevity.estimates import BestEstimate
 from longevity.models.base import Parameter
 from longevity.models.components import simulated_cohort_effects
@@ -45,17 +45,12 @@ _BLACK = 2
 _OTHER_AGES = "Give simulate others as `rate_ages`."
 
 
-def _listed(words: Sequence[str]) -> str:
-    """Join words as in "process, drift and trend"."""
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
-
-
 def risks_caption(simulation: Simulation, paths: int | None = None) -> str:
     """Say how many paths there are, by default all, and which risks are in them and which not."""
     covered = [name for name, is_in in simulation.risks.items() if is_in]
     left_out = [name for name in simulation.risks if name not in covered]
-    without = f", without {_listed(left_out)} risk" if left_out else ""
-    return f"{paths or simulation.paths:,} paths with {_listed(covered)} risk{without}."
+    without = f", without {listed(left_out)} risk" if left_out else ""
+    return f"{paths or simulation.paths:,} paths with {listed(covered)} risk{without}."
 
 
 def _only_source(simulation: Simulation) -> Source:
@@ -168,10 +163,10 @@ def fan(
         panels[PEOPLE[sex]] = marks + on_top
     caption = risks_caption(simulation)
     if bands:
-        caption += f" The bands span {_listed([band.label for band in bands])} of the paths."
+        caption += f" The bands span {listed([band.label for band in bands])} of the paths."
     caption += " The lines are the fit and the best estimate."
     if beside is not None:
-        caption += f" The other simulation is of {_listed(list(beside.sources))}, and has "
+        caption += f" The other simulation is of {listed(list(beside.sources))}, and has "
         caption += risks_caption(beside)
     if any(estimate.experience for estimate in estimates):
         caption += " The dots are the population's, without the fund's experience."

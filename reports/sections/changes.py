@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from longevity.errors import listed
 from longevity.funds.roll_forward import STEP_WORDS, TABLE_CAUSES
 from longevity.reports.charts.description import Axis, Bar, Chart
 from longevity.reports.charts.panels import sex_panels
@@ -12,7 +13,7 @@ from longevity.reports.measures import HEADLINE_AGE, nearest
 from longevity.reports.pages import Block
 from longevity.reports.results import Result
 from longevity.reports.sections.view import view
-from longevity.reports.wording import PEOPLE, figure, listed
+from longevity.reports.wording import PEOPLE, figure
 from longevity.warehouse.frames.values import by_sex
 from longevity.warehouse.tables.changes import LIFE_EXPECTANCY_CHANGES
 

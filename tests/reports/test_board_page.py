@@ -237,7 +237,7 @@ def test_each_bar_of_a_waterfall_starts_where_the_last_one_ended():
         ("my_members.csv has no date.", "my_members.csv has no date."),
         ('risks = "all" needs a refit.', ""),
         ("It is late. In [funds.main], give a basis.", "It is late."),
-        ("The make-up of x: a_b. So q = 1.", "The make-up of x: a_b. So q = 1."),
+        ("This is how basis x is built. It is a_b.", "This is how basis x is built. It is a_b."),
     ],
 )
 def test_a_note_stops_before_the_first_setting(moved, note, plain):

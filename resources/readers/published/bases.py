@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from longevity.errors import InputError, located, require, spans
+from longevity.errors import InputError, listed, located, require, spans
 from longevity.models.ag.model import check_parameters
 from longevity.models.ag.parameters import AgParameters
 from longevity.resources.readers.published import doubts
@@ -89,7 +89,7 @@ class PublishedBasis:
     @property
     def files(self) -> str:
         """The names of the files, for messages."""
-        return " and ".join(path.name for path in self.paths)
+        return listed(path.name for path in self.paths)
 
     @property
     def titles(self) -> list[str]:
