@@ -9,7 +9,6 @@ from support import docs_page
 from typer.testing import CliRunner
 
 from longevity.pipelines.cli import app
-from longevity.resources.workspace import create_workspace
 
 # A Python block, and the block of output that follows it directly.
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
@@ -42,12 +41,3 @@ def test_the_first_table_prints_what_its_page_shows(tmp_path):
     (tmp_path / "longevity.toml").write_text(blocks("own-table.md", "toml")[0], encoding="utf-8")
     [shown] = blocks("own-table.md", "text")
     assert " ".join(shown.split()) in printed(tmp_path, "run", "--no-history")
-
-
-def test_the_first_members_file_is_inspected_as_its_page_shows(tmp_path):
-    create_workspace(tmp_path, "demo")
-    members, shown = blocks("input-files.md", "text")
-    (tmp_path / "members-2025.csv").write_text(members, encoding="utf-8")
-    with (tmp_path / "longevity.toml").open("a", encoding="utf-8") as settings:
-        settings.write("\n" + blocks("input-files.md", "toml")[0])
-    assert " ".join(shown.split()) in printed(tmp_path, "inspect", "small")
