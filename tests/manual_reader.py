@@ -177,3 +177,4 @@ class Reader:
     def sql(self, statement):
         self.rows = query(Path(), statement)
         assert len(self.rows), f"This query finds no rows:\n{statement}"
+        self.printed.append(("sql", self.rows.to_string(index=False)))

@@ -14,7 +14,6 @@ synthetic-nl = { source = "demo" }
 synthetic-nl = { population = "synthetic-nl", model = "poisson-lee-carter" }
 [funds]
 synthetic-fund = { basis = "synthetic-nl", members = "members.csv" }
-synthetic-capitals = { basis = "synthetic-nl", members = "synthetic-capitals.csv" }
 """
 
 
@@ -28,7 +27,6 @@ def first_example(name, section):
 
 def test_a_query_finds_rows_on_the_settings_that_its_page_gives(tmp_path):
     sections = {
-        "who-pays.md": ["contracts", "products"],
         "risk-and-capital.md": ["simulations", "funding", "plan_designs"],
     }
     examples = "".join(

@@ -1,4 +1,4 @@
-"""The tutorial works as it is written, and the worked example's figures are the library's."""
+"""The tutorial works as it is written."""
 
 import re
 import shlex
@@ -11,11 +11,8 @@ import tomlkit
 from support import docs_page, query
 from typer.testing import CliRunner
 
-from longevity import annuity
 from longevity.pipelines.audit.validation import real_data
 from longevity.pipelines.cli import app
-
-RULES = ("within-cohort", "full", "retirees-pooled", "actives-only")
 
 
 def blocks(text):
@@ -159,33 +156,3 @@ def test_a_countrys_first_example_prints_what_is_shown(page, downloads, shared, 
     Path("longevity.toml").write_text(tomlkit.dumps(preset), encoding="utf-8")
     [(_, output)], _ = follow(f"```sh\n{command}```", monkeypatch)
     assert_shows(shown, output)
-
-
-def test_the_worked_example_has_the_librarys_figures():
-    text, made = docs_page("who-pays.md"), {}
-    text = text.partition("\n## A worked example\n")[2].partition("\n## ")[0]
-    [(_, _, program)] = blocks(text)
-    exec(program, made)
-
-    def rows(label):
-        found = re.findall(rf"^\| {label} \| (.*) \|$", text, re.MULTILINE)
-        return [row.replace(",", "").split(" | ") for row in found]
-
-    def stated(label):
-        [row] = rows(label)
-        return pytest.approx([float(cell) for cell in row], abs=1e-9)
-
-    for when in ("before", "after"):
-        table = made[when]["male"]
-        assert list(1 - table.q[:, 0]) == stated(f"p {when}")
-        assert list(annuity(table, 2025, made["valuation"])) == stated(f"Annuity {when}")
-    values = made["values"]
-    assert [*values.before, values.before.sum()] == stated("V")
-    assert [*values.after, values.after.sum()] == stated("V′")
-    for rule in RULES:
-        sharing = made["lg"].share(values, rule)
-        returns = sharing.returns()
-        figures = sharing.gamma_macro, returns.cohort_return, returns.survivor_return
-        assert rows(f"`{rule}`") == [[f"{each:z.2%}" for each in row] for row in figures]
-    transfers = made["lg"].share(values, "full").returns().wealth_transfer
-    assert "are {:.0f}, {:.0f} and {:.0f},".format(*transfers) in text

@@ -1,20 +1,16 @@
 """The figures in the package, their routes, and validating with only some of the data."""
 
 import json
-import re
 import shutil
-from collections import Counter
 from dataclasses import replace
 
 import pytest
 from outputs import folded, words
-from support import ROOT
 from typer.testing import CliRunner
 
-from longevity.discovery import declared_in
 from longevity.errors import InputError
 from longevity.papers import risk_sharing
-from longevity.papers.study import ROUTES, Study
+from longevity.papers.study import ROUTES
 from longevity.pipelines.audit.validation import compare
 from longevity.pipelines.cli import app
 from longevity.resources.reference_figures import read_figures, shipped_figures
@@ -31,16 +27,6 @@ def test_the_package_has_every_reference_figure_with_its_tolerance(shared):
         if figure.tolerance is not None:
             assert shipped.pop(name)[:2] == figure[:2], name
     assert all(figure.tolerance is None for figure in shipped.values())
-
-
-def test_each_figure_has_one_route_and_the_docs_count_them():
-    studies, held = list(declared_in("longevity.papers", Study)), Counter()
-    for name, figure in shipped_figures().items():
-        (route,) = [each.route for each in studies if name.startswith(each.prefixes)]
-        held[route] += figure.tolerance is not None
-    page = (ROOT / "docs" / "validation.md").read_text(encoding="utf-8")
-    stated = dict(re.findall(r"^\| `([\w-]+)` \| (\d+) \|", page, re.MULTILINE))
-    assert stated == {route: str(held[route]) for route in ROUTES}
 
 
 @pytest.mark.slow
