@@ -66,4 +66,5 @@ def test_every_example_works_as_written(reader):
     shutil.copytree("../restored/store", "../auditor/store")
     reader.shell("cd ../auditor\nlongevity verify --repair --recompute")
     assert "came out the same when recomputed. All is well." in folded(reader.output)
+    assert re.findall(r"Repaired: (\S+)", reader.output) == ["warehouse.duckdb"]
     assert reader.left == []
