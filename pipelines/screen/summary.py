@@ -187,7 +187,7 @@ def show_summary(
     """Print the main figures. Each note is printed once, as it may change what a figure means."""
     demo_notes = {note for unit in units if is_demo_input(unit) for note in unit.notes}
     shown_notes: set[str] = set()
-    kind_above = None
+    kind_above = ""
     for kind, section in _sections(units):
         headlines = [line for unit in section for line in unit.headlines]
         figures = _in_plain_words(kind, headlines + _net_change(section, workspace.store))
