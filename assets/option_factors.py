@@ -81,6 +81,7 @@ class FactorsUnit(_OfFactors):
         )
         if file := planner.unit(FrequenciesUnit, name, year):
             unit_inputs.inputs["frequencies"] = file.take("frequencies")
+            unit_inputs.notes += file.notes
             unit_inputs.record_source(file)
         return cls(planner.host, name, year, unit_inputs)
 

@@ -139,6 +139,7 @@ class ExperienceUnit(InputUnit):
         if self.settings:
             unit_inputs.settings["experience"] = self.settings
         unit_inputs.inputs["experience"] = rows
+        unit_inputs.notes += self.notes
         unit_inputs.record_source(self)
 
     def add_to_published(self, unit_inputs: UnitInputs, planner: Planner, prefix: str = "") -> None:
@@ -154,6 +155,7 @@ class ExperienceUnit(InputUnit):
         unit_inputs.inputs[f"{prefix}experience"] = rows
         on = self.settings.get("applies_to", "m")
         unit_inputs.notes.append(f"{self.name} has experience factors on {on}, {use}.")
+        unit_inputs.notes += self.notes
         unit_inputs.record_source(self)
 
     def _compared(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:

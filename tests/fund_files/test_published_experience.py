@@ -75,6 +75,23 @@ def test_a_change_says_if_only_one_side_has_factors(tmp_path):
     assert "Only next has experience factors" in notes[-1]
 
 
+@pytest.mark.parametrize(("basis", "name"), [(BOOK, "book"), (DEMO, "demo")])
+def test_the_results_say_which_columns_of_factors_and_frequencies_are_unused(tmp_path, basis, name):
+    settings = f"""{basis}experience.factors = "f.csv"
+[factors.options]
+basis = "{name}"
+partners.frequency = "h.csv"
+"""
+    files = {
+        "f.csv": "age,factor,Damen\n60,0.8,0.9\n",
+        "h.csv": "age,frequency,Damen\n0,0.8,0.7\n110,0.8,0.7\n",
+    }
+    basis_unit, units = run(tmp_path, settings, files)
+    factors_unit = next(unit for unit in units if unit.kind == "factors")
+    for file, unit in zip(files, (basis_unit, factors_unit), strict=True):
+        assert f"{file}: these columns are not used: Damen. One column" in " ".join(unit.notes)
+
+
 def test_factors_on_q_serve_a_fitted_basis_too(tmp_path):
     own = 'experience = { factors = "f.csv", applies_to = "q" }\n'
     settings = DEMO + "ages = [60, 90]\n"
