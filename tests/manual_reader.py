@@ -7,6 +7,8 @@ import shlex
 import tomllib
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import tomlkit
@@ -131,7 +133,7 @@ class Reader:
         for kind, section in tomllib.loads(toml).items():
             present = settings.setdefault(kind, {})
             for key, value in section.items():
-                is_named_section = f"[{kind}.{key}]" in toml
+                is_named_section = f"[{kind}.{key}]" in toml or f"[{kind}.{key}." in toml
                 present[key] = present.get(key, {}) | value if is_named_section else value
         SETTINGS.write_text(tomlkit.dumps(settings), encoding="utf-8")
         self._settings_to_run = True
@@ -140,8 +142,8 @@ class Reader:
         """Remove sections such as "backtest" or "bases.nl" from longevity.toml."""
         settings = tomllib.loads(SETTINGS.read_text("utf-8"))
         for section in sections:
-            kind, _, name = section.partition(".")
-            del (settings[kind] if name else settings)[name or kind]
+            *parents, name = section.split(".")
+            del reduce(getitem, parents, settings)[name]
         SETTINGS.write_text(tomlkit.dumps(settings), encoding="utf-8")
 
     def shell(self, commands):

@@ -3,11 +3,9 @@
 import re
 import shlex
 import shutil
-import tomllib
 from pathlib import Path
 
 import pytest
-import tomlkit
 from support import docs_page, query
 from typer.testing import CliRunner
 
@@ -134,25 +132,3 @@ def test_the_tutorial_gives_sensible_figures_on_dutch_deaths(tutorial, shared, m
     assert f"| AG2024 | {ag_men:.2f} | {ag_women:.2f} |" in real_deaths
     assert float(men) == pytest.approx(ag_men, abs=0.25)
     assert float(women) > float(men) + 1.5
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("empty_folder")
-@pytest.mark.parametrize(
-    ("page", "downloads"),
-    [
-        ("dutch-fund.md", "practice/ag/AG2022*.xlsx"),
-        ("danish-fund.md", "finanstilsynet/*2019.xls"),
-        ("other-countries.md", "world/soa-xtbml/t3[56]*.xml"),
-    ],
-)
-def test_a_countrys_first_example_prints_what_is_shown(page, downloads, shared, monkeypatch):
-    (_, _, create), (_, _, settings), (_, _, command), (_, _, shown) = blocks(docs_page(page))[:4]
-    follow(f"```sh\n{create}```", monkeypatch)
-    for file in (shared / "data").glob(downloads):
-        shutil.copy(file, "AG2022.xlsx" if page == "dutch-fund.md" else file.name)
-    preset = tomlkit.parse(Path("longevity.toml").read_text(encoding="utf-8"))
-    preset["bases"] = tomllib.loads(settings)["bases"]
-    Path("longevity.toml").write_text(tomlkit.dumps(preset), encoding="utf-8")
-    [(_, output)], _ = follow(f"```sh\n{command}```", monkeypatch)
-    assert_shows(shown, output)

@@ -7,15 +7,10 @@ import pytest
 from support import docs_page
 
 from longevity import Basis, best_estimate
-from longevity.estimates import BestEstimate
-from longevity.funds.payment_streams import Cohorts
-from longevity.models.ag.model import AgModel
-from longevity.papers import ag2018, plan_design
+from longevity.papers import plan_design
 from longevity.pipelines.audit.validation import real_data
 from longevity.plan_designs.design import RISKS, Design, PlanMeasure
 from longevity.simulation.engine import simulate
-from longevity.simulation.paths import Paths
-from longevity.updates.published import from_year
 
 
 def says(name, words):
@@ -63,22 +58,6 @@ def test_a_mans_partner_pension_takes_the_sign_of_the_riskier_sex(shared):
     assert abs(correlation(male=1, female=1)) < 0.2
     assert correlation(male=1, female=0.5) > 0.4
     assert correlation(male=0.5, female=1) < -0.4
-
-
-def test_the_spread_of_the_ags_average_portfolio(shared):
-    data, spreads = real_data(shared / "data"), []
-    tables = data.tables(*(f"ag/prognosetafel2024_{sex}.csv" for sex in ("mannen", "vrouwen")))
-    tables = {sex: from_year(t, 2027).extended(ag2018.AGES, 2027, 95) for sex, t in tables.items()}
-    parameters = data.parameters("practice/ag/AG2022DefinitiefGevalideerd.xlsx", 2022)
-    parts = [each for kind in ag2018.portfolio(data, "male", "average").values() for each in kind]
-    for first_random_year in (2020, 2027):
-        estimate = BestEstimate(AgModel.around(tables, parameters, 2026, first_random_year))
-        survival = Paths.draw(estimate, 1000, len(ag2018.AGES), np.random.default_rng(1)).survival
-        cohorts = (Cohorts.of(each, estimate.tables, ag2018.VALUATIONS["3pct"]) for each in parts)
-        values = sum(each.value(survival) for each in cohorts)
-        spreads.append(values.std() / values.mean())
-    stated = "{:.1%} with shocks from 2020, and {:.1%} from 2027".format(*spreads)
-    assert says("dutch-fund.md", stated)
 
 
 @pytest.mark.filterwarnings("ignore::longevity.SuspectWarning")

@@ -12,7 +12,7 @@ import pytest
 from outputs import command, words
 from published_files import base_file, base_q, q_at, read_basis
 from python_calamine import CalamineWorkbook
-from support import docs_page, make_workspace, query_store, update_store
+from support import make_workspace, query_store, update_store
 
 from longevity.errors import InputError
 from longevity.pipelines.audit.validation import compare
@@ -94,31 +94,6 @@ def test_the_ons_projection_is_not_left_to_end_at_100(world):
     basis = read_basis(world, path="ons/wukprincipal14qx.xls")
     assert q_at(basis, "male", 1, 1982) == pytest.approx(90.4e-5)
     assert 'closure = "kannisto"' in basis.doubts()[0]
-
-
-@pytest.mark.slow
-def test_each_basis_in_the_manual_is_read_without_a_doubt(world, tmp_path):
-    for file in world.glob("*/*"):
-        shutil.copy(file, tmp_path)
-    blocks = re.findall(r"```toml\n(.*?)```", docs_page("other-countries.md"), re.DOTALL)
-    bases = tomllib.loads("".join(blocks))["bases"]
-    assert len(bases) == 9
-    for name, keys in bases.items():
-        basis = read_basis(tmp_path, **keys)
-        assert basis.doubts() == [], name
-        assert 0.004 < q_at(basis, "male", 65, 2025) < 0.016, name
-
-
-def test_the_manuals_notebook_example_reads_an_american_table(world, monkeypatch):
-    monkeypatch.chdir(world / "soa-xtbml")
-    [program] = re.findall(r"```py\n(.*?)```", docs_page("other-countries.md"), re.DOTALL)
-    names = {}
-    exec(program, names)
-    men, women = (
-        names["tables"][sex].life_expectancy(2026)[names["tables"][sex].positions(65)]
-        for sex in ("male", "female")
-    )
-    assert 19 < men < women < 24
 
 
 PRI_2012 = """

@@ -1,0 +1,79 @@
+"""A fund can be valued on each table that the page on other countries gives settings for."""
+
+import re
+import shutil
+import tomllib
+from pathlib import Path
+
+import pytest
+from country_pages import table_q, value_own_fund
+from outputs import words
+from published_files import q_at, read_basis
+
+from longevity.errors import InputError
+
+PAGE = "other-countries.md"
+FIRST_STEPS = "Value a fund on an American table"
+MEMBERS = """sex,birth_date,status,pension
+F,1988-03-14,active,4200
+M,1975-11-02,Terminated Vested,11800
+M,1953-01-21,retired,21000
+F,1944-09-08,Beneficiary,14300
+"""
+
+
+def value_on_next_table(reader, heading):
+    """Put the heading's next basis in place of the present one, and value the fund on it."""
+    settings = reader.take(heading, "toml")
+    [name] = tomllib.loads(settings)["bases"]
+    reader.remove_settings("bases")
+    reader.add_settings(f'{settings}\n[funds.example]\nbasis = "{name}"')
+    if name == "avoe-men":
+        assert reader.says("are for men only")
+        Path("men.csv").write_text(re.sub(r"^F,", "M,", MEMBERS, flags=re.M), encoding="utf-8")
+    members = "men.csv" if name == "avoe-men" else "census.csv"
+    reader.add_settings(f'[funds.example]\nmembers = {{ 2026 = "{members}" }}')
+    assert "Warning" not in reader.longevity("run", "--strict"), reader.output
+    assert 0.004 < table_q(name, "male", 65, 2026) < 0.016, name
+
+
+@pytest.mark.slow
+def test_every_example_works_as_written(reader, shared):
+    reader.follow(FIRST_STEPS, count=1)
+    for file in (shared / "data" / "world").glob("*/*"):
+        if f'"{file.name}"' in reader.text:
+            shutil.copy(file, file.name)
+    reader.follow(FIRST_STEPS, count=1)
+    reader.follow(FIRST_STEPS)
+    [status_codes] = re.findall(r"`(status_codes = .*?)`", reader.text)
+    value_own_fund(reader, 2026, MEMBERS, **tomllib.loads(status_codes))
+    report = words(Path("reports/report-2025.html").read_text("utf-8"))
+    assert "Scale MP-2020 Female" in report
+    assert "q(x,2012)" in report
+
+    reader.python(reader.take("In a notebook", "py"))
+    reader.follow("In a notebook")
+
+    for heading in [example.heading for example in reader.left]:
+        value_on_next_table(reader, heading)
+    assert reader.left == []
+
+
+def test_the_irs_tables_are_read_with_the_keys_that_the_page_gives(shared):
+    folder = shared / "data" / "world" / "irs"
+    scales = {"male": "MP2021_Adj_Males.csv", "female": "MP2021_Adj_Females.csv"}
+    keys = {"table": "HA", "values": "q", "level_year": 2012, "improvements": scales}
+    assert read_basis(folder, path="Pri-2012.csv", data_year=2025, **keys).doubts() == []
+    unisex = dict.fromkeys(("male", "female"), "417e Published.csv")
+    keys = {"values": "q", "hold_last_year": True, "level_year": 2023}
+    static = read_basis(folder, path=unisex, data_year=2025, **keys)
+    assert q_at(static, "female", 15, 2023) == 0.00008
+
+
+def test_a_table_for_employees_can_be_used_alone_only_up_to_its_last_age(shared):
+    folder = shared / "data" / "world" / "soa-xtbml"
+    keys = {"path": "t3532.xml", "hold_last_year": True, "data_year": 2025}
+    for extension in ({}, {"max_age": 110}, {"closure": "kannisto"}):
+        with pytest.raises(InputError, match="under `younger`"):
+            read_basis(folder, **keys, **extension)
+    assert len(read_basis(folder, max_age=80, **keys).contradictions) == 1
