@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from longevity import progress
 from longevity.errors import InputError, require
 from longevity.estimates import BestEstimate
 from longevity.models.base import Parameter
@@ -237,7 +238,11 @@ def simulate(
     Only the first `examples` replicates of each source are kept; the seed gives back the others.
     """
     with one_blas_thread():
-        central = [measure(Paths.central(source.estimate)) for source in sources]
+        # The first measurement loads the compiled loops, or compiles them, which takes seconds.
+        central = [
+            measure(Paths.central(source.estimate))
+            for source in progress.track(sources, "Preparing the simulation")
+        ]
     best = {name: np.mean([basis[name][0] for basis in central], axis=0) for name in central[0]}
     summaries = {name: measure.summary(name) for name in best}
     failures: dict[int, Counter[str]] = {source.position: Counter() for source in sources}

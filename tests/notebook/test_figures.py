@@ -1,6 +1,7 @@
 """A figure shows the frames' numbers, with titles and units, and is the user's to restyle."""
 
 import io
+import threading
 
 import matplotlib
 import numpy as np
@@ -92,3 +93,29 @@ def test_progress_shows_only_where_someone_watches(estimate, monkeypatch, stream
     lg.simulate(estimate, 2, horizons=1)
     assert ("Simulating replicates" in written.getvalue()) == written.isatty()
     assert progress.current_listener() is None
+
+
+def test_progress_shows_before_the_first_item_is_done(monkeypatch):
+    """A first simulation compiles for many seconds before any of its paths is done."""
+    is_shown = threading.Event()
+
+    class WatchedTerminal(Terminal):
+        def write(self, text):
+            if "0 of 200" in text:
+                is_shown.set()
+            return super().write(text)
+
+    monkeypatch.setattr("sys.stderr", WatchedTerminal())
+    with progress_bar.showing_progress_bar(), progress.task("Simulating", 200):
+        assert is_shown.wait(timeout=30)
+
+
+def test_a_task_that_was_left_unfinished_is_drawn_no_longer(monkeypatch):
+    monkeypatch.setattr("sys.stderr", Terminal())
+    threads_before = set(threading.enumerate())
+    with progress_bar.showing_progress_bar():
+        unfinished = progress.track([1, 2], "Simulating")
+        next(unfinished)
+    # tqdm keeps one thread of its own for the whole process.
+    started = set(threading.enumerate()) - threads_before
+    assert {type(thread).__name__ for thread in started} <= {"TMonitor"}
