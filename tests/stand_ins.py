@@ -57,9 +57,9 @@ def hmd_text(counts, statistic, country="Utopia", date="01 Jan 2025", code=None)
     return "\n".join(lines) + "\n"
 
 
-def write_hmd(folder):
+def write_hmd(folder, last_year=2024):
     """The synthetic population as the HMD's two files. Returns its rows."""
-    rows = synthetic_population().to_frame().query("year >= 1970")
+    rows = synthetic_population().to_frame().query(f"1970 <= year <= {last_year}")
     folder.mkdir(parents=True, exist_ok=True)
     titles = {"deaths": ("Deaths", "Deaths"), "exposure": ("Exposures", "Exposure to risk")}
     for column, (name, statistic) in titles.items():

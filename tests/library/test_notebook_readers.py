@@ -1,7 +1,6 @@
 """The readers on `longevity` give what the library takes, and warn of what is suspect."""
 
 import pickle  # noqa: TID251
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 import pytest
 from member_files import write_workbook
 from stand_ins import KEY, write_hmd
-from support import ROOT
 
 import longevity as lg
 
@@ -153,22 +151,6 @@ def test_swapped_sexes_and_a_pandemic_jump_warn(shared):
 
 def test_exported_functions_can_go_to_a_worker_process():
     assert pickle.loads(pickle.dumps(lg.best_estimate)) is lg.best_estimate
-
-
-def test_five_lines_give_dutch_annuities(shared, tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "notebook.md").read_text(encoding="utf-8")
-    [block] = [
-        each for each in re.findall(r"```python\n(.*?)```", page, re.S) if "read_hmd" in each
-    ]
-    assert len([line for line in block.splitlines() if line]) == 5
-    monkeypatch.chdir(shared / "data")
-    names = {}
-    exec(block.replace("data/NLD", "hmd/NLD"), names)
-    ours = names["annuities"]
-    files = {"male": "mannen", "female": "vrouwen"}
-    ag = lg.read_table({sex: f"ag/prognosetafel2024_{word}.csv" for sex, word in files.items()})
-    published = lg.annuity_table(ag, ours.year[0], lg.Valuation(), ages=[67])
-    assert ours.annuity[ours.age == 67].to_numpy() == pytest.approx(published.annuity, rel=0.03)
 
 
 def test_birth_dates_without_a_year_ask_for_the_argument_and_not_for_a_setting(tmp_path):

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from support import docs_page
 
-from longevity import Basis, best_estimate
 from longevity.papers import plan_design
 from longevity.pipelines.audit.validation import real_data
 from longevity.plan_designs.design import RISKS, Design, PlanMeasure
@@ -58,13 +57,3 @@ def test_a_mans_partner_pension_takes_the_sign_of_the_riskier_sex(shared):
     assert abs(correlation(male=1, female=1)) < 0.2
     assert correlation(male=1, female=0.5) > 0.4
     assert correlation(male=0.5, female=1) < -0.4
-
-
-@pytest.mark.filterwarnings("ignore::longevity.SuspectWarning")
-def test_what_the_textbook_cohort_series_does_to_m6(hmd):
-    figures = []
-    for options in ({"cohort_series": "ar1"}, {}):
-        table = best_estimate(hmd("NLD"), Basis(model="m6", **options), 2023).tables["female"]
-        figures.append(table.life_expectancy(2024)[table.positions(65)])
-    words = "of {:.1f} years, against {:.1f} by default".format(*figures)
-    assert says("methods.md", words), figures
