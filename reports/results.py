@@ -92,6 +92,7 @@ class Result:
         """Read this result's rows of `table` from the store; the frame is empty if it has none.
 
         They are read anew each time, so that a report on many bases does not hold all their tables.
+        A column that is newer than the stored result is empty, as it is in the warehouse.
         """
         units = [self, self.change] if self.change else [self]
         parts = [
@@ -99,7 +100,7 @@ class Result:
             for unit in units
             if table.name in unit.manifest.tables
         ]
-        return stack(parts) if parts else table.empty()
+        return stack(parts).reindex(columns=table.names) if parts else table.empty()
 
     def with_change(self, among: Iterable[Revision]) -> "Result":
         """Return this result joined to its analysis of change since last year, if `among` has one.

@@ -50,6 +50,13 @@ def test_it_verifies_and_reports_as_it_was_stored(pinned, tmp_path):
     assert stored_files(folder) == before
 
 
+def test_its_years_can_be_compared_although_tables_have_gained_columns(pinned, tmp_path):
+    folder = pinned.unpack(tmp_path)
+    first, last = data_years(pinned)[-2:]
+    for unit in ("fund/main", "contract/carried"):
+        assert "Results" in command(folder, "diff", f"{unit}:{first}", f"{unit}:{last}")
+
+
 def test_its_store_alone_gives_every_row_and_all_history(pinned, tmp_path):
     folder = pinned.unpack(tmp_path)
     (folder / "warehouse.duckdb").unlink()
