@@ -166,7 +166,7 @@ class Reader:
         result = CliRunner().invoke(app, arguments, catch_exceptions=False)
         assert result.exit_code == exit_code, result.output
         if computes and exit_code == 0:
-            assert "The results are sound." in result.stdout, result.stdout
+            assert re.search("The results are sound[.,]", result.stdout), result.stdout
         self.printed.append((arguments[0], result.stdout))
         return result.stdout
 
