@@ -153,9 +153,9 @@ class ExperienceUnit(InputUnit):
                 rows, use = self._compared(rows[rows["exposure"] > 0])
         unit_inputs.settings[f"{prefix}experience"] = self.settings
         unit_inputs.inputs[f"{prefix}experience"] = rows
+        unit_inputs.notes += self.notes
         on = self.settings.get("applies_to", "m")
         unit_inputs.notes.append(f"{self.name} has experience factors on {on}, {use}.")
-        unit_inputs.notes += self.notes
         unit_inputs.record_source(self)
 
     def _compared(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from country_pages import table_q, value_own_fund
+from outputs import folded
 from published_files import read_basis
 from support import query
 
@@ -70,9 +71,8 @@ def test_every_example_works_as_written(reader, shared):
 
     reader.remove_settings("bases.benchmark.experience")
     reader.follow("Estimate the factors from your deaths")
-    assert "estimated by lives on 2019; there are no rates to compare" in " ".join(
-        reader.output.split()
-    )
+    last_run = folded(dict(reader.printed)["run"])
+    assert "estimated by lives on 2019; there are no rates to compare" in last_run
     assert reader.rows["factor"].to_numpy() == pytest.approx(SHARE_OF_BENCHMARK)
     assert reader.left == []
 

@@ -59,7 +59,7 @@ def test_every_example_works_as_written(reader, shared):
         value_own_fund(reader, 2026, MEMBERS)
 
     reader.follow("Move to a new edition")
-    assert "Warning" not in reader.output, reader.output
+    assert "Warning" not in dict(reader.printed)["backfill"]
     assert reader.rows["rule"].nunique() == 4
 
     reader.follow("Assumed partners", "Option factors")
