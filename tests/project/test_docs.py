@@ -1,132 +1,32 @@
-"""The docs' examples run, their links lead somewhere, and nothing public is left out."""
+"""The docs' examples have tests, their links lead somewhere, and nothing public is left out."""
 
 import re
 import runpy
-import shlex
-import shutil
 import tomllib
-from contextlib import suppress
 from dataclasses import fields
-from itertools import dropwhile, groupby
 
-import duckdb
 import pytest
-import typer
-from stand_ins import write_hmd
-from support import ROOT, compute
+from manual_reader import examples
+from support import ROOT
 
-from longevity.pipelines.cli import app
 from longevity.pipelines.commands.docs import page_names
-from longevity.resources.settings.root import Settings
-from longevity.resources.settings.section import from_json
-from longevity.resources.workspace import create_workspace
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 SETTINGS_TOOL = runpy.run_path(ROOT / "tools" / "write_settings_page.py")
 
 
-def blocks(name, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", TEXTS[name], re.DOTALL | re.MULTILINE)
-
-
-def pages_with(language):
-    return pytest.mark.parametrize("name", [name for name in PAGES if blocks(name, language)])
-
-
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    create_workspace(folder, "demo")
-    compute(folder, 2023, 2024)
-    return folder
-
-
-@pages_with("python")
-def test_python_examples_run(name, demo, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(shutil.copytree(demo, tmp_path / "workspace"))
-    write_hmd(tmp_path / "workspace" / "data" / "NLD")
-    namespace = {}
-    for block in blocks(name, "python"):
-        exec(compile(block, name, "exec"), namespace)
-    assert not re.search(r"\bnan\b", capsys.readouterr().out)
-
-
-@pages_with("sql")
-def test_sql_examples_run(name, demo):
-    with duckdb.connect(demo / "warehouse.duckdb", read_only=True) as database:
-        for block in blocks(name, "sql"):
-            rows = database.execute(block).fetchall()
-            # The demo leaves some analyses off. test_analysis_queries.py switches them on.
-            assert rows or name != "report-and-audit.md", block
-
-
-@pages_with("toml")
-def test_settings_examples_are_valid(name, demo):
-    content = tomllib.loads((demo / "longevity.toml").read_text(encoding="utf-8"))
-    for block in blocks(name, "toml"):
-        for key, section in tomllib.loads(block).items():
-            named = all(isinstance(value, dict) for value in section.values())
-            content[key] = {**content.get(key, {}), **section} if named else section
-        assert from_json(Settings, content).bases
-
-
-def command_lines(block):
-    """Yield the arguments of each `longevity` command in a block of shell commands."""
-    for line in block.replace("\\\n", " ").splitlines():
-        words = shlex.shlex(line, posix=True, punctuation_chars=True)
-        words.whitespace_split = True
-        for is_operator, group in groupby(words, lambda word: set(word) <= set("&|;<>")):
-            command = list(dropwhile(re.compile(r"\w+=").match, group))
-            if not is_operator and command[:1] == ["longevity"]:
-                yield command[1:]
-
-
-def parse(arguments):
-    """Give arguments to the real command line's parser, without running the command."""
-    command = typer.main.get_command(app)
-    if arguments[0] in command.commands:
-        command, arguments = command.commands[arguments[0]], arguments[1:]
-    else:
-        assert arguments[0] in ("--help", "--version"), f"there is no command {arguments[0]}"
-    # --help and --version print, and leave through Exit.
-    with suppress(typer.Exit):
-        command.make_context("longevity", list(arguments))
-
-
-@pages_with("sh")
-def test_commands_are_ones_that_the_command_line_takes(name):
-    for block in blocks(name, "sh"):
-        for arguments in command_lines(block):
-            parse(arguments)
-
-
-@pytest.mark.parametrize(
-    ("block", "complaint"),
-    [
-        ("longevity rnu", "no command rnu"),
-        ("cd fund && A=b longevity run --yaer 2024  # a slip", "No such option"),
-        ("longevity run \\\n  --year last > log", "valid integer"),
-    ],
-)
-def test_a_wrong_command_is_noticed(block, complaint):
-    [arguments] = command_lines(block)
-    with pytest.raises(Exception, match=complaint):
-        parse(arguments)
-
-
-def test_no_example_is_of_a_kind_that_no_test_runs():
-    """A `text` block shows output. test_manual.py follows the tutorial."""
-    others = {"tutorial.md": {"csv", "diff"}}
-    # This needs the publishers' files, so test_publishers_files.py runs it.
-    others["other-countries.md"] = {"py"}
-    # test_deployment_page.py gives these to Dagster.
-    others["server.md"] = {"py", "yaml"}
-    # These bring in the docstrings, whose examples test_docstring_examples.py runs.
-    others["library.md"] = {"{eval-rst}"}
-    for name, text in TEXTS.items():
-        kinds = set(re.findall(r"^ *```(\S*)", text, re.MULTILINE)[::2])
-        assert kinds - {"python", "sql", "toml", "sh", "text"} <= others.get(name, set()), name
+# The README's commands are tested below. The Python reference only brings in the docstrings, whose
+# examples test_docstring_examples.py runs.
+@pytest.mark.parametrize("name", sorted(PAGES.keys() - {"README.md", "library.md"}))
+def test_a_page_with_examples_has_a_test_that_follows_them_all(name):
+    fenced_blocks = len(re.findall(r"^[ >]*```", TEXTS[name], re.MULTILINE)) // 2
+    assert len(list(examples(TEXTS[name]))) == fenced_blocks, "give each block its language"
+    if fenced_blocks:
+        module = f"test_{name.removesuffix('.md').replace('-', '_')}.py"
+        source = (ROOT / "tests" / "manual" / module).read_text(encoding="utf-8")
+        assert f'PAGE = "{name}"' in source
+        assert "assert reader.left == []" in source
 
 
 def test_the_settings_page_is_up_to_date():
@@ -161,7 +61,7 @@ def test_the_readme_and_the_index_list_every_page():
 
 def test_the_readme_gives_commands_that_exist():
     """test_packaging.py installs the package and runs the demo."""
-    lines = "".join(blocks("README.md", "sh")).splitlines()
+    lines = "".join(example.content for example in examples(TEXTS["README.md"])).splitlines()
     install, demo, *others = (line.split("#")[0].strip() for line in lines)
     assert (install, demo) == ("pip install .", "longevity run")
     targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
