@@ -1,4 +1,4 @@
-"""How long work tells whoever is waiting for it how far it has come.
+"""This module lets slow work report its progress to whoever is waiting for it.
 
 Code that may take a while announces a task, and counts what it has done:
 

@@ -72,7 +72,7 @@ def _model(basis: Basis, data_year: int, *, brief: bool) -> str:
 
 
 def _bad_years(basis: Basis, data_year: int) -> list[str]:
-    """Return the sentences that say how the pandemic and other unusual years count."""
+    """Return the sentences that say how the fit treats the pandemic and other unusual years."""
     window = range(basis.window_start(data_year), data_year + 1)
     excluded = [year for year in basis.exclude_years if year in window]
     weighted = {year: weight for year, weight in basis.year_weights.items() if year in window}

@@ -58,7 +58,11 @@ def below_observed_life_expectancy(estimate: BestEstimate, sex: Sex) -> list[str
 
 
 def stale_frozen_trend(estimate: BestEstimate, sex: Sex) -> list[str]:
-    """Return a finding if the newest deaths at pension ages have left a frozen trend."""
+    """Return a finding if the newest deaths at pension ages lie too far from a frozen trend.
+
+    Deaths above the trend count only from its sixth frozen year, as some excess is expected before
+    then. The list is empty if the model has no frozen trend.
+    """
     model = estimate.model
     if not isinstance(model, WithExcess):
         return []

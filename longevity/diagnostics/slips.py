@@ -43,7 +43,7 @@ _EXPECTED: Mapping[object, str] = {
 
 
 def _is_of_type(value: object, expected: Any) -> bool:
-    """Return whether a value is of one of the types in `_EXPECTED`."""
+    """Return whether a value is of the `expected` type, which is one of the keys of `_EXPECTED`."""
     if expected in (Population, Tables):
         return (
             isinstance(value, Mapping)

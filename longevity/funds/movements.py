@@ -8,9 +8,9 @@ from longevity.members import Members
 
 
 class Movement(StrEnum):
-    """A part of the members on the first or the last day of a year that did not simply stay.
+    """A kind of change in a fund's members during a year, such as dying, leaving or joining.
 
-    The first four are parts of the opening members, and the others of the closing members.
+    The first four describe members in the opening file, and the others members in the closing file.
     """
 
     DIED = "died"
@@ -27,10 +27,10 @@ class Movement(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Movements:
-    """The members at the start of a year, and what the fund's files tell of their changes.
+    """The members at the start of a year, and what the fund's files say became of them.
 
-    Those who stayed are not listed. A value is a sum over members, so theirs is what remains of
-    the whole.
+    Members who simply stayed are not listed. A liability is a sum over members, so theirs is the
+    whole liability less that of the listed groups.
 
     Attributes:
         opening: All the members on 1 January.
@@ -46,7 +46,7 @@ class Movements:
 
     @property
     def told_apart(self) -> tuple[str, ...]:
-        """The steps of the roll-forward, from mortality to entrants, that the files can give."""
+        """The steps among mortality, leavers, rights and entrants that the files can separate."""
         known = {
             "mortality": self.tells_deaths,
             "leavers": self.tells_deaths and self.by_id,
@@ -57,6 +57,6 @@ class Movements:
 
     @property
     def is_complete(self) -> bool:
-        """Whether every change in the members has its cause."""
+        """Whether the files explain every change in the members, so that no remainder is left."""
         without_id = {Movement.OPENING_WITHOUT_ID, Movement.CLOSING_WITHOUT_ID} & self.groups.keys()
         return self.by_id and self.tells_deaths and not without_id

@@ -1,4 +1,4 @@
-"""This module leads from a fund's liability on one 1 January to that on the next.
+"""This module explains in steps how a fund's liability changed from one 1 January to the next.
 
 The *old assumptions* are the opening liability's table, indexation and loading for costs, with its
 curve rolled on by its own forward rates. P is the year's expected payments, and E is the value at
@@ -46,10 +46,10 @@ _LONGEST_TERM = 260.0
 
 
 def _rolled_on(valuation: Valuation, years: int) -> Valuation:
-    """Return the valuation as its own forward rates give it, `years` later.
+    """Return the valuation with the yield curve that its forward rates imply `years` from now.
 
-    The last forward rate holds beyond the end of a curve, which would otherwise be too short for
-    the youngest members.
+    A flat rate stays as it is. A curve is also extended at its last forward rate, even if `years`
+    is 0, as it could otherwise be too short for the youngest members.
     """
     curve = valuation.interest
     if not isinstance(curve, YieldCurve):
@@ -68,7 +68,10 @@ def _rolled_on(valuation: Valuation, years: int) -> Valuation:
 
 @dataclass(frozen=True, eq=False)
 class LiabilityAssumptions:
-    """What a liability is valued on: tables from its date on, rates, and a share for costs."""
+    """The mortality tables, valuation terms and cost loading on which a liability is valued.
+
+    The tables' first year sets the valuation date.
+    """
 
     tables: Tables
     valuation: Valuation
@@ -92,7 +95,11 @@ def _a_year_older(members: Members, max_age: int) -> Members:
 
 
 def _expected_year(members: Members, old: LiabilityAssumptions) -> tuple[float, float, float]:
-    """Return the members' liability at the start of the year, and then P and E."""
+    """Return the opening liability, the year's expected payments P, and the year-end value E.
+
+    E is the value at the end of the year of the payments expected after it. All three are on the
+    `old` assumptions, and include costs.
+    """
     valuation = _rolled_on(old.valuation, 0)
     flows = expected_cash_flows(members, old.tables, valuation).get(WHOLE_FUND)
     if flows is None:
@@ -105,9 +112,11 @@ def _expected_year(members: Members, old: LiabilityAssumptions) -> tuple[float, 
 def _member_steps(
     movements: Movements, year_end: LiabilityAssumptions, expected: float, closing: float
 ) -> dict[str, float]:
-    """Split the way from E, which is `expected`, to the closing members' value `closing`.
+    """Split the change in the liability that is due to the members into its steps, by name.
 
-    Both are on `year_end`, the old assumptions at the end of the year.
+    The steps add up to `closing` less `expected`. `expected` is the year-end liability that was
+    expected for the opening members, and `closing` is that of the actual closing members. Both are
+    valued on `year_end`, the old assumptions at the end of the year.
     """
     max_age = max(table.max_age for table in year_end.tables.values())
 
@@ -142,7 +151,7 @@ def _member_steps(
 
 
 def table_effects(path: TablePath, members: Members, valuation: Valuation) -> dict[str, float]:
-    """Return what each cause of the new table adds to the closing `members`' pensions.
+    """Return how much each of `TABLE_CAUSES` adds to the liability for the closing `members`.
 
     They are valued at the end of the path's data year on the new `valuation`, without costs.
     """

@@ -29,7 +29,7 @@ ASSUMPTIONS = {
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """A fund's liability with one assumption changed, and its `base` without that change."""
+    """A fund's `liability` with one assumption changed, and the unchanged liability as `base`."""
 
     liability: float
     base: float
@@ -41,7 +41,7 @@ class Sensitivity:
 
     @property
     def relative_change(self) -> float:
-        """The change as a share of the liability without it."""
+        """The change as a share of the unchanged liability."""
         return self.change / self.base
 
 

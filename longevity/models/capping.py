@@ -1,4 +1,7 @@
-"""Measuring how far a bad year's deaths lie above the ten years before it, so as to cap them."""
+"""This module measures how far a bad year's deaths lie above the trend of the ten years before.
+
+The guided blend takes that excess out of the deaths before it is fitted, which is called capping.
+"""
 
 import numpy as np
 
@@ -29,10 +32,11 @@ def excess_shares(ages: Ints) -> Floats:
 
 
 def deaths_at_other_rates(data: MortalityData) -> tuple[Floats, Floats]:
-    """Return each year's deaths at pension ages, and those that each year's rates would give it.
+    """Return observed and expected deaths at pension ages, for comparing each year with each other.
 
-    Both are [year of the exposure, year of the rates], and count only the ages that were observed
-    in both years. They are 0 where the two years have no such age.
+    Entry [i, j] of the first array is the deaths observed in year i. In the second, it is the
+    deaths that year i's exposure would have had at year j's rates. Both count only the ages that
+    were observed in both years, and are 0 where the two years have no such age.
     """
     rows = at_pension_ages(data.ages)
     seen = data.observed[rows]
@@ -43,7 +47,7 @@ def deaths_at_other_rates(data: MortalityData) -> tuple[Floats, Floats]:
 
 
 def _line_years(observed: Floats, expected: Floats, kept: Bools) -> dict[int, Ints]:
-    """Return, for each year that can be capped, the earlier years that its line goes through.
+    """Return, for each year that can be capped, the earlier years that its trend line is fitted to.
 
     Years are positions in the window, and the arrays are those of `deaths_at_other_rates`.
     """
@@ -58,9 +62,10 @@ def _line_years(observed: Floats, expected: Floats, kept: Bools) -> dict[int, In
 
 
 def uncappable_years(data: MortalityData, kept: Bools) -> list[int]:
-    """Return the kept years that count in full however bad they were, for one sex.
+    """Return the calendar years in one sex's fit that cannot be capped, however bad they were.
 
-    They are the window's first ten, and those that gaps leave with too few years to compare with.
+    `kept` marks the years that the fit uses. The result is those among the window's first ten, and
+    those that gaps leave with too few earlier years to compare with.
     """
     lines = _line_years(*deaths_at_other_rates(data), kept)
     return [int(data.years[year]) for year in np.flatnonzero(kept) if year not in lines]

@@ -58,7 +58,7 @@ class GuidedBlend(FittedModel):
     def fit(
         cls, basis: Basis, data: Population, fit_blend: Callable[[Population], Blend]
     ) -> "GuidedBlend":
-        """Cap the bad years, fit the blend to what is left with `fit_blend`, and read its trend."""
+        """Cap the bad years, fit the blend to the capped deaths, and measure its trend."""
         kept = kept_columns(basis, data)
         excess = {sex: yearly_excess(cells, kept) for sex, cells in data.items()}
         capped = {
@@ -81,7 +81,9 @@ class GuidedBlend(FittedModel):
     def factors(self, sex: Sex, first_year: int, count: int) -> Floats:
         """Return the factors[age, year] on the blend's rates, for `count` years from `first_year`.
 
-        Up to year Y they put each year's excess back. After it they are step 3's term.
+        Up to the last year that counts in the fit, they put back the excess that was capped. After
+        it they steer the trend to the long-term rate and let the last excess fade, by the formula
+        in the module's docstring.
         """
         excess = self.excess[sex]
         columns = first_year - self.years[0] + np.arange(count)
@@ -141,15 +143,15 @@ class GuidedBlend(FittedModel):
         }
 
     def refit(self, data: Population) -> "GuidedBlend":
-        """Take other data through all three steps."""
+        """Fit the model anew to `data`: cap its bad years, refit the blend and guide its trend."""
         refit = self.fit(self.basis, data, replace(self.blend, basis=self.basis).refit)
         return replace(refit, rate_change=self.rate_change)
 
     def refit_resampled(self, data: Population) -> "GuidedBlend":
-        """Refit the blend on a bootstrap's deaths, capped and guided as the real deaths were.
+        """Refit only the blend on a bootstrap's deaths, and keep this fit's capping and guidance.
 
-        A guide of its own would take each replicate to the same long-term rate, and so hide the
-        error in the drifts.
+        If each replicate were guided anew, all would converge to the same long-term rate, which
+        would hide the error in the drifts.
         """
         capped = {
             sex: replace(cells, deaths=cells.deaths / self._window_factors(sex))
@@ -158,7 +160,7 @@ class GuidedBlend(FittedModel):
         return replace(self, data=data, blend=self.blend.refit_resampled(capped))
 
     def uncapped(self) -> Blend:
-        """Return the blend as it is fitted to the real deaths, with all their ups and downs."""
+        """Return a plain blend that is fitted to the real deaths, without capping or guidance."""
         if not any(excess.any() for excess in self.excess.values()):
             return self.blend
         return self.blend.refit(self.data)

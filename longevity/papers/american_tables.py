@@ -27,7 +27,7 @@ def xtbml(male: int, female: int | None = None) -> dict[str, str]:
 
 
 def q_at(table: MortalityTable, age: int, year: int) -> float:
-    """Return a table's chance of dying at an age in a year, or in its last year if that is past."""
+    """Return a table's chance of dying at an age in a year. Its last year holds for later years."""
     return float(table.extended(table.ages, year, 1).q[table.positions(age), 0])
 
 

@@ -38,7 +38,10 @@ def has_shared_curvature(model: FittedModel) -> bool:
 
 
 def _selector(groups: Ints, count: int, weights: Floats | float = 1.0) -> Any:
-    """Return the sparse matrix[group, cell] that has each cell's weight in its own group's row."""
+    """Return the sparse matrix[group, cell] that sums weighted cells by age, year or cohort.
+
+    `groups` gives each cell's group, and `count` is the number of groups.
+    """
     from scipy.sparse import csr_array
 
     cells = np.arange(len(groups))
@@ -102,7 +105,10 @@ class _Likelihood:
         self.inverse = self._inverse_information(variance)
 
     def _constraints(self) -> Floats:
-        """Return the sums[constraint, parameter] that a single fit holds fixed, as rows."""
+        """Return a single fit's identifiability constraints, as weights[constraint, parameter].
+
+        Each row is a weighted sum of the parameters that a Newton step must leave unchanged.
+        """
         sums = {}
         if self.definition.alpha:
             indices, years = self.fitted.kappa.shape
@@ -160,7 +166,11 @@ class _Likelihood:
         return step
 
     def is_ordinary(self, deaths: Floats) -> Bools:
-        """Return which replicates of deaths[cell, replicate] a single fit would take unchanged."""
+        """Return a mask of the replicates in deaths[cell, replicate] that can be fitted in a batch.
+
+        The others have too few cells with deaths in some age, year or cohort, or more deaths than
+        lives. A single fit treats those specially, so they are refitted one by one.
+        """
         ordinary = np.ones(deaths.shape[1], dtype=bool)
         if self.is_logit:
             ordinary &= (deaths <= self.size).all(axis=0)
@@ -171,7 +181,10 @@ class _Likelihood:
         return ordinary
 
     def terms(self, parameters: Floats) -> BatchedTerms:
-        """Return parameters[parameter, replicate] as terms, beside those that are not fitted."""
+        """Split parameters[parameter, replicate] into each replicate's α, β, κ and γ.
+
+        A term that the model does not estimate is copied from the original fit.
+        """
         count = parameters.shape[1]
         by_name = {}
         for name in ("alpha", "beta", "kappa", "gamma"):

@@ -11,7 +11,11 @@ from longevity.types import Floats, Ints, Sex
 
 @dataclass(frozen=True, eq=False)
 class GuidedReplicates:
-    """The bootstrap replicates of a guided blend: those of its blend, with the fit's own guide."""
+    """The bootstrap replicates of a guided blend.
+
+    Each has its own refitted blend. All share the original fit's factors for excess deaths and for
+    the long-term rate.
+    """
 
     fitted: GuidedBlend
     blends: Replicates
@@ -22,7 +26,7 @@ class GuidedReplicates:
         return self.blends.failures
 
     def model(self, number: int) -> GuidedBlend:
-        """Return the guided blend around one replicate's refitted blend."""
+        """Return replicate `number`: the original guided blend with that refitted blend in it."""
         blend = self.blends.model(number)
         assert isinstance(blend, Blend)
         return replace(self.fitted, blend=blend)
@@ -30,7 +34,7 @@ class GuidedReplicates:
     def rates(
         self, sexes: Sexes, numbers: Ints, innovations: Floats, errors: Floats | None, skip: int = 0
     ) -> Iterator[Floats]:
-        """Yield each sex's rates m[path, age, year]: the blend's times the guide's factors."""
+        """Yield each sex's m[path, age, year]: the blends' rates times the fit's `factors`."""
         paths = self.blends.rates(sexes, numbers, innovations, errors, skip)
         for sex, rates in zip(sexes, paths, strict=True):
             rates *= self.fitted.factors(sex, self.fitted.data_year + 1 + skip, rates.shape[-1])
@@ -39,7 +43,7 @@ class GuidedReplicates:
 
 @dataclass(frozen=True, eq=False)
 class GuidedRefitter(Refitter):
-    """Refits many replicates of a guided blend. Its deaths are drawn around the capped ones."""
+    """Refits many replicates of a guided blend, on deaths resampled around the capped deaths."""
 
     model: GuidedBlend
     blend: Refitter

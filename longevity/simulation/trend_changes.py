@@ -19,9 +19,10 @@ TREND_STEP = 0.0065
 
 
 def level_changes(steps: Floats, years: int) -> Floats:
-    """Return the change in ln m[path, year] up to age 80, for the next `years` years.
+    """Return how far changes of trend move ln m[path, year] in each of the next `years` years.
 
-    `steps` is standard normal [path, year], and counts as 0 after its last year.
+    The result holds in full for the ages up to 80. `steps`[path, year] are the standard normal
+    steps in the rate of improvement, and count as 0 after their last year.
     """
     steps = steps[:, :years]
     acting = np.maximum(np.arange(1, years + 1) - np.arange(steps.shape[1])[:, None], 0)
@@ -31,7 +32,10 @@ def level_changes(steps: Floats, years: int) -> Floats:
 
 
 def trend_factors(steps: Floats, ages: Ints, skip: int, years: int) -> Floats:
-    """Return the factors[path, age, year] on m, for `years` years after the first `skip`."""
+    """Return the factors[path, age, year] by which changes of trend multiply the death rates.
+
+    They cover `years` years, after the first `skip`. `steps` is as in `level_changes`.
+    """
     changes = level_changes(steps, skip + years)[:, None, skip:]
     # Most ages have the same share, and the exponential is what takes the time.
     shares, rows = np.unique(improvement_shares(ages), return_inverse=True)

@@ -1,4 +1,4 @@
-"""A base table, its year and a scale of yearly improvements, which together give rates by year.
+"""This module projects a base table to other years with a scale of yearly improvements.
 
 Nearly every official table is made in this way: the American and Canadian ones, the German and
 Austrian ones with their trends, and the Danish benchmark.
@@ -38,7 +38,7 @@ class ImprovementScale:
     form: ImprovementForm = "reduction"
 
     def at(self, ages: Ints) -> Floats:
-        """Return the scale's rows for these ages."""
+        """Return the improvements f[age, year] at `ages`. Beyond the scale, its end rows hold."""
         rows: Floats = self.rates[np.clip(ages, self.ages[0], self.ages[-1]) - self.ages[0]]
         return rows
 

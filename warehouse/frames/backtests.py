@@ -31,7 +31,7 @@ def score_rows(forecasts: pd.DataFrame) -> pd.DataFrame:
 
 
 def left_out_years(result: BacktestResult) -> list[str]:
-    """Say which past years a back-test left out, for up to three of the reasons."""
+    """Return up to three sentences, each with some years that a back-test skipped and why."""
     return [
         f"Left out {spans(year for year in result.failures if result.failures[year] == why)}: {why}"
         for why in dict.fromkeys(result.failures.values())

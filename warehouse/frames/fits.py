@@ -63,7 +63,10 @@ def fitted_rate_rows(estimate: BestEstimate) -> pd.DataFrame:
 
 
 def long_term_rate_rows(estimate: BestEstimate, valuation: Valuation) -> pd.DataFrame:
-    """Return the rows of long_term_rate_effects, which only a guided blend has."""
+    """Return the annuities and life expectancies at a lower and a higher long-term rate.
+
+    These are the rows of long_term_rate_effects. Only a guided blend has any.
+    """
     year = estimate.data_year + 1
     parts = []
     for assumption, tables in tables_at_other_rates(estimate).items():

@@ -10,7 +10,7 @@ OPENING = "opening"
 
 
 def movements_to_frame(movements: Movements) -> pd.DataFrame:
-    """Return the opening members and each movement's as groups, labelled in `movement`."""
+    """Return a row for each group of members, with its movement, or "opening", in `movement`."""
     parts = {OPENING: movements.opening} | {
         movement.value: members for movement, members in movements.groups.items()
     }
@@ -18,7 +18,10 @@ def movements_to_frame(movements: Movements) -> pd.DataFrame:
 
 
 def movements_from_frame(frame: pd.DataFrame, *, by_id: bool, tells_deaths: bool) -> Movements:
-    """Rebuild the movements from the rows of `movements_to_frame`, and what the files tell."""
+    """Rebuild the movements from the rows of `movements_to_frame`.
+
+    The rows do not hold the flags `by_id` and `tells_deaths` of `Movements`, so the caller does.
+    """
     parts = {str(name): members_from_frame(rows) for name, rows in frame.groupby("movement")}
     opening = parts.pop(OPENING)
     groups = {Movement(name): members for name, members in parts.items()}

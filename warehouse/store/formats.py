@@ -15,7 +15,7 @@ _WRITTEN_FORMATS = (UNSIGNED_FORMAT, SIGNED_FORMAT)
 
 
 def _checksum(version: int) -> str:
-    """Return the checksum that tells a format's number from a digit that was changed."""
+    """Return the checksum of a format's number, which shows if damage has changed that number."""
     return sha256(str(version).encode())
 
 

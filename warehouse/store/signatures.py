@@ -70,10 +70,11 @@ class Signature:
         return self.catalog.of_year(self.data_year) == catalog.of_year(self.data_year)
 
     def locks(self, catalog: Catalog) -> bool:
-        """Return whether the year has no current revision that was not signed.
+        """Return whether this signature still protects its year from being changed by a run.
 
-        That holds while the signature stands, and also if a rebuilt catalog cannot tell which of a
-        unit's revisions was current. Damage must not unlock a year.
+        It does as long as the year has no current revision that was not signed. That holds while
+        the signature stands, and also if a rebuilt catalog cannot tell which of a unit's revisions
+        was current. Damage must not unlock a year.
         """
         return self.catalog.of_year(self.data_year) >= catalog.of_year(self.data_year)
 
@@ -90,7 +91,10 @@ class StoreAsSigned(Store):
         return self._signature.catalog
 
     def confirmation(self, unit: Revision) -> Manifest | None:
-        """Return the confirmation that a signed revision had at the time of signing, or None."""
+        """Return the manifest of what an upgrade had added to a revision when it was signed.
+
+        The result is None if nothing had been added. A revision that was not signed gets today's.
+        """
         if unit in self._signature.revisions:
             return dict(self._signature.confirmations).get(unit)
         return super().confirmation(unit)
