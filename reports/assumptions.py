@@ -52,7 +52,7 @@ def valuation_assumptions(basis: Result, cost_loading: float = 0.0) -> str:
 
 
 def frozen_trend_year(unit: Result) -> int | None:
-    """Return the year at which a basis's trend is frozen, if next year's data will not move it."""
+    """Return the year at which a basis's trend is frozen, or None if next year's data move it."""
     trend_end: int | None = unit.settings.get("basis.excess_mortality.trend_end")
     return trend_end if trend_end is not None and trend_end <= unit.data_year else None
 

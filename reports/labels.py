@@ -1,4 +1,4 @@
-"""The words in which a reader meets the labels that the warehouse stores."""
+"""This module turns the labels that the warehouse stores into the words that a reader sees."""
 
 import re
 

@@ -13,6 +13,9 @@ _SPACE = "\N{NO-BREAK SPACE}"
 class Money:
     """The unit and the decimals in which all the amounts of one fund are shown.
 
+    Amounts are divided by `size`, such as 1e6, and `size_name` is the word for that, such as
+    "million".
+
     >>> money = Money.suited_to(268_825_554, "EUR")
     >>> money.number(-12_522_255), money.text(5_179_903, "+").split()
     ('−12.5', ['+€5.2', 'million'])
@@ -25,7 +28,10 @@ class Money:
 
     @classmethod
     def suited_to(cls, largest: float, currency: str | None) -> "Money":
-        """Return whole units for amounts below a million, and otherwise about four digits."""
+        """Return the format for amounts up to `largest`, which shows that in about four digits.
+
+        Below a million, amounts are shown as whole numbers.
+        """
         if largest < 1e6:
             return cls(currency)
         size, name = (1e6, "million") if largest < 1e10 else (1e9, "billion")

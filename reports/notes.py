@@ -19,9 +19,10 @@ _HOW_IT_IS_BUILT = "This is how basis "
 
 
 def plain_sentences(text: str, unit: Result) -> list[str]:
-    """Return the sentences of a unit's note or message up to the first that names a setting.
+    """Return the sentences of a unit's note or message that come before the first technical one.
 
-    The names that the user gave to files and results do not count as those of settings.
+    A sentence is technical if it names a setting, a column or an option. The names that the user
+    gave to files and results do not count as such.
     """
     if text.startswith(_HOW_IT_IS_BUILT):
         return [text]
@@ -44,7 +45,10 @@ def stored_notes(unit: Result) -> list[str]:
 
 
 def plain_notes(unit: Result) -> list[str]:
-    """Return what is left of each of a unit's notes without the sentences that name settings."""
+    """Return a unit's notes, each cut off before its first technical sentence.
+
+    A note of which nothing is left is dropped.
+    """
     shortened = (" ".join(plain_sentences(note, unit)) for note in stored_notes(unit))
     return [note for note in shortened if note]
 

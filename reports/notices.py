@@ -35,7 +35,7 @@ def notices(update: Update) -> Iterator[Notice]:
 
 
 def restatement_notices(update: Update) -> Iterator[Notice]:
-    """Yield the notices of results that rest on an earlier year which has since been restated."""
+    """Yield the notices of results that rest on another result which has since been restated."""
     if outdated := [
         f"{unit}: restate it with longevity backfill --from {unit.outdated_from} --to {update.year}"
         for unit in update.units

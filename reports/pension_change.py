@@ -1,4 +1,4 @@
-"""The one change in pensions that a data year brings a fund, among the scenarios that it stores."""
+"""This module picks, from a fund's stored scenarios, the change in pensions of its data year."""
 
 from dataclasses import dataclass
 
@@ -24,7 +24,7 @@ class PensionChange:
 
     @property
     def net(self) -> float:
-        """The two parts compounded."""
+        """The whole relative change, from the new table and the fund's own deaths compounded."""
         return (1 + self.new_table) * (1 + self.own_deaths) - 1
 
 
@@ -57,9 +57,10 @@ def adopted_table_change(fund: Result) -> Result | None:
 def years_change(fund: Result) -> PensionChange | None:
     """Return the change in pensions that belongs to the data year, or None if there is none.
 
-    It runs from the table as it was stored last year, so that it holds new data, a change of method
-    and a change of table once each. A named table change takes its place if last year is not stored
-    or was valued on the new table already. Failing both, it is the new year of data's update.
+    The first choice is the scenario "booked". It runs from the table as it was stored last year, so
+    it holds new data, a change of method and a change of table once each. A named table change that
+    the fund adopted this year takes its place if last year is not stored or was valued on the new
+    table already. The last choice is "realised", the update from the new year of data alone.
     """
     changes = pension_changes(fund)
     preferred = ["booked", "realised"]
@@ -73,7 +74,10 @@ def years_change(fund: Result) -> PensionChange | None:
 
 
 def without_repeated_update(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Drop the whole change since last year where `column` only repeats another scenario's."""
+    """Return the rows without the scenario "booked" if it repeats another scenario's `column`.
+
+    "booked" is the whole change since last year, which often equals this year's update.
+    """
     values = {name: part[column].to_numpy(float) for name, part in rows.groupby("scenario")}
     booked = values.pop("booked", None)
     if booked is None:

@@ -122,8 +122,10 @@ def _appendix(
     manifests = [unit.manifest for unit in update.subjects]
     for kind in _DATA_KINDS:
         for unit in update.of_kind(kind):
-            said = said_by_fund(unit.manifest, manifests)
-            yield unit_section(unit, [note for note in stored_notes(unit) if note not in said])
+            fund_notes = said_by_fund(unit.manifest, manifests)
+            yield unit_section(
+                unit, [note for note in stored_notes(unit) if note not in fund_notes]
+            )
     if unused:
         how = (
             f"For the whole section on one of these, run: longevity report --basis {unused[0].name}"

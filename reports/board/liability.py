@@ -32,7 +32,10 @@ _SHORT_WORDS = {
 
 
 def _trusted_roll_forward(fund: Result, update: Update) -> Result | None:
-    """Return the fund's roll-forward, unless it has cautions that the fund itself has not."""
+    """Return the fund's roll-forward if the board may be shown it, and otherwise None.
+
+    It is withheld if it is unsound or synthetic while the fund itself is not.
+    """
     roll_forward = update.roll_forward_of(fund)
     if roll_forward and set(roll_forward.cautions) <= set(fund.cautions):
         return roll_forward
@@ -40,7 +43,10 @@ def _trusted_roll_forward(fund: Result, update: Update) -> Result | None:
 
 
 def _board_steps(roll_forward: Result) -> dict[str, float]:
-    """Return the changes in the liability by their words, with the new table as one step."""
+    """Return the amount of each step between opening and closing, by its label on the board page.
+
+    The causes of a change of table are added up into one step.
+    """
     amounts: dict[str, float] = {}
     for step, amount in roll_forward_steps(roll_forward).items():
         if step not in ("opening", "closing"):
@@ -92,9 +98,10 @@ def _why_no_roll_forward(fund: Result, update: Update) -> str:
 
 
 def _remarks_on_steps(roll_forward: Result, money: Money) -> list[str]:
-    """Return the roll-forward's first note, or else what its step for deaths means.
+    """Return the sentences below the waterfall: the first note, or a remark on the year's deaths.
 
-    A note can say that this step is incomplete or holds more than deaths, so it takes precedence.
+    A note can say that the step for deaths is incomplete or holds more than deaths, so it takes
+    precedence.
     """
     if notes := plain_notes(roll_forward):
         step = f"step “{_SHORT_WORDS['mortality']}”"
@@ -159,7 +166,8 @@ def _key_figures(fund: Result, money: Money) -> dict[str, str]:
 def _effect_on_lifetimes(old_basis: Result, basis: Result) -> Iterator[str]:
     """Yield a sentence on how far life expectancy is from what last year's table expected.
 
-    It rises from year to year on any table, so the two columns alone do not show that.
+    Life expectancy rises from year to year on any table with improvement, so the key figures of two
+    years do not show the effect of the new table by themselves.
     """
     year = basis.data_year + 1
     age, lifetimes = headline_lifetimes(basis)

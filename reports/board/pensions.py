@@ -27,7 +27,7 @@ def _is_visible(change: float) -> bool:
 
 
 def _new_table(fund: Result) -> str:
-    """Return the words for this year's change of table, which name both bases if they differ."""
+    """Return a phrase for this year's change of table, which names both bases if they differ."""
     before = fund.last_year.basis.name if fund.last_year else fund.basis.name
     if before == fund.basis.name and (adopted := adopted_table_change(fund)):
         before = adopted.settings["change.before"]
@@ -121,7 +121,11 @@ def _by_rule(fund: Result, change: PensionChange) -> PageTable:
 
 
 def _contract_sentences(fund: Result, update: Update) -> Iterator[str]:
-    """Yield what the fund's contracts do to pensions, as their rules replace those of the table."""
+    """Yield a sentence on the change in pensions under each of the fund's contracts.
+
+    A contract has its own rules, so the panel's table of sharing rules does not apply to it. With
+    many contracts, one sentence refers to the actuary's part.
+    """
     contracts = [unit for unit in update.of_kind("contract") if fund.id in unit.manifest.upstream]
     if len(contracts) > MAX_CONTRACTS:
         yield f"The fund's {len(contracts)} contracts have their own rules: see the actuary's part."

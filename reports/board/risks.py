@@ -26,7 +26,7 @@ MAX_TABLE_CHANGES = 2
 
 
 def _main_assumptions(basis: Result) -> dict[str, str]:
-    """Return the words for other interest and mortality, in the direction that usually costs."""
+    """Return the board's labels for lower interest and lower mortality, by sensitivity name."""
     interest = "Interest is 1 percentage point lower"
     if (rate := basis.settings.get("valuation.interest")) is not None:
         interest = (
@@ -36,7 +36,10 @@ def _main_assumptions(basis: Result) -> dict[str, str]:
 
 
 def _long_term_rates(basis: Result) -> dict[str, str]:
-    """Return the words for the two other long-term rates of improvement, if the basis has one."""
+    """Return the board's labels for a higher and a lower long-term rate, by sensitivity name.
+
+    A basis that has no long-term rate of improvement gets none.
+    """
     rows = basis.rows(LONG_TERM_RATE_EFFECTS).drop_duplicates("assumption")
     assumed = 100 * basis.settings.get("basis.long_term_rate", 0)
     return {
@@ -62,7 +65,10 @@ def _sensitivities(fund: Result, money: Money) -> Iterator[PageTable]:
 
 
 def _next_years_range(basis: Result, change: str) -> str:
-    """Return the sentences on the `change` that next year could bring, and what they leave out."""
+    """Return the sentences on the range of next year's update, and on what the range leaves out.
+
+    `change` completes "Next year's table could change", as in "pensions by −1.0% to +1.1%".
+    """
     confidence = basis.settings["shocks.confidence"]
     text = f"Next year's table could change {change} ({100 * confidence:g}% range)."
     if frozen_trend_year(basis):
@@ -85,7 +91,10 @@ def _next_year(fund: Result) -> str:
 
 
 def _other_table_changes(fund: Result) -> Iterator[str]:
-    """Yield what each named table change would do that is no part of this year's change."""
+    """Yield a sentence on what each named table change would do to pensions, for up to two.
+
+    A change that the fund adopted this year is left out, as it is in the year's own figure.
+    """
     changes = pension_changes(fund)
     adopted = adopted_table_change(fund)
     others = [
@@ -102,7 +111,11 @@ def _other_table_changes(fund: Result) -> Iterator[str]:
 
 
 def _buffers(fund: Result, update: Update, money: Money) -> Iterator[str]:
-    """Yield the fund's buffer under the widest risks, and a narrower one with what it lacks."""
+    """Yield the sentences on the fund's buffer for longevity risk, if it has a funding study.
+
+    They give the buffer under the study's widest set of risks, and then under the next widest, with
+    the risks that each leaves out.
+    """
     for study in update.of_kind("funding"):
         if fund.id not in study.manifest.upstream or study.cautions != fund.cautions:
             continue

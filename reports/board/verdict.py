@@ -17,7 +17,10 @@ MAX_NAMES = 4
 
 
 def _results_around(fund: Result, update: Update) -> list[Result]:
-    """Return the year's results that the fund rests on or was read from, and those built on it."""
+    """Return the year's results whose checks count on a fund's page.
+
+    They are the fund, all that it rests on or was read from, and all that is built on it.
+    """
     around = {
         revision
         for source in fund.lineage()
@@ -52,7 +55,7 @@ def _not_sound(title: str, unsound: Sequence[Result], update: Update) -> Notice:
 
 
 def _names(units: Sequence[Result]) -> str:
-    """List the results by kind and name, or only the first few if there are many."""
+    """Return a phrase that names the results, or the first few and how many others there are."""
     names = [str(unit) for unit in units[:MAX_NAMES]]
     if len(units) > MAX_NAMES:
         names.append(counted(len(units) - MAX_NAMES, "other result"))

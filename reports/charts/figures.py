@@ -39,7 +39,7 @@ class NotebookFigure(Figure):
 
 
 def _draw_heat_map(axes: Axes, mark: HeatMap) -> None:
-    """Draw a heat map, in the palette's classes of residuals."""
+    """Draw a heat map of residuals, coloured by the palette's ranges of values."""
     cells = pd.DataFrame({name: np.asarray(values) for name, values in vars(mark).items()})
     grid = cells.pivot(index="y", columns="x", values="values")
     colours = ListedColormap(palette.HEAT_COLOURS)

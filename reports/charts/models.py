@@ -28,7 +28,7 @@ def _observed_and_fitted(rows: pd.DataFrame) -> Iterator[Mark]:
 
 
 def fit_chart(rows: pd.DataFrame) -> Chart:
-    """Describe the observed and fitted death rates, from rows of fitted_rates."""
+    """Return the chart of observed and fitted death rates, given rows of fitted_rates."""
     return Chart(
         "Observed and fitted death rates",
         AGE,
@@ -40,7 +40,7 @@ def fit_chart(rows: pd.DataFrame) -> Chart:
 
 
 def residuals_chart(rows: pd.DataFrame) -> Chart:
-    """Describe the heat map of a fit's residuals, from rows of fitted_rates."""
+    """Return the heat map of a fit's residuals, given rows of fitted_rates."""
     weighted = rows.groupby("year")["weighted"].any()
     left_out = "" if weighted.all() else f" The fit leaves out {spans(weighted.index[~weighted])}."
     kept = rows[rows["year"].map(weighted)]
@@ -68,10 +68,10 @@ def _forecasts(rows: pd.DataFrame) -> Iterator[Mark]:
 
 
 def past_forecasts_chart(rows: pd.DataFrame, horizon: int | None = None) -> Chart:
-    """Describe past forecasts of life expectancy, from that measure's rows of backtest_forecasts.
+    """Return the chart of past forecasts of life expectancy beside their outcomes.
 
-    The forecasts were made `horizon` years ahead. By default that is the longest horizon up to 5
-    years, or else the shortest one.
+    `rows` are those of backtest_forecasts for that measure. The forecasts were made `horizon` years
+    ahead. By default that is the longest horizon up to 5 years, or else the shortest one.
     """
     horizons = rows["horizon"]
     horizon = horizon or max(horizons[horizons <= 5], default=horizons.min())
@@ -85,9 +85,9 @@ def past_forecasts_chart(rows: pd.DataFrame, horizon: int | None = None) -> Char
 
 
 def simulated_lifetimes_chart(rows: pd.DataFrame, suffix: str = "") -> Chart:
-    """Describe life expectancy around its best estimate, from a pool's simulated_annuities.
+    """Return the fan chart of simulated life expectancy less its best estimate, by age.
 
-    `suffix` is added to the title.
+    `rows` are those of simulated_annuities for one pool of bases. `suffix` is added to the title.
     """
     keys = ["sex", "age"]
     best = rows.loc[rows["statistic"] == "best-estimate", [*keys, "life_expectancy"]]

@@ -15,7 +15,7 @@ WARNING = "#a32a00"
 
 
 def styles_by_label(chart: Chart) -> Mapping[str, int]:
-    """Return the style of each label: the one that its marks pick, or else the next free one."""
+    """Return each label's index into COLOURS and DASHES: its marks' own, or the next unused."""
     named = [mark for mark in chart.marks if not isinstance(mark, HeatMap) and mark.label]
     styles = {mark.label: mark.style for mark in named if mark.style is not None}
     free = (style for style in range(2 * len(named)) if style not in styles.values())
@@ -26,9 +26,9 @@ def styles_by_label(chart: Chart) -> Mapping[str, int]:
 
 
 def band_opacities(chart: Chart) -> Mapping[str, float]:
-    """Return how dark each labelled band looks, for the legend.
+    """Return the opacity with which the legend shows each labelled band.
 
-    Bands lie on top of each other, so each looks as dark as all up to it.
+    Bands lie on top of each other, so a band looks as dark as it and those below it together.
     """
     bands = {mark.label: mark for mark in chart.marks if isinstance(mark, Band) and mark.label}
     clear, opacities = 1.0, {}

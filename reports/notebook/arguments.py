@@ -18,8 +18,8 @@ def named(
 ) -> dict[str, _T]:
     """Return one value, a list of them or a dictionary of them as a dictionary by name.
 
-    Each must be of the `expected` type. A value without a name gets `name_of` it, with a number
-    after it if that name has been used.
+    A value that is not of the `expected` type raises an InputError, which names `argument`. A value
+    without a name is named by `name_of`, with a number after it if that name has been used.
     """
     if isinstance(given, Mapping):
         values = list(given.values())
@@ -57,7 +57,7 @@ def require_switches(**switches: object) -> None:
 
 
 def require_known_sexes(estimates: Iterable[BestEstimate]) -> None:
-    """Refuse an estimate of data under a key such as "total", which no chart or value goes by."""
+    """Raise an InputError if an estimate's data have a key other than "male" or "female"."""
     for estimate in estimates:
         for key in estimate.model.data:
             require(

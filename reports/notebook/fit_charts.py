@@ -1,4 +1,7 @@
-"""The charts of data, of a fit and of a back-test that only a notebook shows."""
+"""The charts of data, of a fit and of a back-test that only a notebook shows.
+
+The functions return `Chart` descriptions, which `reports/charts/figures.py` draws.
+"""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -117,7 +120,7 @@ def with_gaps(rows: pd.DataFrame) -> tuple[Ints, Any]:
 
 
 def parameters(estimate: BestEstimate) -> list[Chart]:
-    """Describe a chart of each parameter that goes by age, year or year of birth."""
+    """Return a chart of each parameter that varies by age, year or year of birth."""
     rows, described = estimate.parameters(), []
     for name, labels in parameter_labels(estimate.model, rows).items():
         lines = [
@@ -129,7 +132,7 @@ def parameters(estimate: BestEstimate) -> list[Chart]:
 
 
 def fit(estimate: BestEstimate) -> list[Chart]:
-    """Describe the report's chart of observed and fitted death rates."""
+    """Return the report's chart of observed and fitted death rates."""
     return [charts.fit_chart(estimate.residuals())]
 
 
@@ -145,14 +148,14 @@ def _residual_rows(estimate: BestEstimate, scaled: bool) -> tuple[pd.DataFrame, 
 
 
 def residuals(estimate: BestEstimate, scaled: bool = False) -> list[Chart]:
-    """Describe the report's heat map of the residuals."""
+    """Return the report's heat map of the residuals, scaled by the fit's dispersion if asked."""
     rows, sentence = _residual_rows(estimate, scaled)
     chart = charts.residuals_chart(rows)
     return [replace(chart, caption=chart.caption + sentence)]
 
 
 def residual_scatter(estimate: BestEstimate, scaled: bool = False) -> list[Chart]:
-    """Describe the residuals of the cells with weight against age, year and year of birth."""
+    """Return scatter charts of the fitted cells' residuals against age, year and year of birth."""
     rows, sentence = _residual_rows(estimate, scaled)
     of_sexes = by_sex(rows[rows["weighted"]])
     return [
@@ -184,7 +187,10 @@ def chosen_ages(asked: Sequence[int] | int | None, available: Ints, remedy: str 
 
 
 def rates_by_age(population: Population, years: Sequence[int] | None = None) -> list[Chart]:
-    """Describe observed death rates by age, by default in every 15th year back from the last."""
+    """Return a chart of observed death rates by age, with a line for each of `years`.
+
+    By default it shows up to four years, 15 years apart and ending in the last.
+    """
     panels: dict[str, list[Line]] = {}
     for sex, data in population.items():
         shown = data.years[::-15][:4][::-1] if years is None else whole_numbers("years", years)
@@ -200,7 +206,7 @@ def rates_by_age(population: Population, years: Sequence[int] | None = None) -> 
 
 
 def rates_by_year(population: Population, ages: Sequence[int] | None = None) -> list[Chart]:
-    """Describe the observed death rates through the years, at some ages."""
+    """Return a chart of observed death rates by year, with a line for each of `ages`."""
     panels = {
         PEOPLE.get(sex, ""): [
             Line(f"age {age}", data.years, data.rates[age - data.ages[0]])
@@ -225,7 +231,7 @@ def _by_horizon(tested: BacktestScores, measure: str, column: str) -> dict[str, 
 
 
 def errors(tested: BacktestScores, measure: str = "annuity") -> list[Chart]:
-    """Describe each basis's forecast errors by horizon."""
+    """Return a chart of each basis's root mean square forecast error, by horizon."""
     panels = _by_horizon(tested, measure, "rms_error")
     axis = Axis("Root mean square error (%)", percent=True, zero=True)
     caption = "An error is the forecast over the outcome, less 1. Lower is better."
@@ -233,7 +239,7 @@ def errors(tested: BacktestScores, measure: str = "annuity") -> list[Chart]:
 
 
 def coverage(tested: BacktestScores, measure: str = "annuity") -> list[Chart]:
-    """Describe how often each basis's intervals held the outcome, by horizon."""
+    """Return a chart of how often each basis's intervals held the outcome, by horizon."""
     panels = _by_horizon(tested, measure, "share_held")
     axis = Axis("Outcomes within the interval (%)", percent=True, zero=True)
     caption = f"The intervals are meant to hold {100 * tested.confidence:g}% of the outcomes."
@@ -241,7 +247,7 @@ def coverage(tested: BacktestScores, measure: str = "annuity") -> list[Chart]:
 
 
 def past_forecasts(tested: BacktestScores, horizon: int | None = None) -> list[Chart]:
-    """Describe the report's chart of past forecasts, for each basis."""
+    """Return a chart for each basis of its past forecasts of life expectancy, and the outcomes."""
     if horizon is not None:
         require_type("horizon", horizon, int)
     lives = tested.forecasts[tested.forecasts["measure"] == "life-expectancy"]

@@ -39,7 +39,10 @@ def model_name(estimate: BestEstimate) -> str:
 
 
 def _time_series(model: FittedModel) -> dict[str, str | None]:
-    """Name the time series of κ and of γ, where the model's basis can choose them."""
+    """Return the summary's columns time_series and cohort_series: how κ and γ are forecast.
+
+    A value is None if the model offers no such choice.
+    """
     parts = [
         part
         for part in index_models(model).values()
@@ -53,7 +56,7 @@ def _time_series(model: FittedModel) -> dict[str, str | None]:
 
 
 def summary(estimate: BestEstimate) -> pd.DataFrame:
-    """Return the frame that `BestEstimate.summary` describes."""
+    """Return a row for each sex with the fit's statistics, for `BestEstimate.summary`."""
     model = estimate.model
     rows = fit_rows(model).astype({"n_parameters": float})
     rows["aic"] = 2 * rows["n_parameters"] - 2 * rows["loglik"]
@@ -86,7 +89,7 @@ def position_meaning(name: str, positions: Ints) -> str:
 
 
 def parameters(estimate: BestEstimate) -> pd.DataFrame:
-    """Return the frame that `BestEstimate.parameters` describes."""
+    """Return a row for each value of each parameter, for `BestEstimate.parameters`."""
     rows = parameter_rows(estimate)
     meanings = {
         name: position_meaning(name, positions.unique())
@@ -97,7 +100,7 @@ def parameters(estimate: BestEstimate) -> pd.DataFrame:
 
 
 def residuals(estimate: BestEstimate) -> pd.DataFrame:
-    """Return the frame that `BestEstimate.residuals` describes."""
+    """Return each cell's data, fitted rate and residuals, for `BestEstimate.residuals`."""
     model = estimate.model
     require(model.has_deaths, NO_DEATHS)
     rows = fitted_rate_rows(estimate)
@@ -114,7 +117,10 @@ def residuals(estimate: BestEstimate) -> pd.DataFrame:
 
 
 def _bic_groups(estimates: Mapping[str, BestEstimate], rows: pd.DataFrame) -> list[int | None]:
-    """Number each row's group of fits that BIC can rank, within its sex. No BIC gives None."""
+    """Return a group number for each row, so that BIC can rank the fits within a group and sex.
+
+    A row without a BIC gets None.
+    """
     first_of_group: dict[str, list[FittedModel]] = {sex: [] for sex in rows["sex"]}
     groups: list[int | None] = []
     for name, sex, bic in zip(rows["basis"], rows["sex"], rows["bic"], strict=True):
@@ -133,7 +139,7 @@ def compare(
     estimates: Sequence[BestEstimate] | Mapping[str, BestEstimate],
     valuation: Valuation | None = None,
 ) -> pd.DataFrame:
-    """Set fitted bases side by side: how well each fits, and what it makes of a pension.
+    """Set fitted bases side by side, with their fit statistics, life expectancy and annuity.
 
     Args:
         estimates: The fitted bases, as a list or as a dictionary by the names to show.

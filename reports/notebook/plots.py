@@ -28,7 +28,7 @@ FORECAST_PATHS = 1000
 
 
 def _picture(value: object) -> list[Chart]:
-    """Describe the picture that a notebook shows in the value's short view."""
+    """Return the chart in a value's notebook view, or raise an InputError if it has none."""
     chart = glance(value).chart
     if chart is None:
         raise InputError("there is no picture of this value. Its to_frame() gives its figures.")
@@ -60,13 +60,13 @@ def _forecast(
     years: int | None = None,
     trend_risk: bool = False,
 ) -> list[Chart]:
-    """Describe a fan chart of the chance of dying at some ages, for `years` years ahead."""
+    """Return a fan chart of the chance of dying at some ages, for `years` years ahead."""
     ages = fit_charts.chosen_ages(ages, estimate.ages[:-1])
     return simulation_charts.fan(_quick_simulation(estimate, years, trend_risk, ages), ages)
 
 
 def _indices(estimate: BestEstimate, years: int | None = None) -> list[Chart]:
-    """Describe the forecast of each period index and cohort effect, for `years` years ahead."""
+    """Return a chart of each period index and cohort effect, forecast `years` years ahead."""
     lowest_age = [int(estimate.ages[0])]
     return simulation_charts.indices(_quick_simulation(estimate, years, False, lowest_age))
 
@@ -97,7 +97,7 @@ _SIMULATION: Kinds = {
 
 
 def _kinds(value: object) -> Kinds:
-    """Return the functions that describe a value's charts, by the kind of chart."""
+    """Return the functions that build a value's charts, by the `kind` that `plot` takes."""
     match value:
         case dict() if value and all(isinstance(data, MortalityData) for data in value.values()):
             return _DATA
@@ -121,7 +121,7 @@ def _estimates_in(value: object) -> Mapping[str, BestEstimate]:
 
 
 def _subject(value: object) -> str:
-    """Say what a figure is of, so that a copy of it can be read by itself."""
+    """Return a figure's heading, which names the model or the back-test that it shows."""
     if isinstance(value, BacktestScores):
         return f"Back-test from the years {spans(value.forecasts['origin'])}"
     estimates = _estimates_in(value)

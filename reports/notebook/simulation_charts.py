@@ -60,7 +60,7 @@ def _only_source(simulation: Simulation) -> Source:
 
 
 def _first_paths(source: Source, count: int = MOST_REDRAWN) -> list[Paths]:
-    """Draw the chunks that hold a source's first `count` paths again, less any that failed."""
+    """Simulate a source's first `count` paths again, in whole chunks and without failed paths."""
     chunks = source.chunks[: -(-count // CHUNK)]
     with one_blas_thread():
         return [source.draw(chunk).usable() for chunk in progress.track(chunks, "Drawing paths")]
@@ -97,7 +97,10 @@ def _history(estimate: BestEstimate, sex: Sex, age: int, style: int) -> Iterator
 
 
 def _interval_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows at FAN_LEVELS, or at any quantiles that pair up if those were not given."""
+    """Return the rows of the quantiles that bound a fan chart's bands.
+
+    They are the pairs p and 1 - p among FAN_LEVELS, or any such pairs if there are none of those.
+    """
     levels = set(rows["probability"].dropna().round(9))
     paired = {level for level in levels if round(1 - level, 9) in levels}
     return rows[rows["probability"].round(9).isin(paired & set(FAN_LEVELS) or paired)]
@@ -120,7 +123,7 @@ def fan(
     beside: Simulation | None = None,
     fitted_bands: bool = False,
 ) -> list[Chart]:
-    """Describe a fan chart of the chance of dying at some ages, after what was observed.
+    """Return a fan chart of the future chance of dying at some ages, with the observed past.
 
     `beside` is another simulation, whose widest interval is outlined. `fitted_bands` adds the
     bootstrap's intervals around the fitted years.
@@ -182,13 +185,13 @@ def _outline(other: Simulation, sex: Sex, age: int) -> Iterator[Mark]:
 
 
 def life_expectancy(simulation: Simulation) -> list[Chart]:
-    """Describe the report's chart of life expectancy around the best estimate."""
+    """Return the report's chart of simulated life expectancy around the best estimate."""
     chart = charts.simulated_lifetimes_chart(simulation.annuities)
     return [replace(chart, caption=f"{risks_caption(simulation)} {chart.caption}")]
 
 
 def liability(simulation: Simulation) -> list[Chart]:
-    """Describe the distribution of the fund's liability."""
+    """Return a chart of the cumulative distribution of the fund's liability."""
     simulation.require_fund()
     curve = simulation.liability_curve
     best = simulation.liabilities.set_index("statistic")["liability"]["best-estimate"]
@@ -239,7 +242,10 @@ def _years_ahead(simulation: Simulation) -> int:
 
 
 def _index_charts(simulation: Simulation, drawn: Sequence[Paths], traces: bool) -> list[Chart]:
-    """Describe each κ and γ, followed by the futures of `drawn` as single traces or as bands."""
+    """Return a chart of each κ and γ, with its fitted past and its future on the paths `drawn`.
+
+    With `traces` each path is a line. Otherwise the paths are summarised as bands.
+    """
     estimate, years = _only_source(simulation).estimate, _years_ahead(simulation)
     fitted, central = estimate.parameters(), Paths.central(estimate)
     central = replace(central, innovations=central.innovations.repeat(years, axis=1))
@@ -266,7 +272,7 @@ def _index_charts(simulation: Simulation, drawn: Sequence[Paths], traces: bool) 
 
 
 def indices(simulation: Simulation) -> list[Chart]:
-    """Describe the forecast of each period index and cohort effect, with its intervals."""
+    """Return a chart of each period index and cohort effect, with its forecast and intervals."""
     source = _only_source(simulation)
     described = _index_charts(simulation, _first_paths(source), traces=False)
     require(
@@ -278,7 +284,7 @@ def indices(simulation: Simulation) -> list[Chart]:
 
 
 def single_paths(simulation: Simulation, count: int = 20, age: int | None = None) -> list[Chart]:
-    """Describe the first `count` paths: their indices, and their chance of dying at one age."""
+    """Return charts of the first `count` paths: their indices, and the chance of dying at `age`."""
     require_type("count", count, int)
     if age is not None:
         require_type("age", age, int)
@@ -301,7 +307,7 @@ def single_paths(simulation: Simulation, count: int = 20, age: int | None = None
 
 
 def bootstrapped_parameters(simulation: Simulation) -> list[Chart]:
-    """Describe each parameter with its intervals over the first bootstrap replicates."""
+    """Return a chart of each parameter, with its intervals over the first bootstrap replicates."""
     source = _only_source(simulation)
     require(source.parameters, "this chart needs a fitted basis, simulated with parameter_risk.")
     models = [paths.replicates.model(n) for paths in _first_paths(source) for n in paths.numbers]

@@ -103,7 +103,7 @@ class Simulation(Viewable):
 
 
 def _probabilities(quantiles: Sequence[float]) -> list[float]:
-    """Check the probabilities of the quantiles, and return them in order."""
+    """Return the quantiles' probabilities in order, and refuse any that is not between 0 and 1."""
     levels = np.atleast_1d(quantiles).tolist()
     require(
         levels and all(isinstance(level, Real) and 0 < float(level) < 1 for level in levels),

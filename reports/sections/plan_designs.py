@@ -86,7 +86,7 @@ def exchange_correlations(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
 
 
 def _plans(rows: pd.DataFrame) -> Iterator[Line]:
-    """Yield a line of relative risk by age for each plan, for singles and for couples.
+    """Yield lines of the liability's sd over its mean by age, for each plan's singles and couples.
 
     Couples are shown at their highest preference for a partner pension.
     """
