@@ -28,7 +28,7 @@ class DagsterRuns:
 
     @cached_property
     def instance(self) -> dg.DagsterInstance:
-        """The workspace's instance, which is made on first use."""
+        """The workspace's Dagster instance, which is opened on first use."""
         return open_instance(self.workspace)
 
     def _job(self, planner: Planner, year: int, assets: frozenset[str]) -> dg.JobDefinition:

@@ -172,6 +172,6 @@ def _named_paths(workspace: Workspace) -> dict[str, Path]:
 
 
 def _files_outside(workspace: Workspace) -> list[str]:
-    """Return the settings that name a file or folder outside the workspace."""
+    """Return the paths, as the settings write them, that lie outside the workspace."""
     paths = _named_paths(workspace)
     return [text for text, path in paths.items() if not path.is_relative_to(workspace.folder)]

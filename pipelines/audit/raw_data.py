@@ -33,7 +33,7 @@ _CELLS_INPUT = re.compile(r"(.*\.)?(cells|reference)(_\d+)?")
 
 @dataclass(frozen=True)
 class Tracing:
-    """What became of tracing one revision's cells to their source.
+    """The outcome of comparing one revision's deaths and exposures with their source.
 
     Attributes:
         fault: How the cells differ from their source, or "" if no difference was found.
@@ -102,7 +102,10 @@ class RawData:
         return (has_named_files or release.synthetic) and _same_cells(release.cells, stored)
 
     def _todays_readings(self, manifest: Manifest, years: Mapping[str, Any]) -> Iterator[Sections]:
-        """Yield today's settings for a population, each pointed at the raw files that it lists."""
+        """Yield the variants of today's settings with which a stored population may have been read.
+
+        Each is changed to read the raw files that the manifest lists, for the stored `years`.
+        """
         name = manifest.id.name
         section = self.todays_sections.get(name)
         if section is None or section.source != manifest.settings["source"]:

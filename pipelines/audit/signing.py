@@ -120,8 +120,8 @@ def _unverified_members(workspace: Workspace, update: Update) -> Iterator[str]:
 def _changes_since_the_run(workspace: Workspace, year: int) -> list[str]:
     """Return a sentence on each result of the year that a run would store anew.
 
-    The settings say whether a file is confirmed and what its totals are. They speak for the stored
-    figures only if those were computed with them.
+    Signing takes from today's settings whether a members file is confirmed and has totals. That
+    says something about the stored figures only if those settings still give them.
     """
     planner = planner_for(workspace, years=[year], sources=Sources(workspace, offline=True))
     try:

@@ -113,11 +113,11 @@ def dagster_home(workspace: Workspace) -> Path:
             shutil.rmtree(scratch, ignore_errors=True)
             scratch.mkdir()
             (scratch / "dagster.yaml").write_text(settings, encoding="utf-8")
-            made = _plainly_named(scratch)
-            with kept_connections(), _instance(made) as instance:
+            scratch_home = _plainly_named(scratch)
+            with kept_connections(), _instance(scratch_home) as instance:
                 instance.get_runs(limit=1)
-            if made != scratch:
-                _remove(made)
+            if scratch_home != scratch:
+                _remove(scratch_home)
             rename(scratch, home)
         # An unedited copy from before the welcome dialog was switched off is brought up to date.
         path = home / "dagster.yaml"

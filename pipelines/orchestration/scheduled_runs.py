@@ -1,4 +1,4 @@
-"""This module asks Dagster for unattended runs, finds them in its history, and concludes them."""
+"""This module requests unattended runs, finds them in Dagster's history, and records their end."""
 
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta

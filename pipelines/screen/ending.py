@@ -44,7 +44,7 @@ class Ending:
 
     @property
     def needs_attention(self) -> bool:
-        """Whether a result is not sound, or `warnings` has any. Checks' warnings are not in it."""
+        """Whether a result is not sound or there are `warnings`. Checks that warn are ignored."""
         return bool(self.warnings) or not all(unit.sound for unit in self.units)
 
     def show(self, *, verbose: bool = False, is_backfill: bool = False) -> None:

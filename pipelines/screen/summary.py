@@ -100,7 +100,10 @@ def _in_plain_words(kind: str, headlines: Iterable[Headline]) -> dict[str, dict[
 
 
 def _net_change(section: Sequence[Manifest], store: Store) -> list[Headline]:
-    """Return the board's change in pensions, if the fund's own deaths make it a new figure."""
+    """Return the board's net change in pensions as a headline, if the fund's deaths are in it.
+
+    Without those deaths it would repeat a stored headline, so the list is then empty.
+    """
     if section[0].id.kind != "fund":
         return []
     change = years_change(Result(store, section[0].id).with_change(unit.id for unit in section))
@@ -228,5 +231,5 @@ def show_every_unit(units: Sequence[Manifest], changed: Collection[Revision]) ->
         out.print()
         title = _title([unit], changed, f"revision {unit.id.revision}")
         _show_figures(title, _by_label(unit.headlines))
-        said = said_by_fund(unit, units)
-        _show_notes(note for note in unit.notes if note not in said)
+        fund_notes = said_by_fund(unit, units)
+        _show_notes(note for note in unit.notes if note not in fund_notes)

@@ -38,7 +38,7 @@ def new_alert(workspace: Workspace, level: AlertLevel, title: str, *sentences: s
 
 
 def raise_once(workspace: Workspace, record: WatchRecord, key: str, alert: Alert) -> None:
-    """Queue an alert, unless the event `key` has had one or the settings have no [alerts]."""
+    """Queue an alert for the event `key`, unless one was queued before or [alerts] is not set."""
     if workspace.settings.alerts and key not in record.told:
         record.told.append(key)
         record.outbox.append(alert)
@@ -60,9 +60,10 @@ def deliver_due_alerts(workspace: Workspace) -> list[Alert]:
 
 
 def deliver(alert: Alert, variable: str) -> bool:
-    """Send an alert to the addresses in `variable` that lack it. Return whether all now have it.
+    """Send an alert to the addresses that lack it, and return whether all now have it.
 
-    After a failure the alert says why, and when to try again.
+    `variable` names the environment variable that holds the addresses. The alert is updated in
+    place with who has it, why a try failed, and when to try again.
     """
     # A comma separates addresses only before a scheme, as it also separates a mail's recipients.
     addresses = re.split(r"[\s,]*\s[\s,]*|,(?=\w+://)", os.environ.get(variable, "").strip())

@@ -38,7 +38,13 @@ class DueYear:
 
 @dataclass
 class Due:
-    """The runs to start by data year, the problems met by subject, and the funds that must wait."""
+    """What a search for due updates has found.
+
+    Attributes:
+        years: The run to start for each data year.
+        problems: A message on each basis or download that failed, by subject, such as "basis nl".
+        waiting_funds: The funds that are left out of a year, as their input cannot be read.
+    """
 
     years: dict[int, DueYear] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
@@ -104,7 +110,7 @@ class _Search:
         self.due = Due()
 
     def add_problem(self, basis: str, error: InputError) -> None:
-        """Add that a basis cannot be updated. Its funds that waited go on waiting."""
+        """Record that a basis cannot be updated, and keep its waiting funds on the waiting list."""
         self.due.problems[f"basis {basis}"] = f"Basis {basis} cannot be updated: {error}"
         funds = self.planner.settings.funds
         self.due.waiting_funds += [
@@ -116,7 +122,10 @@ class _Search:
         ]
 
     def add_years_of(self, basis: str) -> None:
-        """Add the years that a basis needs. An InputError leaves the years before it due."""
+        """Add to `due` each year that a basis needs to have run.
+
+        If a year raises an InputError, the years before it have been added and stay due.
+        """
         # The funds that are left out, for each year that has been tried.
         tried: dict[int, Collection[str]] = {}
         for year in self.with_repairs(partial(self._years, basis)):
@@ -190,9 +199,10 @@ class _Search:
         return self._missing_units(basis, tried)
 
     def _missing_units(self, basis: str, tried: Mapping[int, Collection[str]]) -> set[Revision]:
-        """Make a dry run of the years in `tried`, and return what the last of them lacks.
+        """Make a dry run of the years in `tried`, and return the units that the last of them lacks.
 
-        The earlier years are planned too, since a contract carries on from the year before.
+        `tried` maps each year to the funds to leave out of it. The earlier years are planned too,
+        since a contract carries on from the year before.
         """
 
         def dry_run() -> set[Revision]:

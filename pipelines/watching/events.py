@@ -28,11 +28,12 @@ _OUT_OF_DATE = "out of date: "
 
 
 def _failure_key(year: int) -> str:
+    """Return the key under which the watch record remembers the alert on a year's failed run."""
     return f"failed: {year}"
 
 
 def note_skipped_look(workspace: Workspace) -> None:
-    """Record that the sensor is alive, although it waits for a run before it looks again."""
+    """Record that the sensor is alive, when it skips a check for new data as a run is under way."""
     with updating_record(workspace) as record:
         record.last_look = now()
 
@@ -40,10 +41,11 @@ def note_skipped_look(workspace: Workspace) -> None:
 def note_obstacles(
     workspace: Workspace, problems: Mapping[str, str], *, is_final: bool, is_cut_short: bool = False
 ) -> bool:
-    """Record a look at the sources and its `problems` by subject. Return whether any persists.
+    """Record the `problems` that a check for new data met, and return whether any persists.
 
-    With `is_final` no further look will follow soon, so a problem counts as persisting at once.
-    A look that `is_cut_short` has not reached the sources, so their earlier problems stay.
+    The problems are messages by subject. One that persists from look to look raises one alert. With
+    `is_final` no further look will follow soon, so a problem counts as persisting at once. A look
+    that `is_cut_short` has not reached the sources, so their earlier problems stay.
     """
     with updating_record(workspace) as record:
         record.last_look = now()
@@ -116,7 +118,10 @@ def _tell_of_refused_deliveries(
 
 
 def note_stored_run(workspace: Workspace, run: ScheduledRun, units: Sequence[Manifest]) -> None:
-    """Record a scheduled run that has published its `units`, and raise its one alert."""
+    """Record a scheduled run that has published its `units`, and queue an alert if it has news.
+
+    It has news if a result is not sound, or if it has added a basis or a fund.
+    """
     year = run.data_year
     with updating_record(workspace) as record:
         record.add_run(run)
@@ -151,7 +156,10 @@ def note_stored_run(workspace: Workspace, run: ScheduledRun, units: Sequence[Man
 
 
 def note_failed_runs(workspace: Workspace, runs: Sequence[ScheduledRun]) -> None:
-    """Record the runs that Dagster lists as failed. Further tries at one year raise no alert."""
+    """Record the runs that Dagster lists as failed, and queue one alert for each failing year.
+
+    Further failed tries at the same year raise no new alert.
+    """
     if not runs:
         return
     with updating_record(workspace) as record:

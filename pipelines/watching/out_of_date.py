@@ -83,7 +83,7 @@ class StoredYears:
 
     @cached_property
     def _sources(self) -> "Sources":
-        """Today's files, with the last download that was kept in place of a new one."""
+        """Today's data sources, offline: the last stored download stands in for a new one."""
         from longevity.resources.outside import Sources
 
         return Sources(self.workspace, offline=True)
@@ -201,9 +201,10 @@ class StoredYears:
     def _files(
         self, unit: Manifest, setting: Files | None, subject: str, *dates: int
     ) -> dict[str, Path]:
-        """Return the files that a setting gives for 1 January of `dates`, under words for each.
+        """Return the paths that a setting gives for 1 January of the years `dates`.
 
-        A file without a date is replaced from year to year, so it belongs to the newest year only.
+        Each is keyed by the words that name it in a message, which start with `subject`. A file
+        without a date is replaced from year to year, so it belongs to the newest year only.
         """
         if isinstance(setting, str):
             is_used = unit.id.kind == "fund" or "curve" in unit.checksums
@@ -221,8 +222,9 @@ class StoredYears:
     def _assumption_files(self, unit: Manifest) -> Iterator[tuple[str, Path]]:
         """Yield the files of experience, tables, frequencies and scales that a unit has read.
 
-        Each comes after words for it. They have no date, so they belong to the newest year only. A
-        file of another name is a change of settings, and is left out.
+        Each is a pair of the words that name it in a message, and its path. They have no date, so
+        they belong to the newest year only. A file of another name is a change of settings, and is
+        left out.
         """
         names_read = {source.name for source in unit.sources}
         for subject, file in _named_assumption_files(self.settings, unit.id.kind, unit.id.name):

@@ -1,7 +1,8 @@
-"""The watch record keeps what the sensors and the scheduled runs of a workspace have met.
+"""The watch record holds the state of a workspace's scheduled updates: runs, problems and alerts.
 
 It is the file .watch/record.json, from which `longevity status` reads without starting Dagster. It
-holds no result, so a record that is lost or damaged is simply begun again.
+holds no result, so a record that is lost or damaged is simply begun again. A *look* is one check
+for new data, by the sensor or the schedule.
 """
 
 from collections.abc import Iterator
@@ -31,7 +32,7 @@ def now() -> datetime:
 
 
 def moment(time: datetime) -> str:
-    """Write a time for a message, to the minute."""
+    """Format a time for a message, in UTC and to the minute."""
     return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
 
 
@@ -48,7 +49,7 @@ class ScheduledRun:
 
 @dataclass
 class Obstacle:
-    """Something that has stood in the way of the update for a number of `looks` in a row."""
+    """A problem, such as a failed download, that `looks` checks for new data in a row have met."""
 
     message: str
     since: datetime
@@ -117,7 +118,7 @@ class WatchRecord:
         self.runs = sorted([*others, run], key=lambda run: run.ended_at)[-RUNS_KEPT:]
 
     def unfinished_runs(self, workspace: Workspace) -> list[ScheduledRun]:
-        """Return each year's last scheduled run if it failed, and no command has completed it."""
+        """Return each year's last scheduled run if it failed and the year is still incomplete."""
         last_runs = {run.data_year: run for run in self.runs}.values()
         return [
             run

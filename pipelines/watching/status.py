@@ -124,7 +124,10 @@ def unsound_sentence(year: int, units: Iterable[Manifest]) -> str:
 
 
 def stand_in_notes(workspace: Workspace, units: Iterable[Manifest]) -> Iterator[str]:
-    """Yield a sentence for each fund among `units` whose closing members file is still to come."""
+    """Yield a sentence for each fund among `units` that is valued on another year's members file.
+
+    That happens while its file for the end of the data year has not yet arrived.
+    """
     for unit in units:
         name, year = unit.id.name, unit.id.data_year
         section = workspace.settings.funds.get(name) if unit.id.kind == "fund" else None
@@ -144,9 +147,9 @@ def stand_in_notes(workspace: Workspace, units: Iterable[Manifest]) -> Iterator[
 
 
 def missing_funds(workspace: Workspace, record: WatchRecord) -> set[tuple[str, int]]:
-    """Return each fund and data year in which the basis is stored and the fund is still to come.
+    """Return the (fund, data year) pairs in which the basis is stored but the fund is not valued.
 
-    Those are the years after the fund's last, and any that a scheduled run left it out of.
+    Only the years after the fund's last count, and any that a scheduled run left it out of.
     """
     catalog = workspace.store.catalog()
     funds = workspace.settings.funds
@@ -241,7 +244,7 @@ def _is_closed(year: YearStatus, years: Sequence[YearStatus]) -> bool:
 
 
 def _outdated_sentences(years: Iterable[YearStatus]) -> Iterator[str]:
-    """Yield a sentence with a remedy for each group of years with the same reasons."""
+    """Yield why years are out of date and how to restate them, once for each set of reasons."""
     by_reasons = defaultdict(list)
     for year in years:
         if year.out_of_date:
