@@ -85,7 +85,7 @@ def main(sizes: list[int], release: Version) -> None:
             runs = [partial(run_on, version, folder) for version in (PRESENT, release)]
             run, before = in_turn(runs, repeats)
             readers = (PRESENT, READ), (release, READ), (PRESENT, PANDAS)
-            reads = [partial(read, *each, folder / "members.csv") for each in readers]
+            reads = [partial(read, *reader, folder / "members.csv") for reader in readers]
             ours, released_reader, peer = in_turn(reads, repeats)
         seconds.append(run.seconds)
         show(f"{size:,} members, `longevity run`", beside(run, before))

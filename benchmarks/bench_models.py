@@ -60,14 +60,14 @@ def milliseconds(*works, rounds=15):
     """The median time of each work. They take turns, so that all meet the same machine."""
     times = [[] for _ in works]
     for _ in range(rounds):
-        for work, found in zip(works, times, strict=True):
+        for work, samples in zip(works, times, strict=True):
             start, count = time.process_time(), 0
             # Long enough for a coarse clock.
             while (used := time.process_time() - start) < 0.05:
                 work()
                 count += 1
-            found.append(1000 * used / count)
-    return [statistics.median(found) for found in times]
+            samples.append(1000 * used / count)
+    return [statistics.median(samples) for samples in times]
 
 
 def ours(men, basis, year):

@@ -98,8 +98,8 @@ def outcomes(model, country, risks):
             show(f"{model}, {country} {year}", updates.left_out[0])
             continue
         for sex in old.tables:
-            tables = old.tables, new.tables, *(each.after for each in updates.scenarios)
-            before, real, high, low = (value(each, sex, year + 2) for each in tables)
+            tables = old.tables, new.tables, *(scenario.after for scenario in updates.scenarios)
+            before, real, high, low = (value(by_sex, sex, year + 2) for by_sex in tables)
             liability = value(old.tables, sex, year + 1)
             loss = real_loss(old, new, sex) * liability
             capital = np.nan
@@ -115,13 +115,21 @@ def outcomes(model, country, risks):
 
 def coverage(model, countries, settings):
     for risks in settings:
-        found = {country: np.array(list(outcomes(model, country, risks))) for country in countries}
-        _, width, _, capital = np.vstack(list(found.values())).T
+        by_country = {
+            country: np.array(list(outcomes(model, country, risks))) for country in countries
+        }
+        _, width, _, capital = np.vstack(list(by_country.values())).T
         label = f'{model}, risks = "{risks}"'
-        rate(f"{label}: outside the 95% band", {name: rows[:, 0] for name, rows in found.items()})
+        rate(
+            f"{label}: outside the 95% band",
+            {name: rows[:, 0] for name, rows in by_country.items()},
+        )
         show(f"{label}: median half-width", f"{np.median(width):.2%}")
         if risks == "all":
-            rate(f"{label}: capital exceeded", {name: rows[:, 2] for name, rows in found.items()})
+            rate(
+                f"{label}: capital exceeded",
+                {name: rows[:, 2] for name, rows in by_country.items()},
+            )
             show(f"{label}: median capital", f"{np.median(capital):.2%}")
 
 
@@ -221,8 +229,8 @@ def frozen(model):
         shares = []
         for year in (2019, 2023):
             estimate = best_estimate(population(country), basis, year)
-            found = one_year_capital(pensioner(estimate, "male"), estimate, 0, 0, risks="all")
-            shares.append(found.capital / value(estimate.tables, "male", year + 1))
+            one_year = one_year_capital(pensioner(estimate, "male"), estimate, 0, 0, risks="all")
+            shares.append(one_year.capital / value(estimate.tables, "male", year + 1))
         show(
             f"{model}, {country}, frozen: capital", "{:.2%} in 2019, {:.2%} in 2023".format(*shares)
         )

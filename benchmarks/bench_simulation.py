@@ -73,7 +73,7 @@ def microseconds(works):
             start = time.process_time()
             work()
             times[name].append((time.process_time() - start) / replicates * 1e6)
-    return {name: statistics.median(each[1:]) for name, each in times.items()}
+    return {name: statistics.median(samples[1:]) for name, samples in times.items()}
 
 
 def replicate():

@@ -70,21 +70,21 @@ def _numbers(old: pd.DataFrame, new: pd.DataFrame, column: str) -> tuple[np.ndar
     size = np.maximum(np.abs(before), np.abs(after))
     apart = gap > np.maximum(TOLERANCE * size, NOISE)
     emptied = np.isnan(before) != np.isnan(after)
-    said = [f"{emptied.sum():,} empty on one side"] if emptied.any() else []
+    remarks = [f"{emptied.sum():,} empty on one side"] if emptied.any() else []
     if apart.any():
-        said.append(f"at most {(gap[apart] / size[apart]).max():.2g} relative")
-        said.append(f"{gap[apart].max():.3g} absolute")
+        remarks.append(f"at most {(gap[apart] / size[apart]).max():.2g} relative")
+        remarks.append(f"{gap[apart].max():.3g} absolute")
     if (error := f"{column}_error") in old and error in new:
         spread = np.hypot(old[error].to_numpy(float), new[error].to_numpy(float))
         if (random := apart & (spread > 0)).any():
             errors = gap[random] / spread[random]
-            said.append(
+            remarks.append(
                 f"in simulation errors of the difference {np.sqrt(np.mean(errors**2)):.2f} rms, "
                 f"{errors.max():.1f} at most, {np.mean(errors > 3):.1%} over 3"
             )
         if (exact := apart & ~random).any():
-            said.append(f"{exact.sum():,} without a simulation error")
-    return apart | emptied, ", ".join(said)
+            remarks.append(f"{exact.sum():,} without a simulation error")
+    return apart | emptied, ", ".join(remarks)
 
 
 def _where(rows: pd.DataFrame, key: list[str]) -> str:
@@ -137,12 +137,12 @@ def compare(before: Path, after: Path, keys: dict[str, list[str]]) -> bool:
         present = {name for (name,) in new.execute("SHOW TABLES").fetchall()}
         for table, key in keys.items():
             sql = VERDICTS if table == "revisions" else f"FROM {table}"
-            frame, found = old.execute(sql).df(), ["the table is gone"]
+            frame, changes = old.execute(sql).df(), ["the table is gone"]
             if table in present:
                 key = [name for name in key if name in frame]
-                found = list(differences(frame, new.execute(sql).df(), key, table in MAY_GROW))
-            if found:
-                print("\n    ".join([f"  {table} differs", *found]))
+                changes = list(differences(frame, new.execute(sql).df(), key, table in MAY_GROW))
+            if changes:
+                print("\n    ".join([f"  {table} differs", *changes]))
             else:
                 (equal if len(frame) else empty).append(table)
                 rows += len(frame)

@@ -235,8 +235,9 @@ def _dated_members(year: int) -> list[str]:
         pension = 300 * min(year - born - 20, 45) + 10 * (number % 50)
         death = f"{year}-{1 + number % 12:02}-20" if dies == year else ""
         partner = f"{SEXES[man]},{born + (3 if man else -2)}-01-01,{0.7 * pension},{0.5 * pension}"
-        own = f"{SEXES[not man]},{born}-{1 + number % 12:02}-15,{pension},{65 + number % 3},{death}"
-        lines.append(f"{own},{partner if number % 3 else ',,,'}")
+        birth_date = f"{born}-{1 + number % 12:02}-15"
+        member = f"{SEXES[not man]},{birth_date},{pension},{65 + number % 3},{death}"
+        lines.append(f"{member},{partner if number % 3 else ',,,'}")
     return lines
 
 

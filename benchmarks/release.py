@@ -76,8 +76,8 @@ def released(commit: str = RELEASE) -> Iterator[Version]:
         if number := project["project"].get("version"):
             _write_metadata(site, number)
         # As pip does. Otherwise a run may pay for it, or every run where Python writes no bytecode.
-        for each in (site, *(ROOT / folder for folder in FOLDERS)):
-            compileall.compile_dir(each, quiet=1)
+        for code in (site, *(ROOT / folder for folder in FOLDERS)):
+            compileall.compile_dir(code, quiet=1)
         release = Version("release", site, source)
         imported = release.python("-c", "import longevity.pipelines as p; print(p.__file__)")
         if not Path(imported.strip()).is_relative_to(site):

@@ -32,9 +32,9 @@ def median(costs: Iterable[Cost]) -> Cost:
 
 
 def in_turn(works: Sequence[Callable[[], Cost]], repeats: int) -> list[Cost]:
-    """The median cost of each work. Taking turns evens out the noise."""
+    """Return the median cost of each work. The works take turns, which evens out the noise."""
     costs = [[work() for work in works] for _ in range(repeats)]
-    return [median(each) for each in zip(*costs, strict=True)]
+    return [median(samples) for samples in zip(*costs, strict=True)]
 
 
 def _children_cpu() -> float:
@@ -44,14 +44,18 @@ def _children_cpu() -> float:
 
 def _resident(process: psutil.Process) -> int:
     with contextlib.suppress(psutil.Error):
-        return sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
+        processes = [process, *process.children(recursive=True)]
+        return sum(running.memory_info().rss for running in processes)
     return 0
 
 
 def measure(
     *command: object, environment: Mapping[str, str] | None = None, exit_codes: Sequence[int] = (0,)
 ) -> Cost:
-    """Times, and peak resident memory of the process and its children, sampled every 50 ms."""
+    """Run a command, and return its times and the peak memory of it and its children.
+
+    The resident memory is sampled every 50 ms.
+    """
     start, cpu, peak = time.perf_counter(), _children_cpu(), 0
     process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, env=environment)
     while True:

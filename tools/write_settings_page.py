@@ -75,19 +75,20 @@ SHARED = {
 
 
 def _nested(cls: type, path: str = "") -> Iterator[tuple[type, str]]:
+    """Yield each class of settings within `cls`, at any depth, with its heading on the page."""
     for key, hint in get_type_hints(cls).items():
         place = f"{path}.{key}".lstrip(".")
         if get_origin(hint) is dict:
             place += "." + NAMED_AFTER.get(key, "NAME")
         for inner in sections_in(hint):
-            is_list = any(get_origin(each) is tuple for each in (hint, *get_args(hint)))
+            is_list = any(get_origin(part) is tuple for part in (hint, *get_args(hint)))
             heading = f"`[[{place}]]`" if is_list else f"`[{place}]`"
             yield inner, PUBLISHED if inner is PublishedBasisSettings else heading
             yield from _nested(inner, place)
 
 
 def sections() -> dict[type, list[str]]:
-    """Each class of settings, with the places where it stands in the file."""
+    """Return each class of settings, with the headings under which it stands in the file."""
     places: dict[type, list[str]] = {}
     for cls, heading in _nested(Settings):
         if heading not in places.setdefault(cls, []):
@@ -96,30 +97,36 @@ def sections() -> dict[type, list[str]]:
 
 
 def _own_classes(cls: type) -> list[type]:
-    return [cls, *(each for each in cls.__mro__[1:-1] if each not in (*SHARED, Section))]
+    """Return a section's class and its base classes, without those that many sections share."""
+    return [cls, *(base for base in cls.__mro__[1:-1] if base not in (*SHARED, Section))]
 
 
 def meanings(cls: type) -> dict[str, str]:
-    """The keys of a section's table. A shared key is among them if the section explains it."""
-    said = {k: v for each in reversed(_own_classes(cls)) for k, v in parsed(each)[1].items()}
-    shared = {each.name for base in SHARED if base in cls.__mro__[1:] for each in fields(base)}
-    keys = [each.name for each in fields(cls) if each.name in said or each.name not in shared]
-    in_order = [key for each in _own_classes(cls) for key in parsed(each)[1] if key in keys]
-    required = [each.name for each in fields(cls) if _default(each) == "required"]
-    return {key: said.get(key, "") for key in (*required, *in_order, *keys)}
+    """Return the meaning of each key in a section's table, with the required keys first.
+
+    A key that many sections share is included only if this section explains it.
+    """
+    explained: dict[str, str] = {}
+    for base in reversed(_own_classes(cls)):
+        explained |= parsed(base)[1]
+    shared = {key.name for base in SHARED if base in cls.__mro__[1:] for key in fields(base)}
+    keys = [key.name for key in fields(cls) if key.name in explained or key.name not in shared]
+    in_order = [key for base in _own_classes(cls) for key in parsed(base)[1] if key in keys]
+    required = [key.name for key in fields(cls) if _default(key) == "required"]
+    return {key: explained.get(key, "") for key in (*required, *in_order, *keys)}
 
 
 def _paragraphs(cls: type) -> list[str]:
-    for each in _own_classes(cls):
+    for base in _own_classes(cls):
         # A dataclass without a docstring is given its signature as one.
-        if each.__doc__ and not each.__doc__.startswith(f"{each.__name__}("):
-            return parsed(each)[0]
+        if base.__doc__ and not base.__doc__.startswith(f"{base.__name__}("):
+            return parsed(base)[0]
     return []
 
 
 def _toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {_toml(entry)}" for key, entry in value.items()) + " }"
     return f"{value:g}" if isinstance(value, float) else json.dumps(value)
 
 
@@ -128,18 +135,18 @@ def _default(key: Field[Any]) -> str:
         return "required"
     value = key.default if key.default_factory is MISSING else key.default_factory()
     if is_dataclass(value):
-        plain = {each.name for each in fields(value) if _default(each) != "required"}
-        value = {name: each for name, each in asdict(value).items() if name not in plain}
+        plain = {key.name for key in fields(value) if _default(key) != "required"}
+        value = {name: entry for name, entry in asdict(value).items() if name not in plain}
     return "" if value in (None, (), {}, MODELS_OWN_AGES) else f"`{_toml(value)}`"
 
 
 def _choices(hint: Any) -> list[Any]:
-    """Empty unless every value that the key takes is one of a list."""
+    """Return the values that a type hint allows, or an empty list if it does not list them all."""
     if get_origin(hint) is Literal:
         return list(get_args(hint))
     inner = get_args(hint)[1:] if get_origin(hint) is dict else get_args(hint)
-    lists = [_choices(each) for each in inner if each not in (NoneType, Ellipsis)]
-    return [choice for each in lists for choice in each] if all(lists) else []
+    lists = [_choices(part) for part in inner if part not in (NoneType, Ellipsis)]
+    return [choice for choices in lists for choice in choices] if all(lists) else []
 
 
 def _link(heading: str) -> str:
@@ -148,13 +155,13 @@ def _link(heading: str) -> str:
 
 
 def _table(cls: type) -> list[str]:
-    hints, keys = get_type_hints(cls), {each.name: each for each in fields(cls)}
+    hints, keys = get_type_hints(cls), {key.name: key for key in fields(cls)}
     lines = ["| Key | Default | Meaning |", "|---|---|---|"]
     for key, meaning in meanings(cls).items():
         # `Basis` checks the model's name itself, so its type hint has no list of them.
         is_model = issubclass(cls, Basis) and key == "model"
         if choices := list(MODEL_OPTIONS) if is_model else _choices(hints[key]):
-            meaning += f" Choices: {', '.join(f'`{_toml(each)}`' for each in choices)}."
+            meaning += f" Choices: {', '.join(f'`{_toml(choice)}`' for choice in choices)}."
         for inner in sections_in(hints[key]):
             meaning += f" [Its keys]({_link(sections()[inner][0])})."
         text = meaning.strip().replace("|", r"\|")
@@ -175,7 +182,7 @@ def _explanation(heading: str) -> str:
 
 def _describe(cls: type, heading: str, *notes: str) -> list[str]:
     paragraphs = [*_paragraphs(cls), *filter(None, [" ".join(notes)])]
-    return [f"## {heading}", "", *(f"{each}\n" for each in paragraphs), *_table(cls)]
+    return [f"## {heading}", "", *(f"{paragraph}\n" for paragraph in paragraphs), *_table(cls)]
 
 
 def page() -> str:
@@ -185,14 +192,18 @@ def page() -> str:
     for cls, (heading, *others) in sections().items():
         if top := re.fullmatch(r"(`\[\w+(\.[A-Z]+)?)\]`.*", heading):
             within = [
-                f"[`{each.removeprefix(top[1] + '.').rstrip('`]')}`]({_link(each)})"
-                for each in (each.replace("[[", "[") for each in firsts)
-                if each.startswith(top[1] + ".") and heading != PUBLISHED
+                f"[`{nested.removeprefix(top[1] + '.').rstrip('`]')}`]({_link(nested)})"
+                for nested in (first.replace("[[", "[") for first in firsts)
+                if nested.startswith(top[1] + ".") and heading != PUBLISHED
             ]
             row = f"[{heading}]({_link(heading)})", ", ".join(within), _explanation(heading)
             index.append(f"| {' | '.join(row)} |")
         notes = [f"The same keys stand in {' and '.join(others)}."] if others else []
-        if shared := [f"[{b}]({_link(a)})" for k, (a, b) in SHARED.items() if issubclass(cls, k)]:
+        if shared := [
+            f"[{words}]({_link(title)})"
+            for base, (title, words) in SHARED.items()
+            if issubclass(cls, base)
+        ]:
             notes.append(f"It also takes {' and '.join(shared)}.")
         body += _describe(cls, heading, *notes, f"See {_explanation(heading)}.")
     for cls, (heading, _) in SHARED.items():
