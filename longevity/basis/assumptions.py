@@ -97,7 +97,12 @@ def _bad_years(basis: Basis, data_year: int) -> list[str]:
             "Unusually high deaths, such as the pandemic's, are capped so that they affect the "
             "trend less."
         )
-    if in_full:
+    if in_full and basis.parameters is not None:
+        sentences.append(
+            f"The pandemic's deaths of {spans(in_full)} can move the level from which the table "
+            "starts, but not its trend."
+        )
+    elif in_full:
         sentences.append(
             f"The pandemic's deaths of {spans(in_full)} count in full, as part of the trend."
         )
@@ -111,6 +116,8 @@ def _trend(basis: Basis, data_year: int) -> list[str]:
             f"In the long run, mortality is assumed to fall by {100 * basis.long_term_rate:g}% a "
             "year. That is chosen, not estimated."
         ]
+    if basis.parameters is not None:
+        return ["The given trend is assumed to go on for ever."]
     excess = basis.excess_mortality
     if excess is None or data_year <= excess.trend_end:
         return ["The trend of the fitted years is assumed to go on for ever."]

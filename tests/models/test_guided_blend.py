@@ -231,6 +231,10 @@ def test_a_short_window_does_not_claim_to_cap_the_pandemic():
         ({"year_weights": {2021: 0.25}}, ["25% in 2021"]),
         ({"excess_mortality": ExcessMortality()}, ["frozen at 2019", "fade by 25% a year"]),
         ({"excess_mortality": ExcessMortality(decay=1)}, ["is assumed to last"]),
+        (
+            {"model": "two-factor", "parameters": "netherlands-2003"},
+            ["given and not estimated", "but not its trend", "The given trend"],
+        ),
     ],
 )
 def test_a_basis_says_what_it_assumes(keys, said):
