@@ -227,6 +227,36 @@ def test_deaths_give_the_realised_gamma_micro_alone_and_no_row_is_stored(tmp_pat
         assert "1940-01-01" not in content
 
 
+@pytest.mark.parametrize(
+    ("header", "values", "check"),
+    [
+        ("Aantal verzekerden", [3, 5, 2, 8], "all_columns_read"),
+        ("Soort", ["slaper", "gepensioneerd"] * 2, "all_columns_read"),
+        ("Frequentie", ["maand"] * 4, "pensions_plausible"),
+        ("Peildatum", [dt.date(2019, 12, 31)] * 4, "members_date_fits"),
+        ("Peildatum", [dt.datetime(2019, 12, 31)] * 4, "members_date_fits"),
+    ],
+)
+def test_an_unused_column_raises_the_same_doubt_in_parquet_as_in_csv(
+    tmp_path, header, values, check
+):
+    members = pd.DataFrame(
+        {"sex": ["M", "F"] * 2, "age": [50, 60, 70, 80], "pension": [1000, 1200, 900, 1500]}
+    ).assign(**{header: values})
+    members.to_csv(tmp_path / "members.csv", index=False)
+    members.to_parquet(tmp_path / "members.parquet")
+    for name in ("members.csv", "members.parquet"):
+        doubts = read_members(tmp_path / name, year=2025).doubts
+        assert [doubt.check for doubt in doubts] == [check]
+
+
+def test_a_parquet_file_may_have_its_header_among_its_rows(tmp_path):
+    rows = [["sex", "age", "pension"], ["M", "50", "1000"], ["F", "70", "1500"]]
+    pd.DataFrame(rows, columns=["a", "b", "c"]).to_parquet(tmp_path / "members.parquet")
+    file = read_members(tmp_path / "members.parquet")
+    assert cells(file, "age", "pension") == [[50, 1000], [70, 1500]]
+
+
 def test_years_without_a_file(tmp_path):
     make_workspace(tmp_path, fund('members = { 2019 = "members.csv" }'))
     assert not any(isinstance(unit, FundUnit) for unit in update_store(tmp_path, 2017))

@@ -231,18 +231,26 @@ class ParquetGrid(Grid):
 
     @cached_property
     def head(self) -> list[list[str]]:
-        """The column names, as the only row where the header is looked for."""
+        """The column names and the text of the first rows, as a CSV file would have them.
+
+        The checks on a file judge its unused columns by those rows.
+        """
         with self._open() as file:
-            return [list(file.schema_arrow.names)]
+            batch = next(file.iter_batches(HEAD_ROWS - 1), None)
+            columns = batch.columns if batch else []
+            texts = [_parquet_fields(column).text.to_pylist() for column in columns]
+            return [list(file.schema_arrow.names), *map(list, zip(*texts, strict=True))]
 
     def blocks(self, skip: int, width: int) -> Iterator[Block]:
-        """Yield all the rows below the column names in blocks, whatever `skip` is."""
+        """Yield the rows after the first `skip` in blocks, and never the column names."""
         row = 2
         with (
             self._open() as file,
             progress.task(f"Reading {self._path.name}", file.metadata.num_rows) as reading,
         ):
             for batch in file.iter_batches(BLOCK_ROWS):
-                yield Block(row, [_parquet_fields(column) for column in batch.columns])
+                skipped = max(skip + 1 - row, 0)
+                columns = batch.slice(skipped).columns
+                yield Block(row + skipped, [_parquet_fields(column) for column in columns])
                 row += len(batch)
                 reading.advance(len(batch))
