@@ -225,7 +225,10 @@ class FundChangeUnit(ChangeUnit, SharedUnit):
 
     @classmethod
     def plan(cls, planner: Planner, name: str, year: int) -> Self | None:
-        """Pair the fund with last year's, and warn if that was on this year's new table already."""
+        """Pair this year's fund with last year's, or return None if either is missing.
+
+        The unit gets a warning if last year's liability is already valued on this year's new table.
+        """
         unit = super().plan(planner, name, year)
         if unit:
             problems = _early_table_changes(planner, unit)
@@ -259,7 +262,10 @@ class FundChangeUnit(ChangeUnit, SharedUnit):
 
 
 def _bases_ever_stored(planner: Planner, fund: str, year: int) -> list[str]:
-    """Return the name of the basis of each of a fund's stored revisions in a data year."""
+    """Return the names of the bases on which a fund's data year was ever stored.
+
+    Superseded revisions count too.
+    """
     names = []
     for revision in planner.catalog.siblings(Revision(FundUnit.kind, fund, year, "")):
         # A superseded revision is only history, so damage to it must not stop a run.
@@ -269,10 +275,12 @@ def _bases_ever_stored(planner: Planner, fund: str, year: int) -> list[str]:
 
 
 def _table_left_behind(planner: Planner, unit: FundChangeUnit) -> str | None:
-    """Return the published basis that a fund had last year, before that year was run again.
+    """Return the basis on which last year was first stored, if a rerun has hidden a change.
 
-    It is None if this year was once on that basis too, as then both years were restated. A fund
-    whose basis is given by year is taken at its word.
+    That happens when a user gives the fund a new published basis and runs both years again: both
+    are then on the new table. The result is None if this year was once on the old basis too, since
+    both years were then restated on purpose. It is also None for a fund whose basis is given by
+    year.
     """
     if planner.settings.funds[unit.name].dated_bases or unit.old_basis.name != unit.new_basis.name:
         return None
@@ -284,9 +292,10 @@ def _table_left_behind(planner: Planner, unit: FundChangeUnit) -> str | None:
 
 
 def _early_table_changes(planner: Planner, unit: FundChangeUnit) -> Iterator[str]:
-    """Yield a warning for each of the year's table changes that last year's liability has in it.
+    """Yield a warning if last year's liability is already valued on this year's new table.
 
-    Where the settings name no such change, the fund's superseded revisions may show one.
+    The roll-forward would then lack the change of table. Such a change is known from
+    `[table_changes]`, or else from the fund's superseded revisions.
     """
     year, after = unit.data_year, unit.old_basis.name
 

@@ -70,6 +70,10 @@ class FundingUnit(Unit):
 
     @classmethod
     def plan(cls, planner: Planner, name: str, year: int) -> "FundingUnit | None":
+        """Gather the fund and the study's settings, or return None if this year has no study.
+
+        It has none if the fund lacks the year, or was then on an earlier basis that has no model.
+        """
         fund = planner.unit(FundUnit, name, year)
         if fund is None:
             return None

@@ -1,4 +1,4 @@
-"""The roll-forward: a fund's liability, led from last year's stored figure to this year's."""
+"""The roll-forward, which explains how a fund's liability went from last year's to this year's."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -47,7 +47,10 @@ def _notes_on_files(section: FundSettings, year: int) -> Iterator[str]:
 
 
 def _notes_on_partners(section: FundSettings, *, tells_deaths: bool) -> Iterator[str]:
-    """Yield a note on which step holds the restart of the partner frequency, if there is one."""
+    """Yield a note on assuming partners afresh each year, if the fund assumes any.
+
+    That changes the liability, and the note says which step of the roll-forward holds the change.
+    """
     if section.partners:
         holder = STEP_WORDS["mortality" if tells_deaths else "membership"]
         yield (
@@ -100,7 +103,11 @@ class RollForwardUnit(Unit):
 
     @property
     def movements(self) -> Movements:
-        """The year's movements. Without a file for its start, it opens with the stored members."""
+        """Who died, left or joined during the data year.
+
+        If the fund has no members file for the start of the year, no movements are known. The
+        result then has only the members that were stored last year.
+        """
         if "movements" not in self.inputs:
             return Movements(self.change.upstream_of(FundUnit)[0].members(self.data_year))
         told = self.settings["movements"]
@@ -110,7 +117,7 @@ class RollForwardUnit(Unit):
 
 
 def _assumptions(fund: FundUnit) -> LiabilityAssumptions:
-    """Return what a fund's stored liability was valued on."""
+    """Return the table, valuation and cost loading on which a fund's liability was stored."""
     return LiabilityAssumptions(fund.basis.tables, fund.valuation, fund.options.cost_loading)
 
 
@@ -127,7 +134,7 @@ def _assumptions(fund: FundUnit) -> LiabilityAssumptions:
     checks=[ADDS_UP],
 )
 def roll_forward_steps(unit: RollForwardUnit) -> Outcome:
-    """Leads from a fund's stored liability on 1 January of the data year to that a year later.
+    """Explains how a fund's stored liability changed from 1 January of the data year to the next.
 
     The steps are interest, payments, the result on mortality, leavers, changed rights, entrants,
     new rates, and the new table by cause. It needs the year before to be stored.

@@ -70,7 +70,7 @@ SexTest = Callable[[BestEstimate, Sex], list[str]]
 
 
 def _pandemic_remedy(model: str) -> str:
-    """Return what keeps a pandemic out of the trend, for a basis with that model."""
+    """Return the advice for a failed check `no_pandemic_jump`, which depends on the model."""
     if model == GUIDED_BLEND:
         return LET_IT_CAP
     return f"{CAPPING} {FADING}" if "excess_mortality" in MODEL_OPTIONS[model].keys else CAPPING

@@ -140,7 +140,10 @@ class Planner:
         return other
 
     def for_funds_alone(self, year: int, funds: Collection[str]) -> "Planner":
-        """Return a planner for one data year of these funds and their bases, and nothing else."""
+        """Return a planner that values only these funds and their bases, in one data year.
+
+        It leaves out the other funds, and analyses such as simulations.
+        """
         other = self.narrowed([year], {self.settings.funds[name].basis_in(year) for name in funds})
         other.leave_out_funds(year, self.settings.funds.keys() - set(funds))
         other._without_analyses = True

@@ -222,7 +222,11 @@ class Runner:
         self.store.stage(self.revisions.describe(unit), request)
 
     def renew_advice(self, units: Iterable[Unit]) -> None:
-        """Give stored revisions today's advice, which can change while the revision stays."""
+        """Update the findings of stored revisions with their units' `advice`.
+
+        Those findings are about how the settings are written, so they can change while the revision
+        stays.
+        """
         for unit in units:
             if unit.advice and self.store.has_manifest(unit.id):
                 stored = self.store.confirmation(unit.id) or self.store.manifest(unit.id)

@@ -28,14 +28,17 @@ class SignedYearError(InputError):
 
 
 def _locked_years(store: Store) -> dict[int, Signature]:
-    """Return each locked year with the latest signature that locks it."""
+    """Return the latest signature of each data year that may not change without `--restate`."""
     signatures = read_signatures(store)
     catalog = store.catalog() if signatures else Catalog()
     return {s.data_year: s for s in signatures if s.locks(catalog)}
 
 
 def _with_signed_revisions(catalog: Catalog, signed: Mapping[int, Signature]) -> Catalog:
-    """Return the catalog with the signed revisions current, even where a repair left that open."""
+    """Return a copy of the catalog in which every signed revision is current.
+
+    After a repair, the catalog itself may not say which revision of a signed unit is current.
+    """
     return catalog.with_current(
         revision
         for year, signature in signed.items()
@@ -62,8 +65,9 @@ def refuse_certain_changes(
 ) -> None:
     """Raise SignedYearError if planned units will change a signed year, whatever they compute.
 
-    A unit with the stored settings and inputs under a new name may still prove to be the stored
-    revision, as after an upgrade, so it passes. `describe` gives a planned unit's manifest.
+    A unit passes if only its fingerprint is new, and its settings and inputs are the stored ones.
+    That happens after an upgrade, and computing it may give the stored revision again. `describe`
+    gives a planned unit's manifest.
     """
     if not (signed := _locked_years(store)):
         return
@@ -87,7 +91,7 @@ def refuse_certain_changes(
 
 
 def _refuse(store: Store, signed: Mapping[int, Signature], changed: list[Manifest]) -> None:
-    """Raise SignedYearError with a sentence on each of the `changed` units, if there are any."""
+    """Raise SignedYearError if any unit has `changed`, and describe those of the earliest year."""
     if not changed:
         return
     year = min(manifest.id.data_year for manifest in changed)
@@ -145,7 +149,7 @@ def _differences(new: Manifest, old: Manifest) -> Iterator[str]:
 
 
 def _input_in_words(name: str) -> str:
-    """Return what a stored input such as `members` or `old_method.cells_1` holds, in words."""
+    """Name a stored input, such as `members` or `old_method.cells_1`, for a message."""
     plain = re.sub(r".*\.|_\d+$", "", name)
     if plain in ("cells", "reference"):
         return "the deaths and exposures"

@@ -129,7 +129,7 @@ class Unit:
         return set()
 
     def advised(self, findings: Iterable[Finding]) -> tuple[Finding, ...]:
-        """Return the findings, with today's advice in place of those of the same checks."""
+        """Return the findings, with each one replaced that `advice` has for the same check."""
         advice = {finding.check: finding for finding in self.advice}
         return tuple(advice.get(finding.check, finding) for finding in findings)
 

@@ -102,7 +102,11 @@ class CurveUnit(InputUnit):
 
     @classmethod
     def read(cls, planner: Planner, name: str, year: int) -> tuple[Path, CurveFile, int | None]:
-        """Return the data year's file, the curve in it, and the year that it is given for."""
+        """Read the curve for a data year, and return its path, its content and its year.
+
+        That year is the one on whose 1 January the settings say that it holds. It is None if one
+        file serves every year.
+        """
         cls._require_file(planner, name, year)
         section = cls.request(planner.settings, name)
         dated = files_by_year("curve", section.curve)

@@ -76,7 +76,8 @@ def change_finding(now: ControlTotals, before: ControlTotals | None) -> Finding:
 def control_totals(members: Members, year: int, before: ControlTotals | None) -> Iterator[Headline]:
     """Yield the headline figures of a fund: in total, against last year, and by status and sex.
 
-    Amounts that would be those of a single person are left out.
+    `before` has last year's totals, if there are any. A fund, or a status and sex, of a single
+    person gets its count but no amounts.
     """
     fund = ControlTotals.of(members)
     yield Headline(f"Members on 1 January {year}", fund.members, ",.0f")

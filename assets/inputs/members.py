@@ -66,7 +66,10 @@ ON_RETIREE_RATES = Check(
 
 
 def _retiree_rates_finding(members: Members, below: int | None) -> Finding:
-    """Check that no pensioner is under `below`, the age up to which employee rates are used."""
+    """Check that no pensioner is so young as to be valued on the table for employees.
+
+    The basis uses that table under the age `below`, which is None if it has no such table.
+    """
     early = members.count[members.retired & (members.age < (below or 0))].sum()
     if not early:
         return ON_RETIREE_RATES.result(True, "No pensioner is valued on employee rates.")
@@ -116,8 +119,8 @@ class MembersUnit(InputUnit):
     def is_passed_over(cls, planner: Planner, name: str, year: int) -> bool:
         """Return whether the fund's members are not read for this data year.
 
-        That is so where the stored fund stands, before the fund's first file or basis, and after
-        its basis's last year of data.
+        That is so if the fund is stored and is not being restated. It is also so for a year before
+        the fund's first file or basis, and for one after its basis's last year of data.
         """
         section = planner.settings.funds[name]
         if not planner.restates(section.bases, year) and planner.catalog.find("fund", name, year):
@@ -229,7 +232,10 @@ class MembersFiles:
     def read_file(
         self, file: str, year: int | None, retirement_age: int, partners: AssumedPartners | None
     ) -> MembersFile:
-        """Read a file once in a run. Its rows are kept if it can be joined to a neighbour's."""
+        """Read a members file, or return the earlier result if this run has already read it.
+
+        Its individual rows are kept in memory if the fund has a file for the year before or after.
+        """
         path = self.planner.sources.path(file)
         assumed = partners and (
             *((partners.frequency[sex], partners.age_gap[sex]) for sex in SEXES),
@@ -250,7 +256,11 @@ class MembersFiles:
         )
 
     def _read(self, file: str, year: int | None, serves: int) -> Members:
-        """Read the file that is dated `year`, if it has a date, for 1 January of `serves`."""
+        """Read a file's members, and record the file, its notes and its reading for the unit.
+
+        `year` is the file's date, or None for a model fund. `serves` is the year on whose 1 January
+        these members are used, which differs where the file stands in for a missing one.
+        """
         path = self.planner.sources.path(file)
         partners = self.assumed_partners()
         read = self.read_file(file, year, self.retirement_age, partners)
@@ -301,7 +311,12 @@ class MembersFiles:
                 )
 
     def _last_year(self) -> Members | None:
-        """Return last year's members, or None if there are none or they are this year's again."""
+        """Return the members on 1 January of the data year, for the check against last year.
+
+        They come from that date's file, or else from the fund that was stored last year. The result
+        is None if there are none, or if the stored ones have this year's totals, or for the
+        benchmark fund.
+        """
         groups = self.parts.inputs["members"]
         old, new = (
             members_from_frame(groups[groups["year"] == self.year + offset]) for offset in (0, 1)

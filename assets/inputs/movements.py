@@ -24,9 +24,10 @@ from longevity.warehouse.tables.inputs import FUND_MEMBERS, PUBLISHED_TABLES
 def _partners_as_stored(
     stored: Members, today: AssumedPartners | None, max_age: int
 ) -> AssumedPartners | None:
-    """Return the partners that were assumed for the `stored` members, or else today's.
+    """Return the assumptions on partners with which the `stored` members were grouped.
 
-    The settings for partners are not stored, but the groups that they gave show them.
+    Those settings are not stored, so they are worked out from the groups. `today` has today's
+    assumptions, which serve where no stored group has an assumed partner.
     """
     assumed = stored.select(stored.has_assumed_partner)
     if not len(assumed):

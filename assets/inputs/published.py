@@ -192,7 +192,7 @@ def published_section(planner: Planner, name: str) -> PublishedBasisSettings:
 
 
 def _years_called_for(settings: Settings, name: str) -> list[int]:
-    """Return the data years that the basis's table changes, funds and curves ask for."""
+    """Return the data years in which table changes, members files and curves need this basis."""
     changes = settings.table_changes.values()
     return [
         *(change.year for change in changes if name in (change.before, change.after)),
@@ -223,9 +223,11 @@ def newest_year(planner: Planner, basis: str) -> int:
 
 
 def require_chosen_year(planner: Planner, basis: str, year: int) -> None:
-    """Refuse to value in `year` if only the table points to it, and it may be long past.
+    """Refuse to value a published basis in a data year that the user has not chosen.
 
-    That is so for a base year, and for the start of a table that begins with past years.
+    By default the data year follows from the table. That year may be long past if it is a base
+    year, or the start of a table that begins with past years, so the user must then set
+    `data_year`.
     """
     table = planner.required(PublishedTableUnit, basis)
     stated = [published_section(planner, basis).data_year]
