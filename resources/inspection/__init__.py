@@ -1,1 +1,5 @@
-"""Describing how files are read, and confirming that in the settings."""
+"""The work of `longevity inspect`: describing how files are read, and confirming that reading.
+
+A reading is confirmed once longevity.toml states the meaning of every column, so that a run guesses
+nothing.
+"""

@@ -1,4 +1,4 @@
-"""Describes how the other files that a fund is valued with are read: curves and frequencies."""
+"""Describes how yield curves and files of partner frequencies are read, for `longevity inspect`."""
 
 from collections.abc import Iterator
 

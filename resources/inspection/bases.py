@@ -48,7 +48,7 @@ def _describe_experience(
 
 
 def _by_year(cells: pd.DataFrame) -> Listing:
-    """List the deaths and the exposure of each year."""
+    """Return a listing of the total deaths and exposure in each year of these cells."""
     sums = cells.groupby("year")[["deaths", "exposure"]].sum()
     rows: list[dict[str, Value]] = [
         {"year": str(year), "deaths": float(deaths), "exposure": float(exposure)}
@@ -58,7 +58,10 @@ def _by_year(cells: pd.DataFrame) -> Listing:
 
 
 def _describe_population(workspace: Workspace, name: str) -> FileDescription:
-    """Describe a population's own files. Unlike a run, this keeps no copy of them."""
+    """Describe the files on disk that hold a population's deaths and exposures.
+
+    Unlike a run, this keeps no copy of them in the store.
+    """
     section = workspace.settings.populations[name]
     description = FileDescription(f"populations.{name}", "")
     try:
@@ -77,7 +80,11 @@ def _describe_population(workspace: Workspace, name: str) -> FileDescription:
 
 
 def describe_basis(workspace: Workspace, name: str) -> Iterator[FileDescription]:
-    """Yield a description of each file that a basis names. A refusal goes in its description."""
+    """Yield a description of each file that the basis `name` is read from.
+
+    Those are its published tables, its populations' files on disk and its experience. A file that
+    cannot be read raises no error: the message goes in the description's `refusals`.
+    """
     section = workspace.settings.bases[name]
     if isinstance(section, PublishedBasisSettings):
         yield describe_published(workspace, name, section)

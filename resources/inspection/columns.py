@@ -1,4 +1,7 @@
-"""Lists a sheet's columns: what each is read as, how full it is, and its few different values."""
+"""Lists the columns of a members file for `longevity inspect`, without any personal detail.
+
+It shows what each column is read as, how many of its fields are filled, and which codes it holds.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -21,7 +24,10 @@ Row = dict[str, Value]
 
 
 class _ColumnProfile:
-    """Counts the filled fields of one column, and its different values while those are few."""
+    """Counts the filled fields of one column, and how often each value occurs in it.
+
+    `counts` becomes None once the column has too many different values to be a column of codes.
+    """
 
     def __init__(self) -> None:
         self.filled = 0
@@ -30,7 +36,11 @@ class _ColumnProfile:
         self._people: dict[str, set[int]] = {}
 
     def add(self, text: Any, people: Hashes | None) -> None:
-        """Take in a batch of the column's fields, with a hash of the person in each row."""
+        """Count a batch of the column's fields.
+
+        `people` has a hash of each row's birth date or age, which tells whether a value is shared
+        by several people. It is None if the sheet has neither column.
+        """
         self.filled += pc.not_equal(text, "").true_count
         if self.counts is None:
             return
@@ -52,9 +62,10 @@ class _ColumnProfile:
         return len(self._people[value]) > 1 if self._people else self.counts[value] > 3
 
     def may_show(self, value: str) -> bool:
-        """Return whether a value is a code and no person's detail, such as a name or an amount.
+        """Return whether a value may be printed, because it is a code and not a personal detail.
 
-        It must be shared by several people, or be a word in a column whose values mostly are.
+        It counts as a code if several people share it. So does a rare value without digits, if most
+        of the column's fields hold shared values.
         """
         assert self.counts is not None
         if not value or self._is_shared(value):
@@ -64,7 +75,10 @@ class _ColumnProfile:
 
 
 class SheetProfile:
-    """What all the rows of one sheet hold, column by column, before any row is left out."""
+    """Summarises each column of one sheet of members, for the listings of `longevity inspect`.
+
+    Call `count` first. It reads all the rows, also those that the setting `rows` leaves out.
+    """
 
     def __init__(self, table: MembersTable) -> None:
         self.table = table
@@ -91,7 +105,7 @@ class SheetProfile:
         return ", ".join(names) or "unused"
 
     def columns(self) -> Iterator[Row]:
-        """Yield a row for each column, with its meaning and the number of its filled fields."""
+        """Yield a line of the listing for each column: its header, meaning and filled fields."""
         for at, profile in self._profiles.items():
             yield {
                 "header": "".join(self.table.headers[at : at + 1]),
@@ -103,13 +117,17 @@ class SheetProfile:
             }
 
     def _may_show(self, position: int, value: str) -> bool:
-        """Return whether a value in the column at `position` is a code, and no person's detail."""
+        """Return whether a value in the column at `position` is a code, which may be printed."""
         column = next((c for c, at in self.table.positions.items() if at == position), None)
         is_code = column is not None and bool(column.meaning(value) or len(value) <= 2)
         return is_code or self._profiles[position].may_show(value)
 
     def codes_left_out(self, position: int) -> list[str] | None:
-        """Return the values that `rows` leaves out in a column, or None if they are not codes."""
+        """Return the values of a column whose rows the setting `rows` leaves out.
+
+        The result is None if the column has many values, or if those left out may be personal
+        details.
+        """
         counts = self._profiles[position].counts if position in self._profiles else Counter()
         if counts is None:
             return None
@@ -117,7 +135,11 @@ class SheetProfile:
         return codes if all(self._may_show(position, code) for code in codes) else None
 
     def values(self) -> Iterator[Row]:
-        """Yield a row for each value of the code columns, and of other columns that have few."""
+        """Yield a line of the listing for each code in a column: its meaning and its rows.
+
+        Unused columns with few values are listed too. Values that may be personal are counted
+        together as "(others)".
+        """
         read = {at: column for column, at in self.table.positions.items()}
         for at, profile in self._profiles.items():
             column = read.get(at)
@@ -143,9 +165,10 @@ class SheetProfile:
 
 
 def values_left_out(profiles: Sequence[SheetProfile]) -> dict[str, list[str]]:
-    """Return the value of `unused_rows`: the codes that `rows` leaves out, by their column.
+    """Return what to write as `unused_rows`: the codes that `rows` leaves out, by column.
 
-    A column whose values may be personal, such as ids, has no place in the settings.
+    A column whose values may be personal, such as ids, is not included, so that they never reach
+    the settings.
     """
     left_out = {}
     for name in profiles[0].table.form.rows:

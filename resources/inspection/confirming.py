@@ -1,4 +1,7 @@
-"""States the reading of a fund's members files in longevity.toml, and keeps the user's comments."""
+"""Writes into longevity.toml how a fund's members files are read, for `inspect --write`.
+
+The user's comments, line ends and encoding are kept where possible.
+"""
 
 import shutil
 from collections.abc import Mapping, MutableMapping, Sequence
@@ -20,7 +23,10 @@ from longevity.warehouse.files import replacing
 
 
 def _for_all_files(files: Sequence[FileDescription]) -> dict[str, Any]:
-    """Return the keys that state the readings of all a fund's files, by year where they differ."""
+    """Merge the settings that describe each of a fund's files into one set for its section.
+
+    A key that may differ by year is given by year, unless all the files have the same value for it.
+    """
     keys: dict[str, Any] = {}
     for key in dict.fromkeys(key for file in files for key in file.settings):
         if key in KEYS_BY_YEAR:
@@ -34,7 +40,7 @@ def _for_all_files(files: Sequence[FileDescription]) -> dict[str, Any]:
 
 
 def _as_toml(value: Any) -> Any:
-    """Return a value as it is written on one line, with a whole number without its decimals."""
+    """Prepare a value for writing: a dict becomes an inline table, and 12.0 becomes 12."""
     if isinstance(value, dict):
         table = tomlkit.inline_table()
         table.update({key: _as_toml(part) for key, part in value.items()})
@@ -43,7 +49,10 @@ def _as_toml(value: Any) -> Any:
 
 
 def _put(table: MutableMapping[str, Any], key: str, value: Any) -> None:
-    """Give a key this value, and change no more than that takes, since comments go with it."""
+    """Set a key in a TOML table, and edit an existing list or table in place.
+
+    Replacing the entire list or table would lose the user's comments inside it.
+    """
     old = table.get(key)
     if old == value:
         return
@@ -61,17 +70,19 @@ def _put(table: MutableMapping[str, Any], key: str, value: Any) -> None:
 
 
 def _figures(files: Sequence[FileDescription]) -> list[Any]:
-    """Return what each file's columns are read as, and the totals that this gives."""
+    """Return each file's listings of columns and totals, by which two readings are compared."""
     return [[file.as_json().get(name) for name in ("columns", "totals")] for file in files]
 
 
 def confirm(
     workspace: Workspace, funds: Mapping[str, Sequence[FileDescription]]
 ) -> tuple[Workspace, list[str]]:
-    """Write the described readings into the settings.
+    """Write into longevity.toml how each of the `funds` is read, so that its files are confirmed.
 
-    This returns the workspace as it then is, and the doubts that no longer fail a check.
-    Nothing is written unless every file gives the same columns and totals by those settings alone.
+    `funds` has the descriptions of each fund's files, by the fund's name. The files are read again
+    on the new settings, and nothing is written unless they give the same columns and totals.
+
+    This returns the workspace with its new settings, and the doubts that confirming has silenced.
     """
     path = workspace.settings_path
     saved = read_bytes(path, MAX_BYTES)

@@ -1,4 +1,4 @@
-"""Finds a members file's tables for `inspect`, also where a run would refuse the file."""
+"""Guesses how to read a members file that a run would refuse, so that `inspect` can show it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -20,15 +20,16 @@ from longevity.resources.settings.funds import MembersFormat
 def reading_anew(
     path: Path, grids: Sequence[Grid], confirmed: MembersFormat, year: int | None
 ) -> tuple[MembersFormat, MemberSheets]:
-    """Return a reading for a file that no longer fits its `confirmed` one, and the file's tables.
+    """Guess a new reading for a file that has changed since its settings were `confirmed`.
 
-    What was confirmed holds where it still can, so only new columns are guessed at.
+    This returns unconfirmed settings, and the file's tables as they read them. The columns that
+    were confirmed, as used or as unused, stay so if the file still has them.
     """
     present: set[str] = set()
     for grid in grids:
         header = members_header(grid, [], confirmed.columns)
         for row in [header] if header else possible_headers(grid, [], confirmed.columns):
-            present.update(row.found)
+            present.update(row.matches)
     columns = {
         name: text for name, text in confirmed.columns.items() if name in present or not text
     }
@@ -46,18 +47,20 @@ def reading_anew(
 
 
 def likeliest_tables(grids: Sequence[Grid], form: MembersFormat) -> Iterator[MembersTable]:
-    """Yield each sheet's table under its likeliest header, with the columns that are recognised.
+    """Yield a table for each sheet under the row that looks most like its header.
 
-    A row with figures may be a member's, so it is taken only if it has several known headers.
+    This serves a file whose header was refused, so that its columns can still be listed. A row with
+    figures may be a member's and would be printed, so it is taken only if it has three known
+    headers.
     """
     columns = member_columns(form)
     for grid in grids:
         rows = [
             row
             for row in possible_headers(grid, columns, form.columns)
-            if is_text_only(row.texts) or len(row.found) >= 3
+            if is_text_only(row.texts) or len(row.matches) >= 3
         ]
         if rows:
-            header = max(rows, key=lambda row: (len(row.found), sum(map(bool, row.texts))))
-            certain = {name: at for name, at in header.found.items() if len(at) == 1}
-            yield MembersTable(replace(header, found=certain), columns, form)
+            header = max(rows, key=lambda row: (len(row.matches), sum(map(bool, row.texts))))
+            certain = {name: at for name, at in header.matches.items() if len(at) == 1}
+            yield MembersTable(replace(header, matches=certain), columns, form)

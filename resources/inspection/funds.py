@@ -1,4 +1,4 @@
-"""Describes how a fund's members files are read, and finds the settings that state that."""
+"""Describes how a fund's members files are read, and finds the settings that would confirm it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -47,7 +47,10 @@ _NO_LONGER = "no longer; what follows is a new reading"
 
 
 def _sums_by_status(reading: MembersReading) -> Floats:
-    """Read all the rows, and return the members and their amounts [status, sum]."""
+    """Read all the rows, and return the number of members and their amounts for each status.
+
+    The result has a row for each of `_STATUSES` and a column for each of `_SUMS`.
+    """
     sums = np.zeros((len(_STATUSES), len(_SUMS)))
     for rows in reading.lives():
         status = np.where(rows.is_survivor, 2 + (rows.status == Status.ORPHAN), rows.in_payment)
@@ -58,7 +61,10 @@ def _sums_by_status(reading: MembersReading) -> Floats:
 
 
 def _statuses_to_hide(members: Floats) -> set[str]:
-    """Return the statuses whose amounts would give one person away, given each one's members."""
+    """Return the statuses whose total amounts would reveal one person's pension.
+
+    `members` has the number of members in each of `_STATUSES`.
+    """
     counts = dict(zip(_STATUSES, members, strict=True))
     hidden = {status for status, count in counts.items() if 0 < count < ANONYMOUS}
     shown = [status for status, count in counts.items() if count >= ANONYMOUS]
@@ -69,7 +75,10 @@ def _statuses_to_hide(members: Floats) -> set[str]:
 
 
 def _totals_rows(sums: Floats) -> Iterator[Row]:
-    """Yield the totals of each status and of all, without amounts that are one person's."""
+    """Yield a line of totals for each status, and one for the entire fund.
+
+    An amount that would reveal one person's is None.
+    """
     total = sums.sum(axis=0)
     hidden = _statuses_to_hide(sums[:, 0])
     for status, figures in zip((*_STATUSES, "all"), (*sums, total), strict=True):
@@ -110,7 +119,10 @@ def _date_in_words(tables: Sequence[MembersTable], year: int | None) -> str:
 
 
 def _stated_columns(tables: Sequence[MembersTable]) -> tuple[dict[str, str], dict[str, Any]]:
-    """Return the values of `columns` and `sheet_columns` that give these tables their columns."""
+    """Return the settings `columns` and `sheet_columns` that say how these tables were read.
+
+    `sheet_columns` holds only what a sheet has differently from `columns`.
+    """
     columns: dict[str, str] = {}
     for table in tables:
         for column, at in sorted(table.positions.items(), key=lambda item: item[1]):
@@ -139,7 +151,10 @@ class _FundInspection:
         }
 
     def _ages(self, year: int | None) -> tuple[int, int]:
-        """Return the ages that the members must have. A published table is not opened for it."""
+        """Return the lowest and highest age that members may have on 1 January of `year`.
+
+        For a published basis any age passes, since finding its ages would mean reading its table.
+        """
         bases = self.workspace.settings.bases
         basis = bases[self.fund.basis_in(year - 1) if year else self.fund.bases[-1]]
         if isinstance(basis, BasisSettings):
@@ -147,6 +162,7 @@ class _FundInspection:
         return 0, OLDEST_AGE
 
     def _partners(self, max_age: int) -> AssumedPartners | None:
+        """Return the partners that the fund's settings assume, or None if they assume none."""
         if (section := self.fund.partners) is None:
             return None
         file = self.workspace.path(section.file) if section.file else None
@@ -183,7 +199,11 @@ class _FundInspection:
     def _sheets(
         self, description: FileDescription, grids: Sequence[Grid], form: MembersFormat
     ) -> tuple[MembersFormat, MemberSheets]:
-        """Find the file's tables. If it has outgrown its confirmed reading, say so and guess."""
+        """Find the file's tables of members, and return them with the settings that were used.
+
+        If the file no longer fits its confirmed settings, the refusal goes in the description, and
+        a new reading is guessed.
+        """
         path = self.workspace.path(description.file)
         try:
             sheets = find_members(path, form, description.year, grids)
@@ -196,16 +216,19 @@ class _FundInspection:
         return form, sheets
 
     def _unread(self, file: str, sheets: MemberSheets) -> list[str]:
-        """Return the sheets that the settings should account for, and that no fund reads."""
+        """Return the sheets that may hold members, and that are neither read nor marked unused.
+
+        A sheet that another fund reads counts as read.
+        """
         taken = sheets_of_other_funds(self.workspace.settings.funds, self.name)
         return [sheet for sheet in sheets.unread if (file, folded(sheet)) not in taken]
 
     def _describe_columns(
         self, description: FileDescription, tables: Sequence[MembersTable]
     ) -> None:
-        """Put the listings of the columns and of their values first in the description.
+        """Add the listings of the columns and of their codes at the start of the description.
 
-        The values that `rows` leaves out are added to its settings.
+        If the fund chooses rows with `rows`, the description's settings also get `unused_rows`.
         """
         profiles = [SheetProfile(table) for table in tables]
         for profile in profiles:
@@ -218,7 +241,10 @@ class _FundInspection:
         ]
 
     def _describe_rows(self, description: FileDescription, reading: MembersReading) -> None:
-        """Read the members, and add their unit, date, totals, notes and doubts."""
+        """Read the members, and add their unit, date, totals, notes and doubts to the description.
+
+        It gets the settings that `--write` would write only if no sheet or unit is in doubt.
+        """
         facts = description.facts
         if reading.sheets.others:
             facts["Sheets not read"] = ", ".join(reading.sheets.others)
@@ -254,7 +280,7 @@ class _FundInspection:
             description.settings = self._settings(reading)
 
     def _settings(self, reading: MembersReading) -> dict[str, Any]:
-        """Return the keys that state how a file was read."""
+        """Return the keys of `[funds.NAME]` that would confirm this reading of a file."""
         tables = reading.tables
         columns, sheet_columns = _stated_columns(tables)
         unused = {
@@ -284,7 +310,10 @@ class _FundInspection:
 
 
 def describe_members(workspace: Workspace, name: str) -> list[FileDescription]:
-    """Describe each members file of the fund `name`. A refusal goes in its file's description."""
+    """Describe each members file of the fund `name`.
+
+    A file that cannot be read raises no error: the message goes in its description's `refusals`.
+    """
     inspection = _FundInspection(workspace, name)
     if isinstance(inspection.fund.members, str):
         return [inspection.describe(inspection.fund.members, None)]

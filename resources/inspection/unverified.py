@@ -1,4 +1,7 @@
-"""Says, from the settings alone, what has not been verified about a fund's members files."""
+"""Warns of members files that are not confirmed, or that have no control totals.
+
+It looks at the settings alone, and opens no file.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,7 +10,10 @@ from longevity.resources.settings.funds import FundSettings
 
 
 def covers_amounts(totals: Mapping[str, float]) -> bool:
-    """Return whether control totals include a sum of money, without which no wrong unit shows."""
+    """Return whether control totals include a pension or a capital.
+
+    A count of members alone cannot reveal that the amounts are in the wrong unit.
+    """
     return "pension" in totals or "capital" in totals
 
 
@@ -26,12 +32,15 @@ class FileAssurance:
 
     @property
     def warning(self) -> str:
-        """A sentence on what was not verified, which ends in the command to run; "" if all was."""
+        """The warning that `unverified_warning` gives for this file alone, or "" if none."""
         return unverified_warning([self])
 
 
 def unverified_warning(files: Sequence[FileAssurance]) -> str:
-    """Say what was not verified about one fund's files, ending in the command; "" if all was."""
+    """Return a warning that names those of a fund's files that lack confirmation or totals.
+
+    It ends in the `longevity inspect` command to run. If no file lacks either, it is "".
+    """
     problems: dict[str, None] = {}
     for file in files:
         lacks = [] if file.confirmed else ["is not confirmed"]
@@ -48,9 +57,10 @@ def unverified_warning(files: Sequence[FileAssurance]) -> str:
 
 
 def file_assurances(name: str, fund: FundSettings, data_year: int) -> list[FileAssurance]:
-    """Return the state of each members file that a data year of the fund `name` is valued on.
+    """Return whether each members file of a fund's data year is confirmed, and its totals.
 
-    Those are the files of 1 January of the data year and of the next. The benchmark fund has none.
+    Those are the files of 1 January of the data year and of the next, or a model fund's one file.
+    The benchmark fund has none.
     """
     files: dict[int | None, str] = {
         year: file for year, file in fund.dated.items() if year in (data_year, data_year + 1)

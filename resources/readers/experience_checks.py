@@ -17,7 +17,10 @@ def rough_rate(age: pd.Series) -> pd.Series:
 
 
 def is_far_from(deaths: float, expected: float, multiple: float) -> bool:
-    """Return whether deaths are off by more than a `multiple`, with a margin for chance."""
+    """Return whether `deaths` are over `multiple` times those `expected`, or as many times fewer.
+
+    A margin of three standard deviations allows for chance.
+    """
     fewest, most = expected / multiple, expected * multiple
     return not fewest - 3 * fewest**0.5 <= deaths <= most + 3 * most**0.5 + 3
 
@@ -50,10 +53,10 @@ def age_groups(cells: pd.DataFrame) -> Iterator[str]:
 
 
 def repeated_exposure(rows: pd.DataFrame) -> Iterator[str]:
-    """Yield a phrase if most of the exposure stands on rows that repeat it for one cell.
+    """Yield a phrase if the exposure of a sex, year and age seems to be repeated on several rows.
 
-    `rows` are those of the file, before they are added up. A row of one person has at most a
-    year's exposure, which many share.
+    Such rows are added up, so the exposure would count several times. `rows` are those of the file.
+    Rows with at most a year's exposure are ignored, since each may be one person's.
     """
     keys = [name for name in (*CELL, "amount", "exposure") if name in rows]
     groups = rows[rows["exposure"] > 1]

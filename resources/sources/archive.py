@@ -23,7 +23,7 @@ from longevity.warehouse.store.revisions import Store
 
 _RECORD = "release.json"
 # Copies that other programs leave, such as "._NAME.json", do not match this.
-_OWN_RECORD = re.compile(r"[0-9a-f]{16}/release\.json|latest/\w[\w-]*\.[0-9a-f]{16}\.json")
+_RECORD_PATH = re.compile(r"[0-9a-f]{16}/release\.json|latest/\w[\w-]*\.[0-9a-f]{16}\.json")
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Archive:
     def records(self) -> list[Path]:
         """Return the paths of the records of all releases and of all latest downloads."""
         paths = self.store.copies.originals("raw/*/*.json")
-        return [path for path in paths if _OWN_RECORD.fullmatch(f"{path.parent.name}/{path.name}")]
+        return [path for path in paths if _RECORD_PATH.fullmatch(f"{path.parent.name}/{path.name}")]
 
     def with_original_line_ends(self) -> dict[Path, bytes]:
         """Return the original content of each raw file in which only the line ends have changed."""

@@ -47,9 +47,9 @@ def _wild_forwards(curve: YieldCurve, file: str) -> Iterator[str]:
 
 
 def rate_doubts(curve: YieldCurve, file: str, doubt: str | None) -> Iterator[str]:
-    """Yield messages about rates that are implausibly large or small.
+    """Yield messages about spot or forward rates that are implausibly large or small.
 
-    `doubt` is the reader's own about the column that it took, and is passed on.
+    `doubt` is any `CurveFile.doubt`, which is passed on as one more message.
     """
     low, high = PLAUSIBLE_RATES
     sizes = np.abs(curve.rates)

@@ -103,7 +103,10 @@ class CurveFile:
     unused: tuple[str, ...] = ()
 
     def is_in(self, currency: str) -> bool:
-        """Return whether the curve may be of this currency. Only EIOPA's workbook tells."""
+        """Return False if the curve is known to be of another currency, and otherwise True.
+
+        Only EIOPA's workbook states a curve's currency.
+        """
         country = {"UK": "GB", "LI": "CH"}.get(self.eiopa_code, self.eiopa_code[:2])
         in_euros = currency == "EUR" and country in _EURO_AREA.split()
         return not country or in_euros or currency.startswith(country)
@@ -191,12 +194,12 @@ def _quotes_by_date(grid: Grid, form: ValuationSettings, year: int | None) -> _Q
     """
     for header in headers(grid, {"date": _DATE.pattern}, {}):
         terms = {at: years for at, text in enumerate(header.texts) if (years := _years(text)) > 0}
-        if header.found and len(terms) > 1:
+        if header.matches and len(terms) > 1:
             break
     else:
         return None
     rates = {replace(_RATE, name=str(at)): at for at in terms}
-    table = FileTable(grid, header.row, {_DATE: header.found["date"][0], **rates}, form)
+    table = FileTable(grid, header.row, {_DATE: header.matches["date"][0], **rates}, form)
     rows = table.read()
     chosen = 0
     if len(rows) > 1:
@@ -387,7 +390,7 @@ def _quotes(path: Path, form: ValuationSettings, year: int | None) -> _Quotes:
 
 
 def _doubt(quotes: _Quotes, form: ValuationSettings) -> str | None:
-    """Return why the rates that were read may not be the annually compounded spot rates meant."""
+    """Return why the rates may not be annually compounded spot rates, or None if they seem so."""
     if _OTHER_MEASURE.search(quotes.header):
         return (
             f"The column '{quotes.header}' may not hold annually compounded spot rates. Check "

@@ -53,9 +53,10 @@ def _column_units(header: str, texts: set[str]) -> set[AmountUnit]:
 
 
 def _agrees(factor: float, unit: AmountUnit) -> bool:
-    """Return whether the setting's `factor` fits a unit that the file states.
+    """Return whether the setting `amount_factor`, given as `factor`, fits a unit in the file.
 
-    A header that says yearly or monthly may leave unsaid that it is in cents.
+    It may be up to two months' pay higher, for holiday pay. It may also add what the file leaves
+    unsaid: a header that says monthly need not say that it is in cents.
     """
     if unit.scale == HUNDREDS and _agrees(factor, AmountUnit(unit.period, 0.01)):
         return True
@@ -118,7 +119,7 @@ class AmountFactors:
         require(valid, f"{self.table.cell(self.table.header_row + 1, name)}: {message}")
 
     def _require_settled(self) -> None:
-        """Refuse headers and titles whose unit is ambiguous, unless a setting settles it."""
+        """Refuse a header or a title whose unit is ambiguous, unless a setting says which it is."""
         pension_unit = self.units["pension"]
         for name, header in self.headers.items():
             if name in self.stated:
@@ -242,11 +243,18 @@ class AmountFactors:
 
     @property
     def is_settled(self) -> bool:
-        """Whether the unit may be confirmed: it is in no doubt, or the user's factor fits."""
+        """Whether the unit is certain enough for `longevity inspect --write` to confirm it.
+
+        With `amount_factor`, the file must not contradict it. Without, there must be no doubt at
+        all.
+        """
         return not any(self.contradictions() if self.form.amount_factor else self.doubts())
 
     def contradictions(self) -> Iterator[str]:
-        """Yield a message where `amount_factor` is at odds with the file; 1 overrules a title."""
+        """Yield a message for each header or title whose unit does not fit `amount_factor`.
+
+        With `amount_factor = 1` titles are ignored, as that is how a user overrules one.
+        """
         if (given := self.form.amount_factor) is None:
             return
         pensions = [name for name in self.units if name != "capital"]
@@ -258,7 +266,10 @@ class AmountFactors:
 
 
 def sheet_doubts(sheets: Sequence[AmountFactors]) -> Iterator[str]:
-    """Yield a message for each sheet that gets `amount_factor` though only others state a unit."""
+    """Yield a message for each sheet to which `amount_factor` may be applied by mistake.
+
+    That is a sheet that states no unit, in a file where another sheet does.
+    """
     stated = {
         sheet.table.grid.name: {unit.factor for unit in (*sheet.titles, sheet.units["pension"])}
         != {1}

@@ -182,7 +182,7 @@ def _for_partner(column: FileColumn) -> FileColumn:
 
 
 def _with_codes(column: FileColumn, fund_codes: Mapping[str, str]) -> FileColumn:
-    """Return a code column with a fund's codes added, which go before the usual ones."""
+    """Return a code column with a fund's codes added, which override the usual ones."""
     taken = {folded(code) for code in fund_codes}
     codes = {
         value: (

@@ -1,4 +1,8 @@
-"""Refuses whatever a confirmed members file holds that its settings do not account for."""
+"""Refuses a confirmed members file that has other columns than its settings state.
+
+A file is confirmed if its settings have `unused`, as `longevity inspect --write` writes it. Every
+column must then be named in the settings, and none is guessed from its header.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -21,7 +25,7 @@ class NotConfirmedError(InputError):
 
 
 def stated_headers(form: MembersFormat, grid: Grid) -> Mapping[str, str]:
-    """Return the headers that the settings give for one sheet, by the column that each is."""
+    """Return the setting `columns` for one sheet, with that sheet's `sheet_columns` applied."""
     for sheet, columns in form.sheet_columns.items():
         if folded(sheet) == folded(grid.name):
             return form.columns | columns
@@ -35,10 +39,13 @@ def filled_positions(table: MembersTable) -> list[int]:
 
 
 def setting_name(table: MembersTable, position: int) -> str:
-    """Return the name for a column in the settings: its header, or its letter if that won't do."""
+    """Return the name by which the settings can refer to the column at `position`.
+
+    It is the column's header, or a letter such as "F:F" if that header is empty or repeated.
+    """
     header = "".join(table.headers[position : position + 1])
-    is_its_own = header and named_positions(table.headers, header) == [position]
-    return header if is_its_own else by_letter(position)
+    is_unique = header and named_positions(table.headers, header) == [position]
+    return header if is_unique else by_letter(position)
 
 
 def unread_positions(table: MembersTable) -> list[int]:
@@ -48,7 +55,7 @@ def unread_positions(table: MembersTable) -> list[int]:
 
 
 def require_all_confirmed(tables: Sequence[MembersTable], form: MembersFormat) -> None:
-    """Refuse a column that the settings do not name, and one that they name and the file lacks."""
+    """Refuse a column that the settings do not name, and one in `columns` that no sheet has."""
     for table in tables:
         unused = {at for name in form.unused or () for at in named_positions(table.headers, name)}
         if new := [at for at in unread_positions(table) if at not in unused]:

@@ -104,7 +104,12 @@ def _about(amount: float) -> str:
 
 @dataclass
 class _Widows:
-    """Matches the partner cover of members who died before the year with pensions in payment."""
+    """Finds partner pensions that vanish because the member died and no widow has a row.
+
+    `lost` has the partner's `person_key` and two amounts for each dead member with cover. `widows`
+    has the keys of survivors who are paid. `pensioners` has those of other pensioners, plus the
+    logarithm of their pension, since a widow may be listed as retired.
+    """
 
     lost: list[Floats] = field(default_factory=list)
     widows: list[Floats] = field(default_factory=list)
@@ -124,7 +129,11 @@ class _Widows:
         self.pensioners.append(life[paid] + np.log(rows.pension[paid]))
 
     def vanished(self) -> list[float]:
-        """Return the partner pensions that no row of the same sex and birth date takes over."""
+        """Return the amounts of dead members' partner pensions that no row has in payment.
+
+        A row takes one over if it has the partner's sex and birth date, and is either a survivor's
+        or has about that amount.
+        """
         lost = np.concatenate(self.lost) if self.lost else np.zeros((0, 3))
         if not len(lost):
             return []
@@ -144,9 +153,10 @@ class _Widows:
         return missing
 
 
-def _lack_status(tables: Sequence[FileTable]) -> list[int]:
-    """Return the indices of sheets without a status, where a title or another sheet suggests
-    one.
+def _sheets_without_status(tables: Sequence[FileTable]) -> list[int]:
+    """Return the indices of the sheets that give no status, though they seem to need one.
+
+    A sheet needs one if another sheet has one, or if its title names pensioners or survivors.
     """
     has_status = [
         "status" in table or "retired" in table or sheet_status(table.grid) for table in tables
@@ -165,7 +175,11 @@ def _title_says_in_payment(table: FileTable) -> bool:
 
 
 class RowDoubts:
-    """Gathers doubts about a file's rows batch by batch, keeping at most a hash of each row."""
+    """Looks for what is suspect in a members file's rows, while they are read in batches.
+
+    Give each batch to the three `note_` methods as it passes their stage, and then call `doubts`.
+    Only a few numbers and hashes are kept for each row.
+    """
 
     def __init__(
         self,
@@ -176,7 +190,7 @@ class RowDoubts:
         joins_rows: bool,
     ) -> None:
         self._tables = tables
-        self._lack_status = _lack_status(tables)
+        self._sheets_without_status = _sheets_without_status(tables)
         self._per_member_unsaid = form.amounts_per is None
         self._counts: Counter[Doubt] = Counter()
         self._first: dict[Doubt, tuple[int, int]] = {}
@@ -210,7 +224,10 @@ class RowDoubts:
             self._first[doubt] = min(self._first.get(doubt, first), first)
 
     def note_as_read(self, rows: MemberRows, batch: Rows) -> None:
-        """Record what reveals repeats and unpaid statuses, before a member's rows are joined."""
+        """Record a batch as it stands in the file, before a member's rows are joined.
+
+        This stage serves to find repeated members, and statuses in which most have no pension.
+        """
         self._repeats.add(rows, batch)
         self._unpaid_statuses.add(rows, batch)
         self._has_statuses |= "status" in batch and bool((rows.status >= Status.ACTIVE).any())
@@ -223,7 +240,7 @@ class RowDoubts:
                 hashes.append(hashed(rows.sex, rows.age)[retired & (rows.pension_type == kind)])
 
     def note_with_the_dead(self, rows: MemberRows) -> None:
-        """Record partner cover and widows, while the batch still has those who died earlier."""
+        """Record a batch that still has those who died before the year, to find lost widows."""
         if self._may_vanish:
             self._widows.add(rows)
 
@@ -252,9 +269,11 @@ class RowDoubts:
         self._note(
             _UNPAID_SURVIVOR, rows, counted & rows.is_survivor & ~has_pension & (rows.capital == 0)
         )
-        if self._lack_status:
+        if self._sheets_without_status:
             self._note(
-                _NO_STATUS, rows, has_pension & ~paid & np.isin(rows.sheet, self._lack_status)
+                _NO_STATUS,
+                rows,
+                has_pension & ~paid & np.isin(rows.sheet, self._sheets_without_status),
             )
         if with_column := [at for at, table in enumerate(self._tables) if "status" in table]:
             blank = has_pension & ~paid & (rows.status == Status.UNKNOWN)

@@ -148,7 +148,10 @@ class MembersReading:
         self.persons: Persons | None = None
 
     def keep_persons(self, year: int) -> None:
-        """Have the rows kept in `persons` as they are read."""
+        """Start keeping the rows in `persons`, so that they can be joined with another year's.
+
+        Call this before `lives`.
+        """
         self.persons = Persons(
             year,
             has_ids=self._has("member_id"),
@@ -158,7 +161,10 @@ class MembersReading:
         )
 
     def _has(self, column: str) -> bool:
-        """Return whether any sheet that is read has this column, or has it as a share."""
+        """Return whether any sheet that is read has this column.
+
+        A partner pension also counts if it is given as a share of the member's pension.
+        """
         names = column, PARTNER_SHARES.get(column, column)
         return any(name in table for table in self.tables for name in names)
 
@@ -175,7 +181,8 @@ class MembersReading:
     def _status_of(self, table: FileTable) -> Status:
         """Return the status that a sheet's name gives to its members, or UNKNOWN.
 
-        A lone sheet of active members says no more than their ages do.
+        If only one sheet is read and it is named for active members, the name is ignored, and each
+        member's age decides.
         """
         named = Status[sheet_status(table.grid).upper() or "UNKNOWN"]
         return named if len(self.tables) > 1 or named >= Status.RETIRED else Status.UNKNOWN
@@ -203,7 +210,10 @@ class MembersReading:
                 yield rows
 
     def _require(self, rows: MemberRows, valid: Bools, names: tuple[str, ...], why: str) -> None:
-        """Refuse the first row that is not `valid`, at the first of the columns `names` it has."""
+        """Refuse the first row that is not `valid`, with `why` as the message.
+
+        The message points to the first of the columns `names` that the row's sheet has.
+        """
         if not valid.all():
             sheet, row = min(zip(rows.sheet[~valid], rows.row[~valid], strict=True))
             name = next((name for name in names if name in self.tables[sheet]), "")
@@ -279,7 +289,10 @@ class MembersReading:
         )
 
     def lives(self) -> Iterator[MemberRows]:
-        """Yield those alive on 1 January in batches, with their pensions and partner cover."""
+        """Read the file, and yield those alive on 1 January in batches, ready to be grouped.
+
+        The counts, notes and doubts are complete only once all the batches have been taken.
+        """
         batches = whole_members(self._as_read()) if self.joins_rows else self._as_read()
         for rows in batches:
             unvalued = 0
@@ -307,7 +320,11 @@ class MembersReading:
         return sum(table.rows_filtered_out for table in self.tables)
 
     def new_values(self) -> Iterator[str]:
-        """Yield a refusal for each column in `rows` that has a value which is not confirmed."""
+        """Yield a message for each column with a value that `rows` and `unused_rows` both lack.
+
+        Such a value may be a new code for members who belong in the fund, so the caller refuses the
+        file.
+        """
         for table in self.tables:
             for at, row in table.new_values.items():
                 yield (
@@ -330,7 +347,11 @@ class MembersReading:
 
     @property
     def knows_survivors(self) -> bool:
-        """Whether the file tells who survived the entire year."""
+        """Whether the file tells who survived the entire year.
+
+        It does if it has a column of survivors, or dates of death in the year. Many deaths without
+        any in the last quarter mean that the file was made too early.
+        """
         whole_year = self.counts.late_deaths > 0 or 0 < self.counts.deaths < MANY_DEATHS
         return all("survivors" in table for table in self.tables) or whole_year
 

@@ -46,10 +46,11 @@ def _amounts(rows: MemberRows) -> dict[str, Floats]:
 
 
 def _purchases(rows: MemberRows) -> Ints:
-    """Return a code that is equal for rows whose capitals buy the same partner's share.
+    """Return a code for each row that says what partner cover its capital must buy.
 
-    The share is taken to the nearest tenth. Such rows are grouped apart because a contract values a
-    group at its average share, and what a death releases depends on it.
+    It holds the partner pension as a share of the pension, to the nearest tenth, and whether there
+    is cover before retirement. Rows with different codes are grouped apart, because a contract
+    values a group at its average share, and what a death releases depends on that share.
     """
     has_pension = rows.pension > 0
     has_capital = rows.capital > 0
@@ -116,7 +117,7 @@ class GroupSums:
         amounts = _amounts(rows)
         exact = rows.sex, rows.age, rows.retirement_age, rows.partner_sex, rows.partner_age
         has_status = rows.status >= Status.ACTIVE
-        own_age = rows.own_retirement_age | self._settled
+        has_retirement_age = rows.own_retirement_age | self._settled
         purchases = _purchases(rows) if self._capitals else np.zeros(len(rows), np.int64)
         ending = self._capitals and np.any(rows.end_age - rows.age < 3)
         lasting = _lasting_share(rows) if ending else None
@@ -138,9 +139,9 @@ class GroupSums:
             )
             retirement_age = np.where(retired, self._retirement_age, retirement_age)
             partner = partner_sex - NO_PARTNER, partner_age - NO_PARTNER
-            own_flags = own_age[at], own_age[at] | has_status[at]
+            is_stated = has_retirement_age[at], has_retirement_age[at] | has_status[at]
             key = (
-                *(sex, age, retired, retirement_age, *partner, end_age, purchases[at], *own_flags),
+                *(sex, age, retired, retirement_age, *partner, end_age, purchases[at], *is_stated),
                 *(partner_end_age, beneficiary[at]),
             )
             group, keys = pd.factorize(np.ravel_multi_index(key, _KEY_SHAPE))

@@ -25,7 +25,7 @@ def _completed(
     It first tries amounts and ages whose header has a unit or a date, and then the second choices
     of header. Columns in `user_headers` are left as the user set them.
     """
-    matches = {name: at[:1] if name == "member_id" else at for name, at in header.found.items()}
+    matches = {name: at[:1] if name == "member_id" else at for name, at in header.matches.items()}
     for amount, share in PARTNER_SHARES.items():
         if amount in matches and share not in user_headers:
             matches.pop(share, None)
@@ -52,7 +52,7 @@ def _completed(
                 fitting = _fitting(list(map(without_date, header.texts)), column, pattern)
             if fitting := [at for at in fitting if at not in used]:
                 matches[column.name] = fitting[:1] if column.name == "member_id" else fitting
-    return replace(header, found=matches)
+    return replace(header, matches=matches)
 
 
 def _fitting(texts: Sequence[str], column: FileColumn, pattern: str) -> list[int]:
@@ -88,20 +88,21 @@ def is_text_only(texts: Sequence[str]) -> bool:
 def _joined(
     upper: Header, lower: Header, columns: Sequence[FileColumn], user_headers: Mapping[str, str]
 ) -> Header:
-    """Return two rows as one header.
+    """Return one header made of two rows, such as 'Spouse' above 'Sex'.
 
-    A column that its joined text does not name goes by its lower text, or else by an upper text
-    that heads it alone. So 'Spouse' above 'Sex' is the partner's, and 'Member' above it is not.
+    A column is recognised by its two texts together, or else by the lower text, or else by an upper
+    text that heads no other column. So 'Spouse' above 'Sex' is the partner's sex, and 'Member'
+    above 'Sex' is the member's.
     """
     grid = JoinedHeaderGrid(lower.grid, lower.row)
     header = next(islice(possible_headers(grid, columns, user_headers), lower.row, None))
     if not columns:
         return header
-    matches = dict(header.found)
+    matches = dict(header.matches)
     partners = {grid.upper[at] for name in _PARTNER_DETAILS for at in matches.get(name, [])} - {""}
     for part in (lower, upper):
         taken = {at for positions in matches.values() for at in positions}
-        for name, positions in part.found.items():
+        for name, positions in part.matches.items():
             free = [
                 at
                 for at in positions
@@ -110,15 +111,17 @@ def _joined(
             ]
             if free and name not in matches:
                 matches[name] = free
-    return _completed(replace(header, found=matches), columns, user_headers)
+    return _completed(replace(header, matches=matches), columns, user_headers)
 
 
 def _has_members(header: Header) -> bool:
-    return {"sex", "pension"} <= header.found.keys()
+    """Return whether a header has the two columns that every table of members needs."""
+    return {"sex", "pension"} <= header.matches.keys()
 
 
 def _is_unambiguous(header: Header) -> bool:
-    return all(len(positions) == 1 for positions in header.found.values())
+    """Return whether no column is matched by more than one of the header's texts."""
+    return all(len(positions) == 1 for positions in header.matches.values())
 
 
 def members_header(

@@ -26,15 +26,18 @@ def among(keys: Hashes, others: Hashes) -> Bools:
 
 
 def _person(rows: MemberRows, year: int) -> Hashes:
+    """Hash each row's id, sex and date of birth, which are the same in every year's file."""
     # A day is 0.003 of a year, so this keeps dates of birth apart and drops rounding errors.
     return hashed(rows.id, rows.sex, np.round(year - rows.age, 4))
 
 
 def _person_and_role(rows: MemberRows, year: int) -> Hashes:
+    """Hash each row's id, sex, date of birth, and whether it is a widow's or an orphan's."""
     return hashed(_person(rows, year), rows.is_survivor)
 
 
 def _id_and_role(rows: MemberRows, year: int) -> Hashes:
+    """Hash each row's id, and whether it is a widow's or an orphan's."""
     return hashed(rows.id, rows.is_survivor)
 
 
@@ -43,7 +46,7 @@ def _id_and_sex(rows: MemberRows, year: int) -> Hashes:
 
 
 def _keys(key: _Key, rows: KeptRows, year: int, chosen: Bools | None = None) -> Hashes:
-    """Return the keys of all the rows, or of those that are `chosen`."""
+    """Apply the function `key` to all the rows of the file for `year`, or to those `chosen`."""
     parts = [key(batch, year) for batch in rows.batches(chosen)]
     return np.concatenate(parts) if parts else np.zeros(0, np.uint64)
 
@@ -67,7 +70,11 @@ class Matching:
 
 
 def match(opening: Persons, closing: Persons) -> Matching | None:
-    """Join two files by id, or return None if either has no ids or they number members anew."""
+    """Find which rows of two successive files are the same people, who died, and who is bereaved.
+
+    The result is None if either file has no ids, or if both have many and no row can be linked, as
+    after a renumbering.
+    """
     if not (opening.has_ids and closing.has_ids):
         return None
     old_ids, new_ids = opening.living.column("id"), closing.living.column("id")

@@ -1,6 +1,6 @@
-"""Sorts the rows of two successive members files into a year's movements, and groups them.
+"""Works out who died, left or joined between two successive members files, and groups them.
 
-Only sums by group leave this module, so no id does.
+The roll-forward values these movements. Only sums by group leave this module, so no id does.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,7 +21,11 @@ from longevity.types import Bools
 
 @dataclass(frozen=True, eq=False)
 class DatedFile:
-    """A members file that was read with `keep_persons`, and the terms on which it was read."""
+    """A members file that was read with `keep_persons`, so that it can be joined with another.
+
+    `retirement_age` and `partners` are the assumptions that it was read with. A part of its rows
+    must be grouped on the same ones.
+    """
 
     file: MembersFile
     retirement_age: int
@@ -34,7 +38,7 @@ class DatedFile:
         return self.file.persons
 
     def grouped(self, batches: Iterable[MemberRows]) -> Members | None:
-        """Group some of the file's rows as all of them were, or return None if there are none."""
+        """Return some of the file's rows as groups of members, or None if they hold nobody."""
         sums = None
         for rows in batches:
             if (counted := rows.count > 0).any():
@@ -65,7 +69,10 @@ def _partner_pensions(batches: Iterable[MemberRows]) -> Iterator[MemberRows]:
 
 
 def _partner_gone(opening: Persons, closing: Persons, matching: Matching) -> tuple[Bools, Bools]:
-    """Return the rows in both files of the members who had a named partner and now name none."""
+    """Mark the members who name a partner in the opening file, and none in the closing one.
+
+    This returns a mask of the opening file's living rows, and one of the closing file's.
+    """
     old_links, new_links = matching.opening_links, matching.closing_links
     had_partner = (old_links != 0) & (opening.living.column("partner_sex") != NO_PARTNER)
     still_named = new_links[closing.living.column("names_partner").astype(bool)]
@@ -78,7 +85,7 @@ def _partner_gone(opening: Persons, closing: Persons, matching: Matching) -> tup
 
 
 def _by_id(opening: DatedFile, closing: DatedFile, matching: Matching) -> dict[Movement, Members]:
-    """Group each movement of two files that are joined by id."""
+    """Return the grouped members of each movement that occurs, for two files joined by id."""
     old, new = opening.persons, closing.persons
     old_without_id, new_without_id = old.living.column("id") == 0, new.living.column("id") == 0
     left = (matching.opening_links == 0) & ~old_without_id & ~matching.died
@@ -126,7 +133,7 @@ def _without_ids(
 
 
 def _notes_by_id(opening: Persons, matching: Matching, movements: Movements) -> Iterator[str]:
-    """Yield notes on what two files that are joined by id still leave open."""
+    """Yield notes on which movements cannot be told apart, although the files have ids."""
     if not movements.tells_deaths:
         yield (
             "The members files do not say who died, so the result on mortality and the leavers are "
@@ -147,7 +154,10 @@ def _notes_by_id(opening: Persons, matching: Matching, movements: Movements) -> 
 
 
 def year_movements(opening: DatedFile, closing: DatedFile) -> tuple[Movements, list[str]]:
-    """Return the movements from one year's file to the next, and notes on what they cannot tell."""
+    """Return who died, left or joined between two successive files, as groups of members.
+
+    The notes that come with them say which movements the files do not tell apart.
+    """
     old, new = opening.persons, closing.persons
     # The second file's column `survivors` is about the year after.
     has_deaths = old.has_death_dates or old.has_survivors or new.has_death_dates

@@ -28,7 +28,10 @@ def _narrowed(values: NDArray[Any]) -> NDArray[Any]:
 
 
 class KeptRows:
-    """Batches of a file's rows, packed tightly, which are numbered on from one to the next."""
+    """Batches of a file's rows, held in as little memory as possible.
+
+    They act as one long table: a column or a mask runs over all the batches in their order.
+    """
 
     def __init__(self) -> None:
         self._batches: list[MemberRows] = []

@@ -86,10 +86,10 @@ def _partner_pension_end(rows: MemberRows) -> Floats:
 
 
 def by_pension_type(rows: MemberRows) -> tuple[MemberRows, int]:
-    """Turn rows of one pension each into rows of members, and count those of cover for orphans.
+    """Combine a file's rows of one pension each into rows of members with their partner cover.
 
-    A partner's or orphan's pension is cover on the member with its id, unless it is in payment.
-    Cover for orphans is not valued.
+    A partner's or orphan's pension is cover on the member with the same id, unless it is in
+    payment. Cover for orphans is not valued, and the number of such rows is returned too.
     """
     has_holder, holder = _holders(rows)
     member = rows.take(holder)
@@ -152,9 +152,10 @@ def by_pension_type(rows: MemberRows) -> tuple[MemberRows, int]:
 
 
 def with_policies_added_up(rows: MemberRows) -> MemberRows:
-    """Return one row for all of a member's rows that have the same terms.
+    """Add up the amounts of those of a member's rows that differ in nothing else.
 
-    One death ends them all, so the risk of chance is that of their sum.
+    One death ends all these policies at once, so they must count as one life in the fund's micro
+    risk.
     """
     summed = [amount.name for amount in AMOUNTS] + ["heads"]
     terms = [array for name, array in vars(rows).items() if name not in (*summed, "sheet", "row")]

@@ -50,8 +50,9 @@ class MemberSheets:
 
 
 def sheet_status(grid: Grid) -> str:
-    """Return the status that a sheet's name, such as 'Pensioners 2025', gives its members, or
-    ''.
+    """Return the status that a sheet's name, such as 'Pensioners 2025', gives its members.
+
+    It is '' for any other name, and for a file without sheets.
     """
     return named_status(grid.name) if grid.is_sheet else ""
 
@@ -74,7 +75,7 @@ def _is_person(texts: Sequence[str]) -> bool:
 def _looks_like_members(rows: Sequence[Header], read: FileTable) -> bool:
     """Return whether a sheet with these first `rows` seems to list members, as `read` does."""
     for header in rows:
-        names = header.found.keys()
+        names = header.matches.keys()
         people = len(names & {"sex", "pension", "member_id"}) + bool(names & {"age", "birth_date"})
         rates = any(_RATES.fullmatch(folded(text)) for text in header.texts)
         personal = "birth_date" in names or "pension" in names or ("age" in names and not rates)
@@ -93,10 +94,10 @@ def _looks_like_members(rows: Sequence[Header], read: FileTable) -> bool:
 
 def _first_people(header: Header) -> set[tuple[str, ...]]:
     """Return the id, sex and birth date in each of the first rows below a header."""
-    names = [name for name in ("member_id", "sex", "birth_date") if name in header.found]
+    names = [name for name in ("member_id", "sex", "birth_date") if name in header.matches]
     if names == ["sex"]:
         return set()
-    positions = [header.found[name][0] for name in names]
+    positions = [header.matches[name][0] for name in names]
     below = header.grid.head[header.row + 1 :]
     rows = (row for row in below if any(row) and len(row) > max(positions))
     return {tuple(row[at].strip() for at in positions) for row in rows}
@@ -142,19 +143,19 @@ def _require_separate(tables: Sequence[Header], form: MembersFormat) -> None:
 def _check_header(header: Header, year: int | None) -> None:
     """Refuse a header that lacks ages, or has columns that do not go together."""
     require(
-        "age" in header.found or "birth_date" in header.found,
+        "age" in header.matches or "birth_date" in header.matches,
         f"{header.place}: there is no column 'age' or 'birth_date'. Add one, or name its header "
         'in the settings: columns = { age = "..." }.',
     )
     alternatives = [("status", "retired"), ("date_of_death", "survivors"), *PARTNER_SHARES.items()]
     for first, second in alternatives:
         require(
-            not (first in header.found and second in header.found),
+            not (first in header.matches and second in header.matches),
             f"{header.place}: {first} and {second} say the same. Leave one out with "
             f'columns = {{ {second} = "" }}.',
         )
     require(
-        year is not None or "survivors" not in header.found,
+        year is not None or "survivors" not in header.matches,
         f"{header.place}: a model fund has no year for survivors to belong to. {BY_YEAR}.",
     )
 
@@ -176,7 +177,10 @@ def _refuse(grids: Sequence[Grid], columns: Sequence[FileColumn], form: MembersF
 
 
 def sheets_of_other_funds(funds: Mapping[str, FundSettings], name: str) -> list[tuple[str, str]]:
-    """Return the pairs of file and folded sheet name that funds other than `name` read."""
+    """Return the file and the folded name of each sheet that a fund other than `name` reads.
+
+    Two funds may share a workbook, and neither should then report the other's sheet as unread.
+    """
     pairs = []
     for fund in (fund for other, fund in funds.items() if other != name):
         files: Mapping[Any, str] = fund.dated or {None: str(fund.members)}
@@ -231,9 +235,10 @@ def _member_headers(
 def _unread(
     others: Sequence[Grid], read: Sequence[Header], table: MembersTable, form: MembersFormat
 ) -> Iterator[str]:
-    """Yield the names of those of the `others` that the settings should account for and do not.
+    """Yield the names of the `others` that may hold members, and are not in `unused_sheets`.
 
-    A sheet with the same people as one that the user chose is an earlier or later copy of it.
+    In a confirmed file with that setting, every such sheet counts. Otherwise a sheet must look like
+    members, and not begin with the same people as one that is read, as another year's copy does.
     """
     columns = member_columns(form)
     for grid in (grid for grid in others if not _is_listed(grid, form.unused_sheets)):
@@ -278,7 +283,7 @@ def find_members(
     require(grids, f"{path} has no sheet with cells. Check that it is the right file.")
     member_headers = _member_headers(chosen_sheets(path, grids, form), columns, form)
     for header in member_headers:
-        header.require_once(header.found)
+        header.require_once(header.matches)
     tables = [MembersTable(header, columns, form) for header in member_headers]
     _check_filters(tables, form)
     if form.is_confirmed:

@@ -1,4 +1,4 @@
-"""One sheet of members: the rows that the setting `rows` keeps, and a last row with totals."""
+"""Reads one sheet of members, applies the setting `rows`, and checks a last row of totals."""
 
 import math
 from collections import defaultdict
@@ -39,7 +39,7 @@ class MembersTable(FileTable):
     form: MembersFormat
 
     def __init__(self, header: Header, columns: Sequence[FileColumn], form: MembersFormat) -> None:
-        positions = {c: header.found[c.name][0] for c in columns if c.name in header.found}
+        positions = {c: header.matches[c.name][0] for c in columns if c.name in header.matches}
         super().__init__(header.grid, header.row, positions, form)
         self.filters = {
             at: [str(value) for value in values]
@@ -71,7 +71,11 @@ class MembersTable(FileTable):
         return next((at for column, at in self.positions.items() if column.name == name), None)
 
     def _comparable(self, text: str) -> str | float:
-        """Return a value as it is compared: without letter case, and a date in any spelling."""
+        """Return a value in the form in which the setting `rows` compares it.
+
+        A date becomes its day number, so that any spelling of it matches. Other text loses its
+        letter case.
+        """
         text = text.strip()
         if text in BLANKS:
             return ""
@@ -85,7 +89,11 @@ class MembersTable(FileTable):
         return self._comparable(text) in self._wanted[position]
 
     def is_code_left_out(self, position: int, text: str) -> bool:
-        """Return whether `rows` leaves out a text that is no date. New dates are to be expected."""
+        """Return whether the setting `rows` leaves out this text, and it is not a date.
+
+        Only such values need to be confirmed in `unused_rows`, since a file gains new dates every
+        year.
+        """
         return isinstance(self._comparable(text), str) and not self.keeps(position, text)
 
     @property
@@ -98,7 +106,10 @@ class MembersTable(FileTable):
         ]
 
     def _kept(self, rows: Ints, columns: Sequence[Fields]) -> Bools:
-        """Return whether `rows` keeps each row of a batch, and record where a value is new."""
+        """Return whether the setting `rows` keeps each row of a batch.
+
+        A value that neither `rows` nor `unused_rows` lists is recorded in `new_values`.
+        """
         kept = np.ones(len(columns[0].text), bool)
         for at in self.filters:
             encoded = columns[at].text.dictionary_encode()
@@ -115,7 +126,7 @@ class MembersTable(FileTable):
         return kept
 
     def _ends_in_totals(self, columns: Sequence[Fields]) -> bool:
-        """Return whether a batch's last row has an amount, but no sex and no age."""
+        """Return whether a batch's last row looks like a total: an amount, but no sex or age."""
         last = {column: columns[at].text[-1].as_py() for column, at in self.positions.items()}
         is_person = any(
             column.meaning(text) if column.name == "sex" else _has_digit(text)
@@ -161,7 +172,7 @@ class MembersTable(FileTable):
         super()._require_rows(count + self.rows_filtered_out)
 
     def _batches(self) -> Iterator[Rows]:
-        """Yield the rows in batches, and then hold a last row of totals against their sums."""
+        """Yield the rows in batches, and then check any last row of totals against their sums."""
         sums: dict[str, float] = defaultdict(float)
         sums_by_count: dict[str, float] = defaultdict(float)
         count = 0

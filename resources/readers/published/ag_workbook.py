@@ -54,8 +54,9 @@ class AgWorkbook:
         return cls(path, tables if has_both_sexes else {}, parameters)
 
     def _edition(self, wanted: int | None, known: Mapping[int, object], what: str) -> int:
-        """Return the `wanted` edition, or the newest if None, and refuse one that is not
-        `known`.
+        """Return the `wanted` edition, or the newest of those `known` if that is None.
+
+        An edition that is not known is refused, in a message that calls the missing sheet `what`.
         """
         editions = " and ".join(map(str, sorted(known)))
         require(
@@ -156,9 +157,10 @@ class _ParameterSheet:
         return value
 
     def axis(self, row: int, column: int) -> Ints:
-        """Read the consecutive ages or years below a label.
+        """Read the consecutive ages or years below the label at this row and column.
 
-        One that has been overwritten with a fraction follows from the others, and gets a note.
+        If one of them has been overwritten with a fraction, it is restored from its neighbours, and
+        a note says so.
         """
         numbers: list[float] = []
         while np.isfinite(value := self._reading(row + 1 + len(numbers), column)):

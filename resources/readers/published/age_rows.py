@@ -1,4 +1,4 @@
-"""Shows a sheet of a published table as plain rows by age, without its footnotes."""
+"""Cleans the ages in a sheet of a published table, and drops the footnotes below it."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -22,10 +22,11 @@ _NUMBER = r"^[\s'\x{a0}]*[-+−]?[.,]?\d[\d.,\s\x{a0}eE+%-]*$"
 
 
 class AgeRows(Grid):
-    """A grid whose ages, such as '≤ 20' or '65 Jahre', are plain numbers, and that ends with them.
+    """A view of a grid in which ages such as '≤ 20' or '65 Jahre' are plain numbers.
 
-    The rows below the last one with a number are footnotes, and are left out. If `headers` are
-    given, they stand in the row `header_row`.
+    The ages are in the column `age_at`. The rows below the last one with a number are footnotes,
+    and are left out. If `headers` are given, they replace the row `header_row`. An open group such
+    as '100+' is read as its first age, but below 100 only in an improvement scale.
     """
 
     def __init__(

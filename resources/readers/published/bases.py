@@ -93,7 +93,7 @@ class PublishedBasis:
 
     @property
     def titles(self) -> list[str]:
-        """A sentence for each role that quotes its tables' titles, where the files give any."""
+        """Sentences that quote the titles of the tables and scales, where the files give any."""
         sentences = []
         for role, tables in self.parts.items():
             named = [
@@ -106,7 +106,7 @@ class PublishedBasis:
         return sentences
 
     def doubts(self) -> list[str]:
-        """Return all that would fail a check or give a warning in a run."""
+        """Return the message of each check that these tables would fail in a run, or warn of."""
         falling = doubts.order_doubts(self.tables, self.rises_for_years)
         return [
             *doubts.level_doubts(self.tables, self.files),
@@ -117,7 +117,10 @@ class PublishedBasis:
 
 
 def needs_data_year(table_year: int, *, has_base_year: bool) -> bool:
-    """Return whether a table's own data year is unlikely to be the one in which it is used."""
+    """Return whether the user must set `data_year`, as the table's year may be long past.
+
+    That is so for a base year, such as Pri-2012's, and for a table that begins with past years.
+    """
     return has_base_year or table_year + 1 < PAST_YEARS_BEFORE
 
 
@@ -134,7 +137,7 @@ class _Reader:
         self._books: dict[str, AgWorkbook] = {}
 
     def _book(self, file: str) -> AgWorkbook:
-        """Return the AG's sheets in a file, which are none if it is any other file."""
+        """Open a file as the AG's workbook, once. For any other file the result has no sheets."""
         section = self.section
         path = self.files.locate(file)
         if file not in self._books:
@@ -160,7 +163,7 @@ class _Reader:
         return section.sheet
 
     def mortality(self, sex: Sex) -> Mortality | None:
-        """Read a sex's own table, or return None if the basis has none for that sex."""
+        """Read a sex's table from the files in `path`, or return None if they have none for it."""
         section = self.section
         by_sex = files_by_sex(section.path)
         if (file := by_sex.get(sex, by_sex.get(None))) is None:
@@ -183,7 +186,7 @@ class _Reader:
         return mortality
 
     def _record(self, role: str, sex: Sex, mortality: Mortality) -> None:
-        """Keep a table that was read under its role, and say how its numbers were converted."""
+        """Record a table in `basis.parts` under its role, and any conversion in the formula."""
         self.basis.parts.setdefault(role, {})[sex] = mortality.table
         if mortality.conversion:
             name = mortality.table.path.name
@@ -192,7 +195,10 @@ class _Reader:
     def _check_life_expectancy(
         self, sex: Sex, mortality: Mortality, in_file: list[ListedTable]
     ) -> None:
-        """Compare a period table with the column of life expectancies beside it, if it has one."""
+        """Record a contradiction if a table by age does not give its file's life expectancies.
+
+        Nothing is compared unless the file has one column of life expectancies beside the table.
+        """
         table = mortality.table
         beside = [
             other for other in in_file if (other.place, other.sexes) == (table.place, table.sexes)
@@ -213,7 +219,10 @@ class _Reader:
         )
 
     def with_younger(self, sex: Sex, older: Mortality, *, is_only_sex: bool) -> Mortality:
-        """Return a sex's table with that of `younger` below its age, if the basis has one."""
+        """Return the `older` table with the rates of the setting `younger` at its lower ages.
+
+        A basis without that setting keeps the table as it is.
+        """
         section = self.section
         if (settings := section.younger) is None:
             return older
@@ -238,7 +247,10 @@ class _Reader:
             return with_younger(older, younger, settings.below)
 
     def projected(self, bases: Mapping[Sex, Mortality]) -> dict[Sex, PublishedRates]:
-        """Carry each sex's base table on with the basis's improvements."""
+        """Project each sex's base table into later years with the basis's improvement scale.
+
+        The base year, the formula and any doubts are recorded in `basis`.
+        """
         basis = self.basis
         first = next(iter(bases.values()))
         require(
@@ -270,7 +282,10 @@ class _Reader:
         return rates
 
     def _static(self, mortality: Mortality) -> PublishedRates:
-        """Return the rates of a table of one year, which hold for all years if that is asked."""
+        """Return one year's rates as a static table, in which mortality never improves.
+
+        This is refused unless the settings ask for it with `hold_last_year`.
+        """
         section = self.section
         require(
             section.hold_last_year,
@@ -295,7 +310,11 @@ class _Reader:
         return PublishedRates(mortality.figures.ages, np.array([min(years)]), q)
 
     def _by_year(self, mortality: Mortality) -> PublishedRates:
-        """Return the rates of a table with years by calendar year, converting years of birth."""
+        """Return the chances of dying by calendar year, from a table that has a year axis.
+
+        A table by year of birth is converted. With `level_year`, only that year's rates are used,
+        as a static table.
+        """
         section = self.section
         table = mortality.table
         figures = mortality.figures
@@ -325,7 +344,10 @@ class _Reader:
         return by_calendar_year(rates, section, table.place)
 
     def as_given(self, bases: Mapping[Sex, Mortality]) -> dict[Sex, PublishedRates]:
-        """Return each sex's rates from tables that need no scale, with any of the AG's model."""
+        """Return each sex's rates from tables that are used without an improvement scale.
+
+        The data year, any warnings and any parameters of the AG's model are recorded in `basis`.
+        """
         basis = self.basis
         rates = {}
         for sex, mortality in bases.items():
@@ -343,9 +365,10 @@ class _Reader:
         return rates
 
     def _read_parameters(self) -> None:
-        """Read the AG's parameters from the workbook `parameters`, or else from the table's own.
+        """Read the parameters of the AG's model into `basis`, if there are any.
 
-        Without another workbook, there are none unless the table's has those of its edition.
+        They come from the workbook that the setting `parameters` names. Without it, they come from
+        the table's workbook, if that has them for the table's edition.
         """
         section = self.section
         book = next(iter(self._books.values()))
@@ -362,7 +385,10 @@ class _Reader:
         self.basis.notes += notes
 
     def close(self, rates: Mapping[Sex, PublishedRates]) -> None:
-        """Close each sex's rates at the highest age, and check any parameters against them."""
+        """Extend or cut each sex's rates to `max_age`, and put the tables in `basis`.
+
+        Both sexes must end up with the same ages, and any parameters must suit those ages.
+        """
         section = self.section
         basis = self.basis
         for sex, sex_rates in rates.items():
@@ -420,19 +446,19 @@ def read_published_basis(
     for path in basis.paths:
         hint = download_hint(path.name, may_be_the_ags=section.may_have_model)
         require(path.is_file(), f"{path}: there is no such file. Check the path. {hint}".strip())
-    own_tables = {sex: mortality for sex in SEXES if (mortality := reader.mortality(sex))}
-    require(own_tables, f"{place}: {basis.files} has no table that `table` names. Correct it.")
+    main_tables = {sex: mortality for sex in SEXES if (mortality := reader.mortality(sex))}
+    require(main_tables, f"{place}: {basis.files} has no table that `table` names. Correct it.")
     require(
-        not section.has_danish_test or all(table.is_intensity for table in own_tables.values()),
+        not section.has_danish_test or all(table.is_intensity for table in main_tables.values()),
         f"{place}: {NEEDS_BENCHMARK}",
     )
     require(
-        section.exact_ages or all(table.is_intensity for table in own_tables.values()),
+        section.exact_ages or all(table.is_intensity for table in main_tables.values()),
         f"{place}: benchmark_ages is for forces of mortality, and this table holds q. Remove it.",
     )
     bases = {
-        sex: reader.with_younger(sex, mortality, is_only_sex=len(own_tables) == 1)
-        for sex, mortality in own_tables.items()
+        sex: reader.with_younger(sex, mortality, is_only_sex=len(main_tables) == 1)
+        for sex, mortality in main_tables.items()
     }
     rates = reader.projected(bases) if section.improvements else reader.as_given(bases)
     with located(place):
@@ -447,7 +473,11 @@ def read_published_basis(
 def read_levels(
     file: str, year: int, section: PublishedBasisSettings, locate: Callable[[str], Path]
 ) -> dict[Sex, PublishedRates]:
-    """Read an earlier edition of the Danish benchmark that is the basis's table, for its `year`."""
+    """Read the chances of dying in `year` from that year's edition of the Danish benchmark.
+
+    `file` is read in the same way as the basis's table, whose settings are `section`.
+    Finanstilsynet's test compares each year's deaths with that year's edition.
+    """
     edition = replace(section, path=file, values="intensity")
     reader = _Reader(edition, locate, file)
     return {

@@ -58,9 +58,10 @@ def speaks_of_birth(table: ListedTable) -> bool:
 
 
 def _starts_in_one_year(rates: PublishedRates) -> bool:
-    """Return whether each of the first columns starts an age lower than the one before.
+    """Return whether the empty cells at the top of a table show it to be by year of birth.
 
-    A table by year of birth does so if it has no rates from before some calendar year.
+    Such a table may have no rates from before some calendar year. Each column then starts one age
+    lower than the one before. The first ten columns are looked at.
     """
     first_ages = np.isnan(rates.q[:, :10]).sum(axis=0)
     return len(first_ages) == 10 and bool(np.all(np.diff(first_ages) == -1))

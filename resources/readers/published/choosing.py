@@ -1,4 +1,7 @@
-"""Chooses each sex's table among those that a file holds. It never picks between two."""
+"""Chooses each sex's table among those that a file holds.
+
+Where two tables could be meant, it refuses, and lists the settings that would choose each.
+"""
 
 import json
 import re
@@ -28,7 +31,7 @@ def _without_sex(label: str) -> str:
 
 
 def _consists_of(wanted: tuple[str, ...], labels: frozenset[tuple[str, ...]]) -> bool:
-    """Return whether the `wanted` words are some of the whole `labels`, one after the other."""
+    """Return whether the `wanted` words can be made by joining entire `labels`, each once."""
     return not wanted or any(
         wanted[: len(label)] == label and _consists_of(wanted[len(label) :], labels - {label})
         for label in labels
@@ -63,7 +66,7 @@ def _matching(tables: Sequence[ListedTable], wanted: str) -> list[ListedTable]:
 
 
 def _narrowed(tables: list[ListedTable], preferences: Sequence[Preference]) -> list[ListedTable]:
-    """Keep the tables that meet each of the preferences in turn, if any of them does."""
+    """Narrow the tables down by each preference in turn, skipping one that no table meets."""
     for preference in preferences:
         tables = [table for table in tables if preference(table)] or tables
     return tables
@@ -72,15 +75,22 @@ def _narrowed(tables: list[ListedTable], preferences: Sequence[Preference]) -> l
 def _for_sex(
     tables: Sequence[ListedTable], sex: Sex, wanted: str | None, preferences: Sequence[Preference]
 ) -> list[ListedTable]:
-    """Return the tables that could be meant for a sex. One that names the sex goes first."""
+    """Return the tables that could be meant for a sex, among those that match the name `wanted`.
+
+    If any table states that sex, those that state none are dropped. The `preferences` narrow the
+    rest.
+    """
     possible = [table for table in tables if sex in table.sexes or not table.sexes]
     if wanted is not None:
         possible = _matching(possible, wanted)
     return _narrowed(possible, [lambda table: bool(table.sexes), *preferences])
 
 
-def _own_name(tables: Sequence[ListedTable], sex: Sex, table: ListedTable) -> str:
-    """Return a name that gives this table for a sex: its labels, or else its column or number."""
+def _name_for_one_sex(tables: Sequence[ListedTable], sex: Sex, table: ListedTable) -> str:
+    """Return a value of the setting that selects just this table for a sex.
+
+    It is the table's labels if they suffice, and otherwise its column or number.
+    """
     name = ", ".join(table.labels)
     if name and _for_sex(tables, sex, name, ()) == [table]:
         return name
@@ -94,7 +104,11 @@ def _choice(
     among: Sequence[ListedTable],
     preferences: Sequence[Preference],
 ) -> str:
-    """Return a value of the setting, in TOML, that gives `table` and not the others `among`."""
+    """Return the TOML value that a user should set to choose `table`, for a message.
+
+    `among` are the tables that it must be told from. The value is one name for both sexes if that
+    is possible, and otherwise a name for each sex.
+    """
     sexes = [other for other in SEXES if any(other in listed.sexes for listed in tables)] or [sex]
     labels = list(filter(None, map(_without_sex, table.labels)))
     distinctive = [
@@ -112,7 +126,7 @@ def _choice(
     for other in tables:
         if list(filter(None, map(_without_sex, other.labels))) == labels:
             by_sex |= {other_sex: other for other_sex in other.sexes if other_sex not in by_sex}
-    names = {key: _own_name(tables, key, listed) for key, listed in by_sex.items()}
+    names = {key: _name_for_one_sex(tables, key, listed) for key, listed in by_sex.items()}
     pairs = (f"{key} = {json.dumps(name, ensure_ascii=False)}" for key, name in names.items())
     return f"{{ {', '.join(pairs)} }}"
 
@@ -145,10 +159,11 @@ def choose(
     key: str,
     preferences: Sequence[Preference] = (),
 ) -> ListedTable | None:
-    """Return the one table for a sex, or None if the file has none for it.
+    """Return the one table for a sex among a file's `tables`, or None if there is none for it.
 
-    `setting` is the value of the key `key`, which names the table. Where several tables remain,
-    those that meet the `preferences` are kept. If that still leaves several, the user is asked.
+    `setting` is the user's name for the table, if any, and `key` is that setting's key, for
+    messages. Where several tables remain, those that meet the `preferences` are kept. If that still
+    leaves several, an InputError lists the values that would choose each.
     """
     wanted = wanted_for(setting, sex)
     if wanted is None and setting is not None:

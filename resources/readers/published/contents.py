@@ -47,7 +47,10 @@ def sexes_in(text: str) -> set[Sex]:
 
 
 def sex_named(*texts: str) -> tuple[Sex, ...]:
-    """Return the sex of the first text that mentions exactly one, or nothing if none does."""
+    """Return the sex of the first text that mentions exactly one, as a tuple of one sex.
+
+    The tuple is empty if no text does.
+    """
     return next((tuple(sexes) for text in texts if len(sexes := sexes_in(text)) == 1), ())
 
 

@@ -32,9 +32,10 @@ _HEADCOUNT = re.compile(r"headcount|\.h-\d{4}")
 
 
 def _zeros(sex: Sex, table: MortalityTable) -> Iterator[str]:
-    """Yield a message if q is 0 for adults, which is how a spreadsheet shows what is missing.
+    """Yield a message if q is 0 for adults, which usually means that the rates are missing.
 
-    A q of the young may round to 0 in the far future, and one above 100 where survivors are few.
+    A few zeros are allowed: a q of the young may round to 0 in the far future, and so may one above
+    age 100 where survivors are few.
     """
     ages = table.ages[:, None]
     is_soon = np.arange(len(table.years)) < SCALE_RISES_FOR
@@ -49,7 +50,7 @@ def _zeros(sex: Sex, table: MortalityTable) -> Iterator[str]:
 
 
 def _steps(sex: Sex, table: MortalityTable) -> Iterator[str]:
-    """Yield a message if q leaps from one age or year to the next, as a slipped digit makes it."""
+    """Yield a message if q jumps between neighbouring ages or years, as after a typing error."""
     is_pensioner = (table.ages >= 50) & (table.ages <= 95) & (table.ages < table.max_age)
     q = table.q[is_pensioner]
     log_q = np.log(np.where(q > 0, q, np.nan))
@@ -67,7 +68,11 @@ def _steps(sex: Sex, table: MortalityTable) -> Iterator[str]:
 
 
 def level_doubts(tables: Tables, files: str) -> Iterator[str]:
-    """Yield messages if q is implausible at 70, higher for women than men, 0, or leaps."""
+    """Yield a message for each sign that a table has a wrong unit, sex or cell.
+
+    The signs are an implausible q at 70, a higher one for women than for men, a q of 0 for adults,
+    and a jump between neighbouring cells. `files` names the files in the messages.
+    """
     first_year = max(int(table.years[0]) for table in tables.values())
     q = {
         sex: float(table.q[70 - table.ages[0], first_year - table.years[0]])
@@ -126,9 +131,10 @@ def ending_doubts(
 def life_expectancy_doubts(
     sex: Sex, table: MortalityTable, stated: Figures, file: str
 ) -> Iterator[str]:
-    """Yield a message where a period table does not give the life expectancy in its own file.
+    """Yield a message where a period table's life expectancy differs from the one `stated`.
 
-    The file may count either whole years or half a year more.
+    The two are compared at the table's first age and at 65. The file may give either the curtate
+    life expectancy or the complete one.
     """
     year = int(table.years[0])
     curtate = table.period(year).life_expectancy(year)
@@ -156,9 +162,10 @@ def _edition(text: str) -> str | None:
 
 
 def scale_end_doubts(table: ListedTable, scale: ImprovementScale) -> Iterator[str]:
-    """Yield a message if a Scale MP stops before its edition does, while its rates still change.
+    """Yield a message if a file of Scale MP seems to have lost its last years.
 
-    The last column holds for ever, so lost columns leave no gap by which they could be seen.
+    That is so if it ends before its edition should, while its rates still change. The last column
+    holds for all later years, so nothing else would reveal the loss.
     """
     edition = _edition(table.captions[0]) or _edition(table.path.stem)
     if edition is None or scale.years is None:
@@ -175,7 +182,10 @@ def scale_end_doubts(table: ListedTable, scale: ImprovementScale) -> Iterator[st
 def title_doubts(
     tables: Sequence[ListedTable], scales: Sequence[ListedTable], base_year: int
 ) -> Iterator[str]:
-    """Yield a message where the titles contradict the base year, or the sexes' scales differ."""
+    """Yield a message where a table's title contradicts `base_year`.
+
+    There is one too if the sexes have different editions of Scale MP.
+    """
     for table in tables:
         if (in_title := base_year_in_title(table)) not in (None, base_year):
             yield (

@@ -1,4 +1,4 @@
-"""Finds each sex's table in the files that a published basis names, and lists what is left over."""
+"""Finds each sex's table in the files that a published basis names, and notes unused columns."""
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -58,8 +58,9 @@ class PublishedFiles:
     ) -> ListedTable | None:
         """Return a sex's table in the `files`, or None if they have none for that sex.
 
-        `setting` names the table, and `keys` are the names of those two settings. A table that
-        does not say its sex must be given by sex, unless the basis `is_only_sex`.
+        `setting` is the user's name for the table. `keys` are the keys of `files` and `setting` in
+        the settings, for messages. A table that does not state its sex is refused, unless the
+        settings give it for that sex, or `is_only_sex` says that the basis has no other.
         """
         by_sex = files_by_sex(files)
         if (file := by_sex.get(sex, by_sex.get(None))) is None:

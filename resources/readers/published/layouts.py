@@ -76,7 +76,7 @@ def year_in_header(text: str, *, is_scale: bool = False) -> int | None:
 
 
 def _content(labels: list[str]) -> Content | None:
-    """Return what a column holds, according to the nearest of its headers that says so."""
+    """Return what a column holds, such as q or survivors, by the lowest header that says so."""
     for label in reversed(labels):
         for content, pattern in _CONTENTS.items():
             if pattern.search(unicodedata.normalize("NFKC", label).replace("_", " ")):
@@ -96,9 +96,10 @@ def _title(lines: list[str]) -> str:
 
 
 def _first_run(years: Mapping[int, int], place: str) -> dict[int, int]:
-    """Return a header's years by their position, up to where they start again.
+    """Return a header's years by column position, up to the first year that is repeated.
 
-    Users paste another table behind the far end of one, with some years in both.
+    Users paste another table to the right of one, with some years in both. A repeat is refused if
+    the first table is too short to cover a lifetime.
     """
     run: dict[int, int] = {}
     for at, year in years.items():
@@ -144,7 +145,10 @@ def _rows(table: FileTable) -> Rows:
 def _reader(
     open_table: Callable[[Limits], FileTable], *, is_wide: bool
 ) -> Callable[[Sex, Limits], Figures | None]:
-    """Return the function that gives a sex's figures. Both sexes share one reading of the rows."""
+    """Return a `ListedTable.read` for the table that `open_table` opens within given limits.
+
+    `is_wide` says that it has a column for each year. The rows are read once for both sexes.
+    """
     all_rows = cache(lambda limits: _rows(open_table(limits)))
 
     def read(sex: Sex, limits: Limits) -> Figures | None:
@@ -179,8 +183,8 @@ class _Sheet:
     is_scale: bool
 
     @property
-    def own_name(self) -> list[str]:
-        """The sheet's name, or nothing for a file that has no sheets."""
+    def sheet_labels(self) -> list[str]:
+        """The sheet's name as a list of one label, which is empty for a CSV or Parquet file."""
         return [self.grid.name] if self.grid.is_sheet else []
 
     def _headers(self, *columns: FileColumn) -> Iterator[Header]:
@@ -208,7 +212,7 @@ class _Sheet:
             }
             if not years:
                 continue
-            keys = {c: header.found[c.name][0] for c in (_SEX, _AGE) if c.name in header.found}
+            keys = {c: header.matches[c.name][0] for c in (_SEX, _AGE) if c.name in header.matches}
             # The corner cell is often empty, or holds a title.
             corner = min(years) - 1
             has_ten_years = all(at in years for at in range(corner + 1, corner + 11))
@@ -221,7 +225,11 @@ class _Sheet:
     def _wide(
         self, header: Header, keys: Mapping[FileColumn, int], years: Mapping[int, int]
     ) -> ListedTable:
-        """List the table under a header of `years`, whose ages and sexes are at the `keys`."""
+        """Describe the table that has a column for each year under this header.
+
+        `years` has each year by its column's position, and `keys` the positions of the age and any
+        sex.
+        """
         rows = AgeRows(self.grid, keys[_AGE], header.row, is_scale=self.is_scale)
 
         def open_table(limits: Limits) -> FileTable:
@@ -231,12 +239,12 @@ class _Sheet:
         above = self._above(header.row)
         titles = [text for row in above for text in row if text]
         about = [*titles, *(header.texts[at] for at in keys.values())]
-        named = sex_named(*self.own_name, "; ".join(about), self.path.stem)
+        named = sex_named(*self.sheet_labels, "; ".join(about), self.path.stem)
         return ListedTable(
             self.path,
             self.grid.place,
             title=_title([text for row in above if sum(map(bool, row)) == 1 for text in row]),
-            labels=tuple(self.own_name),
+            labels=tuple(self.sheet_labels),
             alias="",
             sexes=SEXES if _SEX in keys else named,
             layout="wide",
@@ -253,8 +261,8 @@ class _Sheet:
         for header, by_birth in zip(
             self._headers(_SEX, _AGE, _YEAR), self._headers(_SEX, _AGE, with_births), strict=True
         ):
-            if "age" in header.found:
-                return header if "year" in header.found else by_birth
+            if "age" in header.matches:
+                return header if "year" in header.matches else by_birth
         for row, texts in enumerate(self.grid.head[1:]):
             if texts and AGE_IN_WORDS.fullmatch(texts[0].strip()):
                 # A row of numbers whose age is misspelt must be refused, not taken for a header.
@@ -280,7 +288,7 @@ class _Sheet:
         has_headers = sum(map(bool, header.texts)) > 1
         above = self._above(header.row if has_headers else header.row + 1)
         # A title stands alone at the left. Any other text heads the columns up to the next one.
-        first_age = header.found["age"][0]
+        first_age = header.matches["age"][0]
         titles = [text for row in above if not any(row[first_age + 1 :]) for text in row if text]
         groups = [row for row in above if any(row[first_age + 1 :])]
         width = len(header.texts) if has_headers else max(map(len, self.grid.head))
@@ -294,9 +302,9 @@ class _Sheet:
         headings = [] if has_headers else ["age", *(names[at] or "-" for at in range(1, width))]
         rows = {
             at: AgeRows(self.grid, at, header.row, headings, is_scale=self.is_scale)
-            for at in header.found["age"]
+            for at in header.matches["age"]
         }
-        keys = {c: header.found[c.name][0] for c in (_SEX, _YEAR) if c.name in header.found}
+        keys = {c: header.matches[c.name][0] for c in (_SEX, _YEAR) if c.name in header.matches}
         numeric = [
             at
             for at in range(width)
@@ -309,7 +317,7 @@ class _Sheet:
             stated_as = [key for key in sorted(stated) if self._is_stated(key, header, at)]
             if "q" in stated and not stated_as and not self.is_scale:
                 continue
-            named = sex_named(*reversed(labels[at]), *self.own_name, "; ".join(titles))
+            named = sex_named(*reversed(labels[at]), *self.sheet_labels, "; ".join(titles))
             sexes = SEXES if _SEX in keys else self._sexes(named, stated_as, header, at)
             if not stated_as and len(sexes) == 1 and sexes[0] in stated:
                 continue
@@ -320,7 +328,7 @@ class _Sheet:
                 self.path,
                 self.grid.place,
                 title=_title(titles),
-                labels=tuple(dict.fromkeys([*self.own_name, *labels[at]])),
+                labels=tuple(dict.fromkeys([*self.sheet_labels, *labels[at]])),
                 alias=by_letter(at),
                 sexes=sexes,
                 layout="long" if _YEAR in keys else "by-age",
@@ -337,7 +345,11 @@ class _Sheet:
     def _sexes(
         self, named: tuple[Sex, ...], stated_as: list[str], header: Header, at: int
     ) -> tuple[Sex, ...]:
-        """Return a column's sexes: those that `columns` states, or else the one that is `named`."""
+        """Return the sexes that the column at position `at` is for.
+
+        The setting `columns` decides, then the sex `named` in its labels, then the file's name. A
+        setting that contradicts the column's header is refused.
+        """
         stated = tuple(sex for sex in SEXES if sex in stated_as)
         in_header = sex_named(header.texts[at]) if stated else ()
         if in_header and in_header != stated:
@@ -350,7 +362,10 @@ class _Sheet:
     def _column_reader(
         self, rows: AgeRows, header_row: int, keys: Mapping[FileColumn, int], at: int
     ) -> Callable[[Sex, Limits], Figures | None]:
-        """Return the function that reads the column at position `at`, by the `keys`."""
+        """Return a `ListedTable.read` for the column at position `at`.
+
+        `keys` has the positions of the columns of age, and of any sex and year.
+        """
 
         def open_table(limits: Limits) -> FileTable:
             # Tables side by side need not have the same ages, so a column may start or end blank.

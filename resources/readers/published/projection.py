@@ -1,4 +1,4 @@
-"""Carries a base table on with its scale, and says the formula in words."""
+"""Projects a base table into later years with its improvement scale, and writes the formula."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -45,7 +45,11 @@ class ProjectedRates:
 
 
 def base_year(section: PublishedBasisSettings, table: ListedTable, place: str) -> int:
-    """Return the year of a base table. Only the Danish benchmark's is taken from its file."""
+    """Return the year of a base table's rates, from which the improvements start.
+
+    It is the setting `level_year`. Only for the Danish benchmark may the file's name give it
+    instead.
+    """
     if year := section.level_year or (is_benchmark(table) and year_in_name(table.path)):
         return year
     in_title = base_year_in_title(table)
@@ -135,7 +139,11 @@ class _Projector:
         *,
         is_only_sex: bool,
     ) -> ImprovementScale:
-        """Read the scale that two settings name, which is used from `year` on, and check it."""
+        """Read and check an improvement scale, and record its table under `role`.
+
+        `files` and `setting` name its file and its table, and `keys` are their keys in the
+        settings, for messages. Its sign is checked on the years after `year`.
+        """
         base = self._base.table
         preferences = scales.preferences([base], self._section.sheet)
         table = self._files.table_for(
@@ -158,7 +166,11 @@ class _Projector:
         return scale
 
     def _check_ages(self, table: ListedTable, scale: ImprovementScale) -> None:
-        """Refuse a scale that stops so far short of the table's ages that its ends cannot hold."""
+        """Refuse a scale that lacks too many of the base table's ages.
+
+        Its first and last rates stand in for other ages, which is allowed only below 65 and at the
+        oldest ages. The Danish benchmark's two files must have exactly the same ages.
+        """
         ages = self._base.figures.ages
         both = f"{self._base.table.path} has ages {spans(ages)}, but {table.path} has"
         if is_benchmark(self._base.table):
@@ -219,7 +231,11 @@ def project(
     sex: Sex,
     year: int,
 ) -> ProjectedRates:
-    """Carry a sex's base table of `year` on with the basis's improvements."""
+    """Project one sex's base table, whose rates are those of `year`, with the basis's scale.
+
+    `bases` has the base table of each sex. With `remove_improvements`, the table is first taken
+    back to an earlier year.
+    """
     base = bases[sex]
     is_only_sex = len(bases) == 1
     projector = _Projector(files, section, sex, base)

@@ -24,9 +24,10 @@ def is_same(first: ListedTable, second: ListedTable) -> bool:
 
 
 def preferences(mortality: Sequence[ListedTable], sheet: str | None) -> list[Preference]:
-    """Return what tells a scale from the other things in its file, such as the `mortality`.
+    """Return the tests by which `choose` tells a scale from the other tables in its file.
 
-    `sheet` is the sheet of the basis's table, which the Danish benchmark's two files share.
+    `mortality` has the base tables, which cannot be the scale. `sheet` is the sheet of the basis's
+    table, whose name the Danish benchmark's two files share.
     """
     return [
         lambda table: not any(is_same(table, used) for used in mortality),
@@ -60,7 +61,11 @@ def check_sign(table: ListedTable, scale: ImprovementScale, base_year: int) -> N
 
 
 def read_scale(table: ListedTable, sex: Sex, form: ImprovementForm | None) -> ImprovementScale:
-    """Read one sex's scale. Without a `form` it is a reduction, and a trend is refused."""
+    """Read one sex's yearly improvements, as fractions.
+
+    `form` says how a rate changes mortality. Without it, a rate f multiplies q by 1 - f each year,
+    and a table that calls itself a trend is refused as ambiguous.
+    """
     require(
         table.content in (None, "scale"),
         f"{table.place}: '{table.name}' is not filed as an improvement scale. Give the scale of "

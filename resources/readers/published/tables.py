@@ -54,9 +54,9 @@ class Mortality:
 
 
 def preferences(section: PublishedBasisSettings) -> list[Preference]:
-    """Return what tells a basis's table from the other things that its file holds.
+    """Return the tests by which `choose` tells a basis's table from the rest of its file.
 
-    None of these picks between two tables of mortality that are meant for different lives.
+    None of them chooses between two tables of mortality that are meant for different lives.
     """
 
     def holds_mortality(table: ListedTable) -> bool:
@@ -91,7 +91,10 @@ def preferences(section: PublishedBasisSettings) -> list[Preference]:
 
 
 def _values(table: ListedTable, section: PublishedBasisSettings) -> Values:
-    """Return what a table holds, as the settings or the file say, and ask if neither does."""
+    """Return whether a table holds q, survivors or intensities.
+
+    The setting `values` or the file must say so, and the two must not contradict each other.
+    """
     said = _VALUES.get(table.content)
     if table.content is not None and said is None:
         require(
@@ -130,7 +133,10 @@ def _values(table: ListedTable, section: PublishedBasisSettings) -> Values:
 
 
 def _are_survivors(values: Floats) -> bool:
-    """Return whether every column starts on a power of ten and only falls, as no q does."""
+    """Return whether the values must be survivors l(x), and cannot be chances of dying.
+
+    That is so if every column starts on a power of ten, never rises, and falls to half or less.
+    """
     for column in np.nan_to_num(values).T:
         alive = np.trim_zeros(column, "f")
         if len(alive) < 10 or alive[0] < 1 or np.log10(alive[0]) % 1:
@@ -169,7 +175,10 @@ def _from_survivors(table: ListedTable, figures: Figures) -> Mortality:
 
 
 def _unit(table: ListedTable, section: PublishedBasisSettings) -> int:
-    """Return the number of lives that a table's rates are per, by the setting or else its title."""
+    """Return the number of lives that a table's rates refer to, such as 1,000, or else 1.
+
+    The setting `per` gives it, or else the table's title.
+    """
     in_title = next((per for per, unit in _UNITS.items() if unit.search(table.words)), None)
     require(
         section.per in (None, 1) or in_title in (None, section.per),

@@ -246,10 +246,10 @@ def _figures(table: _Table, place: str, _: Sex, limits: Limits) -> Figures:
 
 
 def _against_declared(table: _Table, place: str) -> tuple[list[str], list[str]]:
-    """Return notes and doubts on the axes that do not run as the table declares.
+    """Compare the ages and years that a table holds with the ranges that it declares.
 
-    Values that stop short of the declared ends may have been lost. A table that goes beyond them
-    has a wrong label.
+    This returns notes and doubts. A table that goes beyond its range has only a wrong label, and
+    gets a note. One that stops short may have lost values, and gets a doubt.
     """
     notes = []
     doubts = []
@@ -269,7 +269,10 @@ def _against_declared(table: _Table, place: str) -> tuple[list[str], list[str]]:
 
 
 def _listed(path: Path, name: str, content_type: str, tables: list[_Table]) -> list[ListedTable]:
-    """List a file's tables, and refuse a file that has none for single ages."""
+    """Describe each of a file's tables as a `ListedTable`.
+
+    A file of an abridged table is refused. A select table is listed, but refused if it is chosen.
+    """
     content = _content(path, content_type)
     require(tables, f"{path} holds no table. {_AGAIN}")
     require(

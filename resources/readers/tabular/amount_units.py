@@ -140,16 +140,12 @@ def title_unit(title: str) -> AmountUnit:
 
 
 def remark_unit(remark: str) -> AmountUnit:
-    """Return the unit in a remark apart from the table, which counts only if it mentions
-    amounts.
-    """
+    """Return the unit in a remark outside the table, if the remark speaks of amounts."""
     return title_unit(remark) if re.search(_AMOUNTS, words(remark)) else AmountUnit()
 
 
 def field_unit(text: str) -> AmountUnit:
-    """Return the unit in a field that holds one and nothing else, such as 'per maand' or
-    'cents'.
-    """
+    """Return the unit in a field that holds nothing but a unit, such as 'per maand'."""
     rest = re.sub(r"\W", "", without_unit(text))
     return AmountUnit() if rest or len(text) < 4 else header_unit(text)
 

@@ -40,7 +40,10 @@ def without_date(header: str) -> str:
 
 
 def repeated_dates(texts: Sequence[str]) -> list[date]:
-    """Return the readings of the date that all of a column's `texts` hold, if they hold one."""
+    """Return the date that all of a column's `texts` hold, or nothing if they differ.
+
+    If day and month could be either way round, both readings are returned.
+    """
     return list(dates_in(texts[0])) if len(set(texts)) == 1 else []
 
 

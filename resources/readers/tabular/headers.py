@@ -15,11 +15,15 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class Header:
-    """A row that may be a table's header. `found` has the positions that match each column."""
+    """A row that may be a table's header.
+
+    `matches` has, for each column's name, the positions of the texts in this row that could be that
+    column.
+    """
 
     grid: Grid
     row: int
-    found: Mapping[str, list[int]]
+    matches: Mapping[str, list[int]]
 
     @property
     def texts(self) -> list[str]:
@@ -34,7 +38,7 @@ class Header:
     def require_once(self, names: Iterable[str]) -> None:
         """Refuse the header if two of its texts match one of the columns `names`."""
         for name in names:
-            if len(at := self.found.get(name, [])) > 1:
+            if len(at := self.matches.get(name, [])) > 1:
                 raise InputError(
                     f"{self.place}: both '{self.texts[at[0]]}' and '{self.texts[at[1]]}' could be "
                     f"the column {name}. Choose one by its header or its letter, as in columns = "
@@ -114,7 +118,7 @@ def find_header(
             row for grid in grids for row in headers(grid, patterns, user_headers) if any(row.texts)
         ]
         require(rows, f"{grids[0].place} is empty. Check that it is the right file.")
-        raise explain(max(rows, key=lambda row: len(row.found)))
+        raise explain(max(rows, key=lambda row: len(row.matches)))
     (grid, first), *others = taken
     require(
         not others,

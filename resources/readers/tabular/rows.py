@@ -173,7 +173,7 @@ class FileTable:
 
     @property
     def percent_signs(self) -> tuple[int, int]:
-        """The number of fields that have a % sign, and the number that may have one."""
+        """The number of fields with a % sign, and of all fields, in the columns that allow one."""
         texts = []
         for _, columns in self._read_fields():
             for column, fields in columns.items():
@@ -183,7 +183,7 @@ class FileTable:
 
     @property
     def spellings(self) -> list[str]:
-        """The decimal mark and the order of dates that the rows read so far have shown."""
+        """The decimal mark and order of dates in the rows read so far, written as settings."""
         chosen = [(_CHOICES[column.kind], reading) for column, reading in self._reading.items()]
         return [f'{key} = "{choices[reading]}"' for (key, choices, _), reading in chosen]
 
@@ -281,9 +281,10 @@ class FileTable:
                 yield [_trimmed(block.columns[at].text) for at in positions]
 
     def _refuse_unit_note(self, row: int) -> None:
-        """Refuse an unreadable row in other words if it is a note such as 'amounts x 1000'.
+        """Refuse a row that cannot be read if it is a note on the unit, such as 'amounts x 1000'.
 
-        The usual advice, to delete the row, would lose the unit.
+        It needs a message of its own, since the usual advice, to delete the row, would lose the
+        unit.
         """
         block = next(b for b in self.grid.blocks(self._first_row, self._width) if row in b.rows)
         at = int((block.rows == row).argmax())

@@ -29,7 +29,7 @@ def _sex_and_rest(label: str) -> tuple[str | None, str]:
 
 
 def _pairs(labels: Sequence[str]) -> list[tuple[int, int]]:
-    """Return the positions of each men's label and women's label that are otherwise the same."""
+    """Return the positions of each pair of labels that differ only in their sex, men's first."""
     parsed = list(enumerate(map(_sex_and_rest, labels)))
     return [
         (men, women)
@@ -69,13 +69,17 @@ def _on_sheets(
 def _without_a_column_of_values(
     grids: Sequence[Grid], value: FileColumn, form: FileFormat
 ) -> dict[str, FileTable] | None:
-    """Return each sex's table if there is just one pair of sheets or of columns, or else None."""
+    """Return each sex's table from a file in which no single table of `value` was found.
+
+    The file must have exactly one pair of sheets, or of columns, for men and women. Otherwise the
+    result is None.
+    """
     if len(sheets := _pairs([grid.name for grid in grids])) == 1:
         return _on_sheets(grids, sheets[0], value, form)
     for grid in grids:
         for header in headers(grid, {"age": AGE.pattern}, form.columns):
             pairs = _pairs(header.texts)
-            if "age" in header.found and len(pairs) == 1 and value.name not in form.columns:
+            if "age" in header.matches and len(pairs) == 1 and value.name not in form.columns:
                 return _in_columns(grids, value, form, [header.texts[at] for at in pairs[0]])
     return None
 

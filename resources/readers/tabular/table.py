@@ -49,7 +49,7 @@ def _no_header(
     names = ", ".join(f"'{user_headers.get(name, name)}'" for name in missing) or "we know"
     example = missing[0] if missing else "age"
     remedy = f'Add it, or name its header in the settings: columns = {{ {example} = "..." }}.'
-    if not header.found:
+    if not header.matches:
         place = header.grid.place
         return InputError(f"{place}: there is no header row with a column {names}. {remedy}")
     seen = ", ".join(filter(None, header.texts[:30]))
@@ -75,17 +75,17 @@ def find_table(grids: Sequence[Grid], columns: Sequence[FileColumn], form: FileF
     needed = [c.name for c in columns if c.required or form.columns.get(c.name)]
 
     def missing(row: Header) -> list[str]:
-        return [name for name in needed if name not in row.found]
+        return [name for name in needed if name not in row.matches]
 
     header = find_header(
         grids,
         patterns,
         form.columns,
-        lambda row: row if row.found and not missing(row) else None,
+        lambda row: row if row.matches and not missing(row) else None,
         lambda row: _no_header(row, missing(row), form.columns),
     )
     header.require_once(patterns)
-    positions = {c: header.found[c.name][0] for c in columns if c.name in header.found}
+    positions = {c: header.matches[c.name][0] for c in columns if c.name in header.matches}
     return FileTable(header.grid, header.row, positions, form)
 
 

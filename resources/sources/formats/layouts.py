@@ -149,7 +149,7 @@ def _values(headers: Sequence[str], roles: Mapping[str, list[int]]) -> list[Valu
 
 def _layout(header: Header, mapping: Mapping[str, str]) -> Layout | None:
     """Return the layout that a candidate header row gives, or None if it lacks a needed column."""
-    headers, roles = header.texts, header.found
+    headers, roles = header.texts, header.matches
     values = _values(headers, roles)
     if not values:
         return None
@@ -179,7 +179,7 @@ def _refuse_mistakes(place: str, text: str) -> None:
 
 def _no_layout(header: Header, mapping: Mapping[str, str]) -> InputError:
     """Return the error that explains why even the best candidate for a header row will not do."""
-    grid, roles = header.grid, header.found
+    grid, roles = header.grid, header.matches
     if "onderwerp" in (header_key(text) for row in grid.head for text in row):
         return InputError(
             f"{grid.place} has StatLine's table layout, which depends on how the table was "

@@ -40,7 +40,10 @@ def _in_titles(table: MembersTable) -> Iterator[date]:
 
 
 def _in_column(table: MembersTable, position: int) -> list[date]:
-    """Return the date that all the rows that are kept have in a column that is not read."""
+    """Return the readings of the one date that an unused column has in its first rows.
+
+    For a column that the setting `rows` chooses by, they are the dates that it keeps.
+    """
     if position in table.filters:
         return [day for text in table.filters[position] for day in dates_in(text)]
     return repeated_dates(table.first_texts(position))
@@ -51,10 +54,11 @@ def _could_be_valuation_date(day: date, year: int) -> bool:
 
 
 def stated_dates(table: MembersTable, year: int) -> list[date]:
-    """Return the dates that a sheet gives as its own, if it is used for about `year`.
+    """Return the dates that a sheet seems to give as its valuation date.
 
-    A date with a label goes first. Without one, a column counts if all its rows have one month's
-    end or 1 January, and a title or a sheet's name if it has a 31 December.
+    A date with a label, such as 'Peildatum', goes first. Without one, a column counts if its first
+    rows all have the same month's end or turn of the year, and a title or a sheet's name if it has
+    a 31 December. Such a date is ignored if it is more than ten years from `year`.
     """
     labelled = []
     unlabelled = []

@@ -1,4 +1,7 @@
-"""Finds amounts and birth dates in a members file that stand out from the rest, as fillers do."""
+"""Finds amounts and birth dates in a members file that stand out from the rest.
+
+They are often fillers: values such as 999999 or 1 January 1900 that stand for 'unknown'.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -36,7 +39,7 @@ class LargestAmounts:
         self._largest: Floats = np.zeros((3, 0))
 
     def add(self, rows: MemberRows) -> None:
-        """Take in a batch of rows."""
+        """Keep those of a batch's amounts that are among the largest so far."""
         amounts = getattr(rows, self.name)
         at = np.flatnonzero((amounts > 0) & (rows.count > 0))
         self._count += len(at)
@@ -78,7 +81,7 @@ class BirthDates:
         self._row = np.zeros(len(self._members), np.int64)
 
     def add(self, rows: MemberRows) -> None:
-        """Take in a batch of rows whose ages have been checked."""
+        """Count a batch's members by their day of birth. Their ages must have been checked."""
         at = np.flatnonzero(self._dated[rows.sheet])[::-1]
         days = np.minimum(np.round(rows.age[at] * _DAYS).astype(np.int64), len(self._members) - 1)
         is_new = self._members[days] == 0

@@ -33,7 +33,12 @@ def rows_in_words(number: int) -> str:
 
 
 def person_key(sex: Floats, age: Floats) -> Floats:
-    """Pack sex and day of birth into one number, with room to add the logarithm of an amount."""
+    """Return a number by which rows without an id can be matched on sex and date of birth.
+
+    `age` is the exact age on 1 January. The keys are multiples of 100, so that a caller can add the
+    logarithm of a pension. One sort then puts the rows of the same person with nearly the same
+    pension side by side.
+    """
     return 100 * (np.round(age * 366) + np.round(sex * 2) * 100_000)
 
 
@@ -50,7 +55,10 @@ def _repeats(parts: list[Hashes]) -> int:
 
 
 def _references(table: MembersTable) -> list[int]:
-    """Return the unused columns that differ in most of the first rows, as a policy number does."""
+    """Return the positions of up to three unused columns that may identify a row.
+
+    Those differ in most of the first rows, as a policy number does, and hold no dates.
+    """
     positions = []
     for at in table.unused_positions:
         texts = table.first_texts(at)
@@ -60,7 +68,10 @@ def _references(table: MembersTable) -> list[int]:
 
 
 class Repeats:
-    """Gathers a few numbers for each row, batch by batch, and then looks for repeats in them."""
+    """Finds members who are in a file twice, with or without a column of ids.
+
+    Give it each batch with `add`, which keeps a few numbers for each row, and then call `doubts`.
+    """
 
     def __init__(
         self, tables: Sequence[MembersTable], form: MembersFormat, *, joins_rows: bool
@@ -118,7 +129,7 @@ class Repeats:
         self._amounts_with_id.append(amounts.astype(np.float32))
 
     def _add_without_id(self, rows: MemberRows, has_birth_dates: bool) -> None:
-        """Record what rows without an id look like."""
+        """Record the sex, age and pension of rows without an id, to find rows that look alike."""
         self._lookalikes.append(hashed(rows.sex, rows.age, rows.count, rows.pension))
         if len(self._amounts_seen) < 1000:
             self._amounts_seen.update(rows.pension[:1000].tolist())
@@ -181,7 +192,10 @@ class Repeats:
             )
 
     def _on_references(self) -> Iterator[str]:
-        """Yield a message if rows repeat a member and a value that hardly any others share."""
+        """Yield a message if rows repeat another's sex, age, pension and policy number.
+
+        Any column from `_references` serves as a policy number, unless many of its values repeat.
+        """
         for header, (values, members) in self._referenced.items():
             repeats = _repeats(members)
             if repeats and _repeats(values) < sum(map(len, values)) / 3:
@@ -191,9 +205,11 @@ class Repeats:
                 )
 
     def _on_the_same_people(self) -> Iterator[str]:
-        """Yield a message if too many rows have one sex and birth date, and nearly one pension.
+        """Yield a message if the same people seem to be listed twice, as on two valuation dates.
 
-        What chance gives is counted in the same way, between each birth date and the next.
+        It counts the pairs of rows with the same sex and birth date and nearly the same pension.
+        The number of pairs that chance would give is counted in the same way, between each birth
+        date and the next.
         """
         keys = np.sort(np.concatenate([*self._people_without_id, np.zeros(0)]))
         if len(keys) < 4:

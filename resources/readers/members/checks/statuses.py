@@ -22,7 +22,7 @@ class UnpaidStatuses:
         self._without_pension: dict[str, float] = defaultdict(float)
 
     def add(self, rows: MemberRows, batch: Rows) -> None:
-        """Take in a batch as it stands in the file."""
+        """Count a batch's members by their status code, before a member's rows are joined."""
         table = self._tables[rows.sheet[0]]
         waiting = ~rows.in_payment & (rows.status != Status.DECEASED) & (rows.survivors > 0)
         codes, code_of = [""], np.zeros(len(rows), np.int64)
@@ -41,7 +41,10 @@ class UnpaidStatuses:
                 counts[who + sheet] += count
 
     def doubts(self) -> Iterator[str]:
-        """Yield a message for each status in which most members, and at least two, have none."""
+        """Yield a message for each status in which most members have no pension.
+
+        One such member is not enough.
+        """
         for who, count in self._without_pension.items():
             if count >= 2 and count > self._with_pension[who]:
                 yield f"most members {who} have no pension. Move it from the column that has it."

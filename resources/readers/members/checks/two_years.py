@@ -39,7 +39,7 @@ def _by_person(persons: Persons, links: Hashes) -> pd.DataFrame:
 
 
 def _first_row(people: pd.DataFrame) -> str:
-    """Return the first of these people's rows, and how many more there are."""
+    """Write the place of these people for a message, such as 'row 12 and 3 more'."""
     more = f" and {len(people) - 1:,} more" if len(people) > 1 else ""
     return f"row {people['row'].min()}{more}"
 

@@ -105,7 +105,7 @@ _MEANINGS = {
     "pension_type": "which kind of pension a row's amount is",
     "partner_pension": "the yearly amount that a partner gets after the member's death",
 }
-_FOUND_BY_CODES = ("status", "pension_type")
+_KNOWN_BY_CODES = ("status", "pension_type")
 
 
 def _holds_codes(column: FileColumn, texts: Sequence[str]) -> bool:
@@ -115,7 +115,9 @@ def _holds_codes(column: FileColumn, texts: Sequence[str]) -> bool:
     return known >= 0.8 * len(texts) > 0
 
 
-def _has_own_dates(table: FileTable, at: int, year: int | None, retirement_age: int) -> bool:
+def _has_unusual_retirements(
+    table: FileTable, at: int, year: int | None, retirement_age: int
+) -> bool:
     """Return whether the dates in column `at` show a retirement at another age than the usual.
 
     Only the first rows are looked at, and only dates after 1 January of `year` count.
@@ -157,9 +159,11 @@ def _holds_terms_of_work(table: FileTable, at: int) -> bool:
 
 
 def _resembled_column(table: FileTable, at: int, columns: Mapping[str, FileColumn]) -> str | None:
-    """Return the name of the column that the unused one `at` looks like, or None.
+    """Return the name of the member's column that the unused column at `at` looks like, or None.
 
-    It is judged by its header and by the texts in its first rows.
+    It is judged by its header and by the texts in its first rows. A column that the file already
+    has, or that the settings switch off, is not suggested, but an amount may be a second part of a
+    pension.
     """
     header = words(table.headers[at])
     texts = table.first_texts(at)
@@ -172,7 +176,7 @@ def _resembled_column(table: FileTable, at: int, columns: Mapping[str, FileColum
         accounted_for.add("date_of_death")
     if _EMPLOYMENT.search(header) and "status" in header and _holds_terms_of_work(table, at):
         return None
-    for name in _FOUND_BY_CODES:
+    for name in _KNOWN_BY_CODES:
         if (
             name not in accounted_for
             and not _PERSONAL.search(header)
@@ -237,7 +241,7 @@ def unused_doubts(
         elif (
             "retirement_age" not in table
             and _RETIREMENT_DATE.search(words(header))
-            and _has_own_dates(table, at, year, retirement_age)
+            and _has_unusual_retirements(table, at, year, retirement_age)
         ):
             yield (
                 f"the column '{header}' is not used, but has members retire at another age than "
