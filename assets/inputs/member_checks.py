@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from longevity.assets.framework.step import Check
-from longevity.funds.totals import ANONYMOUS, ControlTotals, differences_from
+from longevity.funds.totals import ANONYMOUS, ControlTotals, differences_from, parts_to_hide
 from longevity.members import ORPHAN, WIDOW, Members
 from longevity.types import SEXES
 from longevity.warehouse.records import Finding, Headline
@@ -76,15 +76,16 @@ def change_finding(now: ControlTotals, before: ControlTotals | None) -> Finding:
 def control_totals(members: Members, year: int, before: ControlTotals | None) -> Iterator[Headline]:
     """Yield the headline figures of a fund: in total, against last year, and by status and sex.
 
-    `before` has last year's totals, if there are any. A fund, or a status and sex, of a single
-    person gets its count but no amounts.
+    `before` has last year's totals, if there are any. A fund, or a status and sex, gets its count
+    but no amounts if those would reveal one person's pension.
     """
     fund = ControlTotals.of(members)
     yield Headline(f"Members on 1 January {year}", fund.members, ",.0f")
     if fund.members < ANONYMOUS:
         return
     yield Headline("Total pension", fund.pension, ",.0f")
-    yield Headline("Mean pension", fund.mean_pension, ",.0f" if fund.mean_pension >= 100 else ".2f")
+    mean_format = ",.0f" if fund.mean_pension >= 100 else ".2f"
+    yield Headline("Mean pension", fund.mean_pension, mean_format)
     for label, total in (("partner pension", fund.partner_pension), ("capital", fund.capital)):
         if total:
             yield Headline(f"Total {label}", total, ",.0f")
@@ -92,14 +93,18 @@ def control_totals(members: Members, year: int, before: ControlTotals | None) ->
     if before and before.members and before.pension:
         yield Headline("Members against last year", fund.members / before.members - 1, "+.1%")
         yield Headline("Total pension against last year", fund.pension / before.pension - 1, "+.1%")
-    for retired, status in enumerate(("Not yet in payment", "In payment")):
-        for sex in SEXES:
-            part = ControlTotals.of(
-                members.select((members.retired == retired) & (members.sex == sex))
-            )
-            if part.members:
-                yield Headline(f"{status}: members, {sex}", part.members, ",.0f")
-            if part.members >= ANONYMOUS:
-                mean_format = ",.0f" if fund.mean_pension >= 100 else ".2f"
-                yield Headline(f"{status}: total pension, {sex}", part.pension, ",.0f")
-                yield Headline(f"{status}: mean pension, {sex}", part.mean_pension, mean_format)
+    parts = {
+        (status, sex): ControlTotals.of(
+            members.select((members.retired == retired) & (members.sex == sex))
+        )
+        for retired, status in enumerate(("Not yet in payment", "In payment"))
+        for sex in SEXES
+    }
+    hidden = parts_to_hide({key: part.members for key, part in parts.items()})
+    for (status, sex), part in parts.items():
+        if not part.members:
+            continue
+        yield Headline(f"{status}: members, {sex}", part.members, ",.0f")
+        if (status, sex) not in hidden:
+            yield Headline(f"{status}: total pension, {sex}", part.pension, ",.0f")
+            yield Headline(f"{status}: mean pension, {sex}", part.mean_pension, mean_format)

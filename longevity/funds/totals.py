@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 from longevity.members import Members
 
@@ -13,6 +14,21 @@ USUAL_AGEING = 5
 AMOUNT_TOLERANCE = 0.001
 # Below this many members, a total or a mean would be one person's.
 ANONYMOUS = 1.5
+
+_Part = TypeVar("_Part")
+
+
+def parts_to_hide(members: Mapping[_Part, float]) -> set[_Part]:
+    """Return the parts of a fund whose amounts, beside its total, would reveal one person's.
+
+    `members` has the number of members in each part.
+    """
+    hidden = {part for part, count in members.items() if 0 < count < ANONYMOUS}
+    shown = [part for part, count in members.items() if count >= ANONYMOUS]
+    if shown and 0 < sum(members[part] for part in hidden) < ANONYMOUS:
+        # Otherwise the hidden amount would be the total less the others.
+        hidden.add(min(shown, key=members.__getitem__))
+    return hidden
 
 
 def differences_from(

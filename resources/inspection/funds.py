@@ -8,7 +8,7 @@ import numpy as np
 
 from longevity.basis import OLDEST_AGE
 from longevity.errors import InputError
-from longevity.funds.totals import ANONYMOUS, differences_from
+from longevity.funds.totals import ANONYMOUS, differences_from, parts_to_hide
 from longevity.members import AMOUNTS
 from longevity.partners import AssumedPartners
 from longevity.resources.inspection.columns import Row, SheetProfile, values_left_out
@@ -60,27 +60,13 @@ def _sums_by_status(reading: MembersReading) -> Floats:
     return sums
 
 
-def _statuses_to_hide(members: Floats) -> set[str]:
-    """Return the statuses whose total amounts would reveal one person's pension.
-
-    `members` has the number of members in each of `_STATUSES`.
-    """
-    counts = dict(zip(_STATUSES, members, strict=True))
-    hidden = {status for status, count in counts.items() if 0 < count < ANONYMOUS}
-    shown = [status for status, count in counts.items() if count >= ANONYMOUS]
-    if shown and 0 < sum(counts[status] for status in hidden) < ANONYMOUS:
-        # Otherwise the hidden amount would be the total less the others.
-        hidden.add(min(shown, key=counts.__getitem__))
-    return hidden
-
-
 def _totals_rows(sums: Floats) -> Iterator[Row]:
     """Yield a line of totals for each status, and one for the entire fund.
 
     An amount that would reveal one person's is None.
     """
     total = sums.sum(axis=0)
-    hidden = _statuses_to_hide(sums[:, 0])
+    hidden = parts_to_hide(dict(zip(_STATUSES, sums[:, 0], strict=True)))
     for status, figures in zip((*_STATUSES, "all"), (*sums, total), strict=True):
         if figures[0]:
             row: Row = {"status": status}

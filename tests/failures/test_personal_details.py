@@ -6,6 +6,8 @@ from contextlib import closing
 from support import DEMO, FUND, make_workspace, query
 from typer.testing import CliRunner
 
+from longevity import Members
+from longevity.assets.inputs.member_checks import control_totals
 from longevity.pipelines.cli import app
 from longevity.pipelines.stored import chosen_updates
 from longevity.reports.report import report_page
@@ -38,3 +40,18 @@ def test_a_tiny_fund_gives_no_member_away(tmp_path):
     [update] = chosen_updates(Workspace.open(folder), 2024, ())
     charts = [c for _, c in report_page(update).charts() if c.title.startswith("Wealth")]
     assert {age for chart in charts for line in chart.marks for age in line.x} == {75}
+
+
+def test_a_lone_members_pension_is_not_the_total_less_the_other_parts():
+    members = Members.grouped(
+        sex=["male", "female", "male"],
+        age=[70, 70, 40],
+        count=[1, 3, 50],
+        pension=[9000, 7000, 2000],
+        retired=[True, True, False],
+    )
+    shown = {line.label: line.value for line in control_totals(members, 2025, None)}
+    parts = [value for label, value in shown.items() if ": total pension" in label]
+    assert shown["In payment: members, male"] == 1
+    assert parts == [50 * 2000]
+    assert shown["Total pension"] - sum(parts) == 9000 + 3 * 7000
