@@ -72,6 +72,7 @@ class BacktestUnit(Unit):
     serves=BacktestUnit,
     tables=[BACKTESTS, BACKTEST_FORECASTS],
     deps=[MORTALITY_DATA, YIELD_CURVES],
+    activity="Testing past forecasts",
     group="models",
     version="3",
     checks=[COMPLETE],

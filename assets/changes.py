@@ -354,6 +354,7 @@ def _figures(unit: Unit) -> dict[str, float]:
     serves=ChangeUnit,
     tables=[LAST_YEAR_RESULTS],
     deps=[BEST_ESTIMATES, FUND_LIABILITIES, Earlier(BEST_ESTIMATES), Earlier(FUND_LIABILITIES)],
+    activity="Comparing with last year",
     group="valuation",
     version="1",
 )
@@ -430,6 +431,7 @@ def _table_path(unit: ChangeUnit) -> tuple[TablePath, list[str]]:
         *(MORTALITY_DATA, FUND_EXPERIENCE, FUND_MEMBERS),
         *map(Earlier, (MORTALITY_DATA, FUND_EXPERIENCE, FUND_MEMBERS, YIELD_CURVES)),
     ],
+    activity="Explaining the year's changes",
     group="valuation",
     version="2",
     checks=[ATTRIBUTED, ON_OLD_TABLE],

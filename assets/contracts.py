@@ -287,6 +287,7 @@ def _headlines(realised: ContractYear, data_year: int) -> Iterator[Headline]:
         # It reads last year alone, but Dagster marks only direct dependants as stale.
         Earlier(CONTRACT_RESULTS, LONGEST_CHAIN - 1),
     ],
+    activity="Sharing results among capitals",
     group="sharing",
     version="2",
     checks=[CONSERVED, LAWFUL, COMPLETE],

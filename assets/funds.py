@@ -158,6 +158,7 @@ class FundUnit(SharedUnit):
     serves=FundUnit,
     tables=TABLES,
     deps=[FUND_MEMBERS, BEST_ESTIMATES, YIELD_CURVES],
+    activity="Valuing the fund",
     group="valuation",
     version="1",
 )
@@ -205,6 +206,7 @@ def fund_liabilities(unit: FundUnit) -> Outcome:
     serves=FundUnit,
     tables=[SENSITIVITIES],
     deps=[FUND_MEMBERS, MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES],
+    activity="Trying other assumptions",
     group="valuation",
     version="1",
 )

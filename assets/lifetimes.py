@@ -55,6 +55,7 @@ class LifetimesUnit(Unit):
     serves=LifetimesUnit,
     tables=[EXPECTED_LIFETIMES],
     deps=[MODEL_FITS, BEST_ESTIMATES],
+    activity="Simulating life expectancy",
     group="funding",
     version="3",
     checks=[DRAWS_USED],

@@ -120,6 +120,7 @@ class FactorsUnit(_OfFactors):
     serves=FactorsUnit,
     tables=[OPTION_FACTORS],
     deps=[BEST_ESTIMATES, YIELD_CURVES, PARTNER_FREQUENCIES],
+    activity="Computing the option factors",
     group="valuation",
     version="1",
 )
@@ -160,6 +161,7 @@ class FactorsChangeUnit(_OfFactors):
     serves=FactorsChangeUnit,
     tables=[OPTION_FACTOR_CHANGES],
     deps=[OPTION_FACTORS, Earlier(OPTION_FACTORS)],
+    activity="Comparing the option factors",
     group="valuation",
     version="1",
 )

@@ -196,6 +196,7 @@ def _headlines(measure: PlanMeasure, simulated: Simulated, mixes: pd.DataFrame) 
     serves=PlanDesignUnit,
     tables=TABLES,
     deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES, FUND_MEMBERS],
+    activity="Comparing partner pension plans",
     group="simulation",
     version="4",
 )

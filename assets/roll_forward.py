@@ -129,6 +129,7 @@ def _assumptions(fund: FundUnit) -> LiabilityAssumptions:
         *(FUND_MEMBERS, BEST_ESTIMATES, YIELD_CURVES),
         *map(Earlier, (FUND_MEMBERS, BEST_ESTIMATES, YIELD_CURVES)),
     ],
+    activity="Rolling the liability forward",
     group="valuation",
     version="1",
     checks=[ADDS_UP],

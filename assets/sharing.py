@@ -130,6 +130,7 @@ def _left_out(unit: SharedUnit, refused: Mapping[tuple[str, str], str]) -> list[
     serves=SharedUnit,
     tables=[ADJUSTMENT_FACTORS, ADJUSTMENT_PATHS],
     deps=[FUND_MEMBERS, *UPDATES],
+    activity="Working out who pays",
     group="sharing",
     version="1",
     checks=[CONSERVED, APPLICABLE],
@@ -181,6 +182,7 @@ def adjustment_factors(unit: SharedUnit) -> Outcome:
     serves=SharedUnit,
     tables=[BIOMETRIC_RETURNS],
     deps=[ADJUSTMENT_FACTORS, FUND_MEMBERS, *UPDATES],
+    activity="Computing gains and losses by age",
     group="sharing",
     version="1",
     checks=[BALANCED],
@@ -212,6 +214,7 @@ def _spread(risk: MicroRisk) -> dict[str, float]:
     serves=SharedUnit,
     tables=[MICRO_DISTRIBUTIONS, COHORT_MICRO_DISTRIBUTIONS],
     deps=[ADJUSTMENT_FACTORS, FUND_MEMBERS, *UPDATES],
+    activity="Measuring chance in members' deaths",
     group="sharing",
     version="1",
 )

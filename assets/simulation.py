@@ -356,6 +356,7 @@ def _findings(unit: SimulationUnit, failures: Mapping[str, Counter[str]]) -> lis
     serves=SimulationUnit,
     tables=TABLES,
     deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES, FUND_MEMBERS],
+    activity="Simulating future mortality",
     group="simulation",
     version="3",
     checks=[ALL_USED, ENOUGH_USED, TAILS],

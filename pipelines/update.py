@@ -120,7 +120,7 @@ class _Command:
 
             def show(step: Step) -> None:
                 running.advance(len(begun) - running.done)
-                running.describe(f"Computing {step.name.replace('_', ' ')}")
+                running.describe(step.activity)
                 begun.append(step)
 
             planner.on_step = show

@@ -47,6 +47,7 @@ ALL_SCENARIOS = Check("all_scenarios_made", "No scenario had to be left out.", "
     serves=BasisUnit,
     tables=[BEST_ESTIMATES],
     deps=[MODEL_FITS, PUBLISHED_TABLES, FUND_EXPERIENCE],
+    activity="Making the mortality table",
     group="tables",
     version="1",
 )
@@ -94,6 +95,7 @@ def _distributions(unit: BasisUnit, scenarios: Sequence[Scenario]) -> pd.DataFra
     serves=BasisUnit,
     tables=[SHOCK_SCENARIOS, PREVIOUS_ESTIMATES, SCENARIO_SURVIVAL, UPDATE_DISTRIBUTIONS],
     deps=[MODEL_FITS, BEST_ESTIMATES, YIELD_CURVES],
+    activity="Making shocked and stressed tables",
     group="tables",
     version="2",
     checks=[ALL_SCENARIOS],

@@ -53,6 +53,7 @@ class ExperienceStudyUnit(Unit):
     serves=ExperienceStudyUnit,
     tables=[EXPERIENCE_ESTIMATES, EXPERIENCE_RATES],
     deps=[FUND_EXPERIENCE, PUBLISHED_TABLES, YIELD_CURVES],
+    activity="Comparing the fund's own deaths",
     group="models",
     version="1",
     checks=[AS_DEFINED],

@@ -154,6 +154,7 @@ def _refitted_updates(
     serves=FittedBasisUnit,
     tables=[MODEL_FITS, MODEL_PARAMETERS, FITTED_RATES, LONG_TERM_RATE_EFFECTS],
     deps=[MORTALITY_DATA, FUND_EXPERIENCE, YIELD_CURVES],
+    activity="Fitting the mortality model",
     group="models",
     version="3",
     checks=[CONVERGED, PLAUSIBLE, CONTINUES, REFITS, AS_DEFINED, FEW_ZEROS, NAMED, *TABLE_CHECKS],

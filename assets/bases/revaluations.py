@@ -25,6 +25,7 @@ from longevity.warehouse.tables.inputs import (
     serves=RevaluedUnit,
     tables=[ANNUITY_REVALUATIONS],
     deps=UPDATES,
+    activity="Valuing pensions on each table",
     group="valuation",
     version="1",
     checks=[INTEREST],
@@ -70,6 +71,7 @@ def by_horizon(deviation: Deviations, retirement_age: int, cohort_age: int) -> d
     serves=RevaluedUnit,
     tables=[DEVIATION_RATES_BY_AGE, DEVIATION_RATES_BY_HORIZON],
     deps=[dependency for dependency in UPDATES if dependency is not YIELD_CURVES],
+    activity="Comparing survival on each table",
     group="valuation",
     version="1",
 )

@@ -120,6 +120,7 @@ class TableChangeUnit(RevaluedUnit):
     serves=TableChangeUnit,
     tables=[CHANGED_TABLES],
     deps=[MORTALITY_DATA, FUND_EXPERIENCE, PUBLISHED_TABLES, YIELD_CURVES],
+    activity="Preparing a change of table",
     group="tables",
     version="1",
 )

@@ -80,6 +80,7 @@ class Step:
     serves: type
     tables: tuple[Table, ...]
     deps: tuple[Table | Earlier, ...]
+    activity: str
     group: str
     version: str
     checks: tuple[Check, ...]
@@ -111,6 +112,7 @@ def step(
     serves: type[_U],
     tables: Sequence[Table],
     deps: Sequence[Table | Earlier],
+    activity: str,
     group: str,
     version: str,
     checks: Sequence[Check] = (),
@@ -119,7 +121,10 @@ def step(
 
     It can read the tables in `deps`, what their steps hand on, and its unit's settings. Raise
     `version` when a result changes: a stored year that is run again is then computed again.
+
+    `activity` is what a command's progress display says while the step runs, such as "Valuing the
+    fund". About 36 characters fit on a terminal of 80 columns.
     """
     return lambda compute: Step(
-        compute, serves, tuple(tables), tuple(deps), group, version, tuple(checks)
+        compute, serves, tuple(tables), tuple(deps), activity, group, version, tuple(checks)
     )

@@ -231,6 +231,7 @@ _HEADLINES = {
     serves=ProductUnit,
     tables=[PRODUCT_QUOTES, PRODUCT_PAYMENTS, PRODUCT_RISKS],
     deps=[MODEL_FITS, BEST_ESTIMATES],
+    activity="Pricing pension products",
     group="guarantees",
     version="3",
     checks=[FUNDED],
@@ -304,6 +305,7 @@ def _history_headlines(history: Sequence[PaymentYear]) -> list[Headline]:
     serves=ProductUnit,
     tables=[PRODUCT_HISTORY, PRODUCT_DEVIATIONS_BY_AGE, PRODUCT_DEVIATIONS_BY_HORIZON],
     deps=[BEST_ESTIMATES, Earlier(BEST_ESTIMATES, LONGEST_CHAIN), PREVIOUS_ESTIMATES],
+    activity="Following a pension over the years",
     group="guarantees",
     version="1",
 )

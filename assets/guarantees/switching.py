@@ -87,6 +87,7 @@ class SwitchingUnit(InputUnit):
     serves=SwitchingUnit,
     tables=[SWITCHING_FITS, SWITCHING_EFFECTS],
     deps=[],
+    activity="Analysing members' choices",
     group="guarantees",
     version="1",
     checks=[ENOUGH],

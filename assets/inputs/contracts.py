@@ -62,7 +62,14 @@ def scales_from_frame(frame: pd.DataFrame) -> dict[str, AgeScale]:
     return scales
 
 
-@step(serves=ScalesUnit, tables=[CONTRACT_SCALES], deps=[], group="data", version="1")
+@step(
+    serves=ScalesUnit,
+    tables=[CONTRACT_SCALES],
+    deps=[],
+    activity="Storing the contract's rules by age",
+    group="data",
+    version="1",
+)
 def contract_scales(unit: ScalesUnit) -> Outcome:
     """Stores the protection and weights that a contract gives by age.
 

@@ -154,6 +154,7 @@ def interest_finding(valuation: Valuation) -> Finding:
     serves=CurveUnit,
     tables=[YIELD_CURVES],
     deps=[],
+    activity="Checking the yield curve",
     group="data",
     version="1",
     checks=[LEVEL, DATED],

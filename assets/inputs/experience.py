@@ -220,6 +220,7 @@ def _problems(unit: ExperienceUnit) -> Iterator[str]:
     serves=ExperienceUnit,
     tables=[FUND_EXPERIENCE],
     deps=[MORTALITY_DATA, PUBLISHED_TABLES],
+    activity="Checking the fund's own deaths",
     group="data",
     version="1",
     checks=[CREDIBLE, PLAUSIBLE],

@@ -43,7 +43,14 @@ class FrequenciesUnit(InputUnit):
         return cls(planner.host, name, year, unit_inputs)
 
 
-@step(serves=FrequenciesUnit, tables=[PARTNER_FREQUENCIES], deps=[], group="data", version="1")
+@step(
+    serves=FrequenciesUnit,
+    tables=[PARTNER_FREQUENCIES],
+    deps=[],
+    activity="Storing the partner frequencies",
+    group="data",
+    version="1",
+)
 def partner_frequencies(unit: FrequenciesUnit) -> Outcome:
     """Stores the partner frequencies that a set of option factors names.
 

@@ -403,6 +403,7 @@ class MembersFiles:
     serves=MembersUnit,
     tables=[FUND_MEMBERS],
     deps=[MORTALITY_DATA, PUBLISHED_TABLES, Earlier(FUND_MEMBERS)],
+    activity="Checking the members",
     group="data",
     version="2",
     checks=[HAS_RIGHTS, *ON_THE_FILE, TOTALS_AGREE, STEADY, ON_RETIREE_RATES],

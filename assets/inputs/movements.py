@@ -128,6 +128,7 @@ class MovementsUnit(InputUnit):
     serves=MovementsUnit,
     tables=[FUND_MOVEMENTS],
     deps=[FUND_MEMBERS, PUBLISHED_TABLES, Earlier(FUND_MEMBERS)],
+    activity="Counting who joined, left or died",
     group="data",
     version="1",
 )

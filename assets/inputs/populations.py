@@ -126,7 +126,14 @@ def _revised(planner: Planner, name: str, cells: pd.DataFrame) -> pd.DataFrame:
     return both[~same].reset_index(drop=True)
 
 
-@step(serves=PopulationUnit, tables=[SOURCE_FILES], deps=[], group="data", version="2")
+@step(
+    serves=PopulationUnit,
+    tables=[SOURCE_FILES],
+    deps=[],
+    activity="Recording the source files",
+    group="data",
+    version="2",
+)
 def source_files(unit: PopulationUnit) -> Outcome:
     """Records the checksums and citations of each population's files.
 
@@ -156,6 +163,7 @@ def _revisions(revised: pd.DataFrame) -> list[str]:
     serves=PopulationUnit,
     tables=[MORTALITY_DATA, REVISED_CELLS, PROVISIONAL_YEARS],
     deps=[SOURCE_FILES],
+    activity="Checking deaths and exposures",
     group="data",
     version="3",
     checks=[COMPLETE, STEADY, UNREVISED, FINAL],

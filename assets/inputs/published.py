@@ -162,6 +162,7 @@ def _agree(unit: PublishedTableUnit) -> Finding:
     serves=PublishedTableUnit,
     tables=[PUBLISHED_TABLES],
     deps=[],
+    activity="Checking the published tables",
     group="data",
     version="2",
     checks=[LEVEL, RISES, AS_FILED, AS_INTENDED, FITS, AGREE],

@@ -108,14 +108,16 @@ def one_year_capital(
     next_year = NextYear(cohorts, estimate)
     size = estimate.model.innovation_size
     shocks = split(size, 1, seed, _SLOPES)
-    slopes = np.array(list(run_chunks(runner, next_year.slope, shocks, "Refitting after shocks")))
+    slopes = np.array(
+        list(run_chunks(runner, next_year.slope, shocks, "Finding what raises the liability"))
+    )
     direction = slopes / np.linalg.norm(slopes) if slopes.any() else np.eye(size)[0]
     chunks = split(paths, CHUNK_SIZE, seed, _YEARS)
     rank = (1 - CONFIDENCE) * paths - 0.5
     outcomes: list[tuple[float, bool]] = []
     for start in range(0, len(chunks), CHUNKS_A_ROUND):
         work = partial(next_year.losses, direction, paths)
-        description = f"Refitting bad years, round {start // CHUNKS_A_ROUND + 1}"
+        description = f"Simulating bad years, round {start // CHUNKS_A_ROUND + 1}"
         parts = run_chunks(runner, work, chunks[start : start + CHUNKS_A_ROUND], description)
         this_round = [outcome for part in parts for outcome in part]
         outcomes += this_round

@@ -138,7 +138,7 @@ def _adverse(
     """
     draws = split(projection.study.adverse_draws + 1, 1, projection.study.seed, _DRAWS)
     work = partial(_measures, projection)
-    (base, _), *drawn = run_chunks(runner, work, draws, "Drawing parameters")
+    (base, _), *drawn = run_chunks(runner, work, draws, "Trying other model parameters")
     adverse = {}
     for case, centre in base.items():
         low, high = np.quantile(

@@ -18,6 +18,7 @@ from support import COMMAND, DEMO, FUND, compute, docs_page, longevity, make_wor
 from typer.main import get_command
 from typer.testing import CliRunner
 
+from longevity.assets import STEPS
 from longevity.pipelines import cli
 
 if os.name == "nt":
@@ -224,7 +225,7 @@ def test_a_backfill_without_history_shows_its_years_and_steps_and_starts_no_dags
     with Terminal(tmp_path, "backfill", "--from", 2021, "--to", 2024, "--no-history") as terminal:
         assert terminal.finish() == 0
     assert re.search(r"Data year 202\d .* \d of 4, \d to go", terminal.written)
-    assert "Computing " in terminal.written
+    assert any(step.activity in terminal.written for step in STEPS)
     assert terminal.text.startswith("The results are sound.")
     assert "Data year 2021-2024: new results were stored." in terminal.text
     assert "Fund main, data year 2024" in terminal.text

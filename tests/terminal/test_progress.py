@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from longevity import progress, read_members
+from longevity.assets import STEPS
 from longevity.pipelines.screen.console import err
 from longevity.pipelines.screen.progress_bars import ProgressBars
 from longevity.simulation.chunks import Cores, run_chunks, split
@@ -100,3 +101,17 @@ def test_the_bars_show_each_task_under_way_and_what_remains():
     assert year.endswith("3 of 20, 17 to go")
     assert file.endswith("8.0 MB of 80.0 MB")
     assert len(file) < 80
+
+
+def test_every_step_says_what_it_does_in_words_that_fit_beside_its_bar():
+    for step in STEPS:
+        with (
+            progress.listening(bars := ProgressBars()),
+            progress.task("Updating"),
+            progress.task("Data year 2007", total=20),
+            progress.task(step.activity, total=len(STEPS)),
+            err.console.capture() as captured,
+        ):
+            err.console.print(bars)
+        assert step.activity in captured.get()
+    assert len({step.activity for step in STEPS}) == len(STEPS)
