@@ -236,6 +236,16 @@ def simulate(
 
     `best_estimates` is the mean over the sources of what is measured on their best estimates.
     Only the first `examples` replicates of each source are kept; the seed gives back the others.
+
+    >>> import longevity as lg
+    >>> from longevity.simulation.chunks import Cores
+    >>> from longevity.simulation.valuations import Valuations
+    >>> estimate = lg.best_estimate(lg.synthetic_population(), lg.Basis(model="poisson-lee-carter"))
+    >>> measure = Valuations.of([estimate], lg.Valuation(interest=0.02))
+    >>> simulated = simulate([Source.of(estimate, Sampling(replicates=200))], measure, Cores(2))
+    >>> upper = simulated.summaries["annuity"].quantile(0.975)  # indexed by sex and age
+    >>> f"{upper.value[0, 67]:.1f}"
+    '15.5'
     """
     with one_blas_thread():
         # The first measurement loads the compiled loops, or compiles them, which takes seconds.
