@@ -19,7 +19,10 @@ from longevity.warehouse.store import Store
 _ANNUITY = (
     (r"Annuity at (\d+), realised", r"Change in an annuity at \1 from this year's update"),
     (r"Annuity at (\d+), booked", r"Change in an annuity at \1 since last year's stored table"),
-    (r"Annuity at (\d+), (?!mortality-(?:down|up) )(.+)", r"Change in an annuity at \1 from \2"),
+    (
+        r"Annuity at (\d+), (?!mortality-(?:down|up) )(.+)",
+        r"Change in an annuity at \1 in the scenario \2",
+    ),
 )
 _SHARED = "All rights if shared in full"
 _NET_CHANGE = "Change in pensions from the new table and the fund's deaths"
@@ -33,7 +36,7 @@ _ROWS: dict[str, Sequence[tuple[str, str]]] = {
         (rf"{_SHARED}, realised", "Change in pensions if all members share this year's update"),
         (rf"{_SHARED}, booked", "Change in pensions if all share the update since last year"),
         (rf"{_SHARED}, mortality-down (.*)", r"Change in pensions if all share a bad next year \1"),
-        (rf"{_SHARED}, (?!mortality-up )(.+)", r"Change in pensions if all share the update \1"),
+        (rf"{_SHARED}, (?!mortality-up )(.+)", r"Change in pensions if all share the scenario \1"),
         (
             r"Transfer from actives to retired, realised, full",
             "Value moved from actives to retired if all share this update",

@@ -121,7 +121,7 @@ def test_the_summary_has_a_table_changes_annuities_and_a_contracts_pensions(tmp_
     )["move"]
     assert male > female > 0.01
     assert under("Table-change switch")[:2] == [
-        f"Change in an annuity at 67 from switch {male:+.2%} {female:+.2%}",
+        f"Change in an annuity at 67 in the scenario switch {male:+.2%} {female:+.2%}",
         "Note: From old to new during 2020, valued on 1 January 2021.",
     ]
     (year,) = query(tmp_path, "FROM contract_results WHERE scenario = 'realised'").itertuples()
