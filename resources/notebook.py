@@ -101,7 +101,7 @@ def read_hmd(path: Path | str, country: str | None = None, **options: Any) -> By
         options: `first_year` and `last_year` leave out the years before and after them.
 
     Returns:
-        The population that `best_estimate` takes: a `MortalityData` for each sex.
+        A `MortalityData` for each sex. This is the population that `best_estimate` takes.
 
     >>> import pathlib, tempfile
     >>> import longevity as lg
@@ -132,7 +132,7 @@ def read_population(path: Path | str | None = None, **options: Any) -> BySex[Mor
             or `population_path`. For a publisher's own download, give its name as `source`.
 
     Returns:
-        The population that `best_estimate` takes: a `MortalityData` for each sex.
+        A `MortalityData` for each sex. This is the population that `best_estimate` takes.
 
     >>> import pathlib, tempfile
     >>> import longevity as lg
@@ -277,7 +277,8 @@ def read_table(
             `values`, `level_year`, `younger`, `closure` or `edition`.
 
     Returns:
-        The tables that `liability` and `table_change` take: a `MortalityTable` for each sex.
+        A `MortalityTable` for each sex. These are the tables that `liability` and `table_change`
+        take.
 
     >>> import pathlib, tempfile
     >>> import longevity as lg

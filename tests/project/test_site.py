@@ -63,6 +63,8 @@ def test_the_reference_describes_every_public_name(site, offline_page):
     # The page explains this type alias in words.
     for name in set(longevity.__all__) - {"Population"}:
         assert offline_page.locator(f'dt[id="longevity.{name}"] + dd').inner_text(), name
+    # Sphinx takes the words before a colon under "Returns:" for a type.
+    assert "return type" not in offline_page.locator("article").inner_text().lower()
 
 
 def test_a_broken_formula_or_link_fails_the_build(tmp_path):

@@ -14,7 +14,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "plain
 myst_enable_extensions = ["dollarmath"]
 # These give a link to a heading the same form as on GitHub.
 myst_heading_anchors = 4
-smartquotes = False
+# Quotes stay as they are typed. The dash is for the one between an argument and its description.
+smartquotes_action = "D"
 
 # Docstrings put code between single backticks, as Markdown does.
 default_role = "literal"

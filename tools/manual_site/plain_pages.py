@@ -27,6 +27,10 @@ def write_formula(translator: HTML5Translator, formula: nodes.Element) -> None:
     mathml = re.sub(
         r"<mi>(?:ln|log|exp)</mi>(?=<mi|<msu)", r'\g<0><mspace width="0.17em" />', mathml
     )
+    # A prime is a raised sign already. As a superscript it would be too small to see.
+    mathml = re.sub(
+        r"<msup>((?:(?!<msup>).)*?<mi>&#x02032;</mi>)</msup>", r"<mrow>\1</mrow>", mathml
+    )
     translator.body.append(f'<div class="formula">{mathml}</div>' if is_block else mathml)
     raise nodes.SkipNode
 
