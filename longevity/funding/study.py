@@ -50,7 +50,7 @@ class FundingStudy:
             make-up.
         risks: The sets of mortality risks to simulate, each with rows of its own. In "micro",
             chance decides who dies. "micro-macro" adds a random table, and "micro-macro-parameter"
-            also random parameters. Only "all" covers everything that moves next year's table, and
+            also random parameters. Only "all" covers every modelled risk in next year's table, and
             later changes of trend. The others give buffers that are exceeded too often.
         adverse_draws: The number of sets of parameters that are drawn for the rows
             `micro-macro-adverse-parameter`. It is 0 for no such rows, or from 20 to 10,000. Take

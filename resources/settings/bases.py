@@ -194,9 +194,10 @@ class ShockSettings(Section):
         confidence: The two shocks lie at the ends of a two-sided interval of this probability. The
             intervals of a back-test have this probability too.
         risks: With `"trend"`, the shocks and the one-year capital cover a surprise in the trend
-            alone. With `"all"`, they cover everything that moves next year's table. Real updates
-            often fall outside the shocks of the trend alone, so the presets that fit a basis have
-            `"all"`. On a published table they always cover the trend alone.
+            alone. With `"all"`, they cover every modelled risk in next year's table, which leaves
+            out a pandemic, revised data and a change of method. Real updates often fall outside the
+            shocks of the trend alone, so the presets that fit a basis have `"all"`. On a published
+            table they always cover the trend alone.
     """
 
     confidence: float = 0.95
