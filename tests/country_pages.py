@@ -1,16 +1,18 @@
-"""The steps that the manual's pages on a country give for valuing one's own fund."""
+"""The steps to which the manual's pages on a country link, for valuing one's own fund."""
 
 from pathlib import Path
 
 import tomlkit
-from manual_reader import SETTINGS
+from manual_reader import SETTINGS, Reader
 from support import query
 
 
 def value_own_fund(reader, year, members, **keys):
     """Put a file with birth dates in place of the preset's members, confirm it, and run."""
     made_up = ("columns", "unused", "amount_factor", "totals")
-    assert reader.says("Delete the keys `{}`, `{}`, `{}` and `{}`".format(*made_up))
+    assert reader.says("(input-files.md#your-own-fund-in-a-preset)")
+    steps = Reader("input-files.md")
+    assert steps.says("Delete the keys `{}`, `{}`, `{}` and `{}`".format(*made_up))
     Path("census.csv").write_text(members, encoding="utf-8")
     settings = tomlkit.parse(SETTINGS.read_text("utf-8"))
     fund = settings["funds"]["example"]
