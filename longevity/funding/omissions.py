@@ -47,7 +47,7 @@ def risk_caution(risk: str) -> str:
     if omitted := omitted_risks(risk):
         return f'The set "{RISK_SETS[risk]}" leaves out {omitted}, so its buffers are too small.'
     return (
-        "The widest set of risks covers chance in members' lifetimes, all that moves next year's "
-        "table, and later changes of trend. It leaves out a pandemic, revised data and a change of "
-        "method."
+        "The widest set of risks covers chance in members' lifetimes, the usual moves of next "
+        "year's table, and later changes of trend. It leaves out a pandemic, revised data and a "
+        "change of method."
     )
