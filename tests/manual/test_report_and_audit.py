@@ -60,8 +60,7 @@ def test_every_example_works_as_written(reader):
         backup.extractall("../restored")
     verdict = json.loads(reader.longevity("verify", "--json", "--workspace", "../restored"))
     assert verdict["ok"]
-    keys = reader.text.partition("Its keys are")[2].partition(".")[0]
-    assert set(re.findall("`(.*?)`", keys)) == verdict.keys()
+    assert set(first_column(reader, "Key")) == verdict.keys()
 
     shutil.copytree("../restored/store", "../auditor/store")
     reader.shell("cd ../auditor\nlongevity verify --repair --recompute")
