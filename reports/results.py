@@ -100,7 +100,12 @@ class Result:
             for unit in units
             if table.name in unit.manifest.tables
         ]
-        return stack(parts).reindex(columns=table.names) if parts else table.empty()
+        if not parts:
+            return table.empty()
+        rows = stack(parts)
+        # An empty column must have the table's type, or it cannot be joined to newer results.
+        types = {name: dtype for name, dtype in table.empty().dtypes.items() if name not in rows}
+        return rows.reindex(columns=table.names).astype(types)
 
     def with_change(self, among: Iterable[Revision]) -> "Result":
         """Return this result joined to its analysis of change since last year, if `among` has one.
@@ -240,6 +245,13 @@ class Update:
             if any(fund.id in change.manifest.upstream for change in unit.upstream):
                 return unit
         return None
+
+    def keeps_change_apart(self, fund: Result) -> bool:
+        """Return whether the fund's analysis of change is stored, but is not joined to the fund.
+
+        That is so if the analysis rests on unsound or synthetic figures, and the fund does not.
+        """
+        return any(fund.id in change.manifest.upstream for change in self.of_kind("fund-change"))
 
     def superseded_inputs(self) -> list[tuple[Result, Revision]]:
         """Return (unit, revision) pairs for the inputs that have since been restated."""
