@@ -4,8 +4,14 @@ from collections.abc import Iterator
 
 from longevity.errors import listed
 from longevity.reports.pages import Notice
-from longevity.reports.results import Update
+from longevity.reports.results import Result, Update
 from longevity.reports.wording import SYNTHETIC
+from longevity.warehouse.store.catalog import UNDATED_KINDS
+
+
+def _with_year(unit: Result) -> str:
+    """Return a result's name as a sentence's subject, with its data year if it belongs to one."""
+    return str(unit) if unit.kind in UNDATED_KINDS else f"{unit}, data year {unit.data_year},"
 
 
 def notices(update: Update) -> Iterator[Notice]:
@@ -18,7 +24,7 @@ def notices(update: Update) -> Iterator[Notice]:
             for source in unit.lineage()
         }
         reasons = [
-            f"{source}, data year {source.data_year}, failed {finding.check}: {finding.message}"
+            f"{_with_year(source)} failed {finding.check}: {finding.message}"
             for source in causes.values()
             for finding in source.failed_checks
             if finding.severity == "error"

@@ -75,8 +75,9 @@ class Headline:
 
     @property
     def text(self) -> str:
-        """The value, formatted for display."""
-        return format(self.value, self.format)
+        """The value, formatted for display. One that rounds to zero never has a minus sign."""
+        text = format(self.value, self.format)
+        return format(0.0, self.format) if text == format(-0.0, self.format) else text
 
 
 @dataclass(frozen=True)

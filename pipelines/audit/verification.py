@@ -226,10 +226,13 @@ class _Audit:
             return
         published = published_catalog(store)
         self._count([store.published_path, warehouse])
-        if published is not None and not is_intact(store.published_path) and warehouse.exists():
+        if published is None or is_intact(store.published_path):
+            self.report(published_damage(store, warehouse))
+        elif warehouse.exists():
             verdict.before_checksums += [store.published_path, warehouse]
         else:
-            self.report(published_damage(store, warehouse))
+            verdict.before_checksums.append(store.published_path)
+            self.report([warehouse])
         is_behind = published != verdict.catalog
         with suppress(DamagedError):
             is_behind |= published_signature_count(store) < len(read_signatures(store))

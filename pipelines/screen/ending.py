@@ -26,6 +26,7 @@ from longevity.resources.inspection.unverified import (
 )
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.records import Manifest, Revision
+from longevity.warehouse.store.catalog import UNDATED_KINDS
 from longevity.warehouse.store.signatures import read_signatures, standing_signature
 
 
@@ -68,9 +69,10 @@ class Ending:
             show_summary(shown, self._changed(), self.workspace)
             out.print(f"\n{where_the_rest_is(shown)}")
         # Many failed checks push the verdict off the screen, and the year shown may be sound.
-        if unsound := {unit.id.data_year for unit in self.units if not unit.sound}:
-            reminder = f"Data year {spans(unsound)} is NOT SOUND: see the failed checks above."
-            out.print(reminder, style="bold red")
+        if unsound := [unit.id for unit in self.units if not unit.sound]:
+            years = {unit.data_year for unit in unsound if unit.kind not in UNDATED_KINDS}
+            subject = f"Data year {spans(years)} is" if years else "Some results are"
+            out.print(f"{subject} NOT SOUND: see the failed checks above.", style="bold red")
         out.print_unwrapped(f"Warehouse: {self.result.warehouse}")
         for path in self.result.reports:
             out.print_unwrapped(f"Report: {path}")

@@ -66,8 +66,9 @@ def _title(units: Sequence[Manifest], changed: Collection[Revision], *marks: str
         cautions.append("up to date")
     if any(unit.synthetic for unit in units):
         cautions.append("synthetic data")
-    if not all(unit.sound for unit in units):
-        cautions.append("NOT SOUND")
+    if unsound := {unit.id.kind for unit in units if not unit.sound}:
+        is_only_the_change = units[0].sound and "members" not in unsound
+        cautions.append("change since last year NOT SOUND" if is_only_the_change else "NOT SOUND")
     first = units[0].id
     title = f"{first.kind.capitalize()} {first.name}, data year {first.data_year}"
     return f"{title} ({', '.join(cautions)})" if cautions else title

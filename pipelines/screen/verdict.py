@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from longevity.errors import spans
 from longevity.pipelines.screen.console import out
 from longevity.warehouse.records import Finding, Manifest
+from longevity.warehouse.store.catalog import UNDATED_KINDS
 
 
 def show_verdict(units: Sequence[Manifest], warnings: Sequence[str]) -> None:
@@ -64,13 +65,14 @@ def synthetic_caution(units: Sequence[Manifest]) -> str:
 
 def show_failed_checks(units: Iterable[Manifest]) -> None:
     """Print each failed check. One that says the same in several years is printed once."""
-    years: dict[tuple[str, Finding], list[int]] = defaultdict(list)
+    years: dict[tuple[str, str, Finding], list[int]] = defaultdict(list)
     for unit in units:
         for finding in unit.findings:
             if finding.accepted or not finding.passed:
-                years[f"{unit.id.kind} {unit.id.name}", finding].append(unit.id.data_year)
-    for (subject, finding), failed_in in years.items():
-        text = f"{finding.check} ({subject}, data year {spans(failed_in)}): {finding.message}"
+                years[unit.id.kind, unit.id.name, finding].append(unit.id.data_year)
+    for (kind, name, finding), failed_in in years.items():
+        when = "" if kind in UNDATED_KINDS else f", data year {spans(failed_in)}"
+        text = f"{finding.check} ({kind} {name}{when}): {finding.message}"
         if finding.accepted:
             out.print(f"Accepted: {text}")
         elif finding.severity == "error":

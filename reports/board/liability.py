@@ -20,6 +20,7 @@ from longevity.warehouse.files import DamagedError
 from longevity.warehouse.tables.funds import FUND_CASH_FLOWS, SOLVENCY_CAPITAL
 
 NEW_TABLE = "New mortality table"
+_CAPITAL = "Solvency II life capital"
 # The board's page has less room for a step's name than the actuary's part.
 _SHORT_WORDS = {
     "corrections": "Corrections to last year",
@@ -62,7 +63,10 @@ def liability_highlight(fund: Result, update: Update, money: Money) -> Highlight
     meaning = "the value of all pensions earned so far"
     sentence = f"The liability on {date} is {money.text(liability)}. It is {meaning}."
     if not liability:
-        sentence = f"The fund has no rights on {date}, so there is nothing to value."
+        sentence = (
+            f"The fund has no rights on {date}, so there is nothing to value. Any personal "
+            "capitals are not part of the liability."
+        )
     elif last_year := fund.last_year:
         opening = fund_liability(last_year)
         change = liability - opening
@@ -152,7 +156,7 @@ def _key_figures(fund: Result, money: Money) -> dict[str, str]:
     if len(payments := fund.rows(FUND_CASH_FLOWS).sort_values("year")["payments"]):
         figures[f"Payments due in the year{unit}"] = money.number(payments.iloc[0])
     if len(capital := fund.rows(SOLVENCY_CAPITAL)["capital"]):
-        figures[f"Solvency II life capital{unit}"] = money.number(capital.iloc[0])
+        figures[f"{_CAPITAL}{unit}"] = money.number(capital.iloc[0])
     if "members" in fund.manifest.checksums:
         groups = fund.store.read_input(fund.id, "members")
         members = groups.loc[groups["year"] == fund.data_year + 1, "count"].sum()
@@ -185,10 +189,11 @@ def key_figures_panel(fund: Result, money: Money) -> PageSection:
     """Return the panel with the fund's key figures, beside last year's if those are stored."""
     this_year = _key_figures(fund, money)
     columns = {str(fund.data_year + 1): this_year}
-    caption = (
-        "The capital is the reserve that an insurer would hold for mortality risks. "
-        "Life expectancy is in years"
-    )
+    caption = "Life expectancy is in years"
+    if any(name.startswith(_CAPITAL) for name in this_year):
+        caption = (
+            f"The capital is the reserve that an insurer would hold for mortality risks. {caption}"
+        )
     if has_improvement(fund.basis):
         caption += ", and normally rises each year."
     else:

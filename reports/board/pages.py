@@ -34,6 +34,9 @@ def _fund_page(fund: Result, update: Update) -> BoardPage:
     if liability:
         highlights.append(pensions_highlight(fund, update, change))
         panels += [who_pays_panel(fund, update, change), uncertainty_panel(fund, update, money)]
+    else:
+        # A contract shares its results over capitals, which members can have without any pension.
+        panels.append(who_pays_panel(fund, update, None))
     assumptions = table_assumptions(fund.basis, brief=True)
     cost_loading = fund.settings.get("fund.cost_loading", 0.0)
     assumptions["Valuation"] = valuation_assumptions(fund.basis, cost_loading)

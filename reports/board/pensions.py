@@ -19,6 +19,10 @@ CHANGE = "+.2%"
 # Rules that pool the retired differ from those that do not only between younger and older ones.
 OLD_AGE = 80
 MAX_CONTRACTS = 2
+_CHANGE_KEPT_APART = (
+    "The comparison with last year's stored table rests on figures that are not sound or are "
+    "synthetic, so only the actuary's part has it."
+)
 
 
 def _is_visible(change: float) -> bool:
@@ -54,6 +58,9 @@ def _why_deaths_are_left_out(fund: Result, update: Update) -> str:
 def pensions_highlight(fund: Result, update: Update, change: PensionChange | None) -> Highlight:
     """Return the net change in pensions as the page's second figure, with its two parts."""
     label = "Pensions, if all members share equally"
+    is_kept_apart = update.keeps_change_apart(fund)
+    if change is None and is_kept_apart:
+        return Highlight(label, "Not shown", _CHANGE_KEPT_APART)
     if change is None:
         sentence = (
             "No earlier mortality table is compared with this one, so neither a new table nor the "
@@ -75,6 +82,8 @@ def pensions_highlight(fund: Result, update: Update, change: PensionChange | Non
         sentence = f"{table}, so this comes from the fund's own deaths."
     if _is_visible(change.net):
         sentence = f"This is the effect of mortality alone, and not yet a decision. {sentence}"
+    if is_kept_apart and change.scenario == "realised":
+        sentence += f" Any change of basis or method is left out. {_CHANGE_KEPT_APART}"
     value = figure(change.net, CHANGE) if _is_visible(change.net) else "No change"
     return Highlight(label, value, sentence)
 

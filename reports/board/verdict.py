@@ -9,6 +9,7 @@ from longevity.reports.notices import restatement_notices, synthetic_notice
 from longevity.reports.pages import Notice
 from longevity.reports.results import FundFacts, Result, Update
 from longevity.reports.wording import SYNTHETIC, capitalised, counted
+from longevity.warehouse.store.catalog import UNDATED_KINDS
 from longevity.warehouse.store.signatures import read_signatures, standing_signature
 
 # More lines than these in one notice would push the page over one sheet of paper.
@@ -36,7 +37,7 @@ def _failures(units: Iterable[Result], severity: str, year: int) -> Iterator[str
     """Yield a line for each failed check of this severity: where it failed, and what it found."""
     for unit in units:
         place = capitalised(str(unit))
-        if unit.data_year not in (year, 0):
+        if unit.data_year not in (year, 0) and unit.kind not in UNDATED_KINDS:
             place += f", data year {unit.data_year}"
         for finding in unit.failed_checks:
             if finding.severity == severity:

@@ -147,7 +147,7 @@ def _table_change(table: Table, first: Result, second: Result) -> TableChange:
         return TableChange(table.name, *counts)
     name = max(gaps, key=lambda column_name: gaps[column_name].abs().max())
     row = gaps[name].abs().idxmax()
-    at = ", ".join(f"{key} {both.loc[row, key]}" for key in keys)
+    at = ", ".join(f"{key} {both.loc[row, key]}" for key in keys if pd.notna(both.loc[row, key]))
     return TableChange(table.name, *counts, name, float(gaps[name][row]), at)
 
 

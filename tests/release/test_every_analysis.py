@@ -57,6 +57,12 @@ def test_its_years_can_be_compared_although_tables_have_gained_columns(pinned, t
         assert "Results" in command(folder, "diff", f"{unit}:{first}", f"{unit}:{last}")
 
 
+def test_a_comparison_leaves_empty_keys_out_of_a_rows_name(pinned, tmp_path):
+    printed = command(pinned.unpack(tmp_path), "diff", "factors/options")
+    assert "commutation-old-age" in printed
+    assert "nan" not in printed.replace(",", " ").split()
+
+
 def test_its_store_alone_gives_every_row_and_all_history(pinned, tmp_path):
     folder = pinned.unpack(tmp_path)
     (folder / "warehouse.duckdb").unlink()

@@ -12,7 +12,10 @@ import pytest
 from outputs import command
 from release.pinned_workspace import PinnedWorkspace, stored_files
 from release.stored_rows import current_revisions
-from support import COMMAND, compute, query
+from support import COMMAND, compute, query, update_store
+from typer.testing import CliRunner
+
+from longevity.pipelines.cli import app
 
 PINNED = PinnedWorkspace("a13eb2a")
 HERE, CURRENT, HISTORY = PINNED.files, PINNED.current, PINNED.history
@@ -95,6 +98,21 @@ def test_a_new_year_builds_on_the_stored_one(folder):
     assert opening + steps.change.sum() == pytest.approx(closing, rel=1e-9)
     booked = "FROM adjustment_factors WHERE data_year = 2024 AND scenario = 'booked'"
     assert len(query(folder, booked)) > 0
+
+
+def test_a_new_year_is_exported_beside_results_that_lack_a_column(folder):
+    """The stored population is still current, and its checks have no column `accepted`."""
+    update_store(folder, 2024, bases=["demo"])
+    command(folder, "export", "--year", 2024, "--format", "parquet")
+
+    checks = pd.read_parquet(folder / "exports" / "2024-parquet" / "checks.parquet")
+    assert set(checks.kind[checks.accepted.isna()]) == {"population"}
+    assert not checks.accepted.dropna().any()
+
+
+def test_without_the_warehouse_nothing_else_is_called_damaged(folder):
+    printed = CliRunner().invoke(app, ["verify", "--json", "--workspace", str(folder)]).stdout
+    assert [damage["file"] for damage in json.loads(printed)["damaged"]] == ["warehouse.duckdb"]
 
 
 def liability(folder, fund, year):

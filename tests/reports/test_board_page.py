@@ -11,6 +11,7 @@ from longevity.reports.notes import plain_sentences
 from longevity.reports.pages import Waterfall
 from longevity.reports.report import is_up_to_date, write_report
 from longevity.resources.workspace import Workspace
+from longevity.warehouse.records import Headline
 
 YEARS = range(2023, 2075)
 BASES = f"""
@@ -140,6 +141,67 @@ def test_deaths_in_the_closing_file_alone_count_in_the_liability_only(tmp_path):
     assert "result on mortality" not in board
     # Half of this fund has died, so a check on its members fails, and the page must say which.
     assert "on this page. Members main: Since last year the fund has changed" in board
+
+
+# The q of one age is so far out of line that the table fails a check.
+UNSOUND_OLD = {"old.csv": FILES["old.csv"].replace("\n61,0.011", "\n61,0.311")}
+FITTED = """
+[populations.demo]
+source = "demo"
+[bases.demo]
+population = "demo"
+model = "poisson-lee-carter"
+ages = [60, 95]
+max_age = 100
+"""
+
+
+def test_a_move_from_an_unsound_table_is_said_to_be_left_out(tmp_path):
+    settings = f"""{FITTED}{BASES.partition("[table_changes")[0]}{NO_STRESSES}"""
+    for name, basis in (("fitted", "demo"), ("published", "new")):
+        settings += f"""[funds.{name}]
+            members = {{ 2024 = "2024.csv", 2025 = "2025.csv" }}
+            basis = {{ 2024 = "old", 2025 = "{basis}" }}
+            """
+    update_store(make_workspace(tmp_path, settings, FILES | UNSOUND_OLD), 2023)
+    printed = folded(command(tmp_path, "run", "--year", 2024, "--no-history"))
+    fitted, published = board_of(tmp_path).split("For the board")[1:]
+
+    assert "This fund's liability is sound." in published
+    assert "Fund published, data year 2024 (change since last year NOT SOUND)" in printed
+    assert "share equally Not shown The comparison with last year's stored table" in published
+    assert "Any change of basis or method is left out." in fitted
+    # A published table belongs to no data year, and the user never ran the year before its first.
+    assert "table_plausible (published-table old):" in printed
+    assert "Data year 2024 is NOT SOUND" in printed
+    assert "data year 2022" not in words(report_html(tmp_path))
+
+
+def test_a_fund_with_only_capitals_gets_its_contracts_change(tmp_path):
+    settings = f"""{FITTED}{NO_STRESSES}
+        [funds.main]
+        basis = "demo"
+        members = "members.csv"
+        [contracts.capitals]
+        fund = "main"
+        first_year = 2024
+        protection = "protection.csv"
+        """
+    files = {
+        "members.csv": "sex,age,count,pension,capital\nfemale,75,800,0,200000\n",
+        "protection.csv": "age,protection\n60,0\n67,1\n",
+    }
+    update_store(make_workspace(tmp_path, settings, files), 2024)
+    sql = "SELECT retired_change FROM contract_results WHERE scenario = 'realised'"
+    change = query_store(tmp_path, sql).iloc[0, 0]
+    board = board_of(tmp_path)
+    assert f"has its own rules, which give {change:+.2%} for pensioners." in board
+    assert "The capital is the reserve" not in board
+
+
+def test_a_headline_that_rounds_to_zero_has_no_minus_sign():
+    texts = [Headline("Transfer", value, "+,.0f").text for value in (-1e-9, -0.6)]
+    assert texts == ["+0", "-1"]
 
 
 def test_a_table_without_improvement_is_not_said_to_have_a_trend(moved):
