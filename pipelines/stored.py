@@ -1,9 +1,10 @@
 """This module chooses the stored results that a report or an export covers."""
 
 from collections.abc import Collection, Sequence
+from functools import cache, partial
 
 from longevity.annuities import Valuation
-from longevity.assets import GRAPH
+from longevity.assets import GRAPH, STEPS
 from longevity.assets.bases.unit import BasisUnit
 from longevity.assets.framework.runner import Runner
 from longevity.errors import located, require, spans
@@ -11,7 +12,12 @@ from longevity.reports.results import FundFacts, Result, Update, outdated_contra
 from longevity.resources.inspection.unverified import covers_amounts, file_assurances
 from longevity.resources.settings.funds import FundSettings
 from longevity.resources.settings.section import check_reference
+from longevity.resources.sources.archive import Archive
+from longevity.resources.sources.origins import population_origin
 from longevity.resources.workspace import MOVED_STORE_HINT, Workspace
+from longevity.warehouse.files import DamagedError
+from longevity.warehouse.records import Revision
+from longevity.warehouse.store import Store
 from longevity.warehouse.store.losses import read_losses
 from longevity.warehouse.store.recovery import intact_catalog
 from longevity.warehouse.store.signatures import Signature, StoreAsSigned, read_signatures
@@ -39,7 +45,24 @@ def stored_update(workspace: Workspace, year: int, only: Collection[str] = ()) -
         for unit in units
         if unit.kind == "fund"
     }
-    return Update(year, tuple(units), tuple(sorted(set(only))), fund_facts=facts)
+    return Update(
+        year,
+        tuple(units),
+        tuple(sorted(set(only))),
+        fund_facts=facts,
+        check_descriptions={
+            check.name: check.description for step in STEPS for check in step.checks
+        },
+        origin_of=cache(partial(_origin_of, workspace.store)),
+    )
+
+
+def _origin_of(store: Store, population: Revision) -> str:
+    """Return a stored population's country and publisher, or nothing if its revision is lost."""
+    try:
+        return population_origin(Archive(store), store.manifest(population))
+    except DamagedError:
+        return ""
 
 
 def _fund_facts(section: FundSettings, fund: Result, units: Sequence[Result]) -> FundFacts:
@@ -62,6 +85,7 @@ def _fund_facts(section: FundSettings, fund: Result, units: Sequence[Result]) ->
         tuple(dict.fromkeys(unconfirmed)),
         tuple(dict.fromkeys(without_totals)),
         section.how_to_add_year_before(fund.data_year),
+        section.title,
     )
 
 

@@ -5,9 +5,14 @@ from longevity.basis.assumptions import basis_assumptions
 from longevity.basis.model_options import GUIDED_BLEND
 from longevity.errors import listed
 from longevity.reports.measures import has_improvement
-from longevity.reports.results import Result
+from longevity.reports.notes import scale_titles
+from longevity.reports.results import Result, Update
 from longevity.warehouse.records import record_from
 from longevity.warehouse.tables.fits import MODEL_PARAMETERS
+
+# Longer titles would crowd the board's page. The basis's note always gives them in full.
+MAX_SCALE_TITLES_LENGTH = 140
+_TIMINGS = {"advance": "in advance", "arrears": "in arrears"}
 
 
 def is_published(basis: Result) -> bool:
@@ -24,6 +29,8 @@ def table_assumptions(basis: Result, *, brief: bool = False) -> dict[str, str]:
         trend = "with the future improvement that was supplied for it"
         if not has_improvement(basis):
             trend = "without any future improvement"
+        elif 0 < len("".join(titles := scale_titles(basis))) <= MAX_SCALE_TITLES_LENGTH:
+            trend = f"with future improvement from {listed(f'“{title}”' for title in titles)}"
         topics = {
             "Table": f"Mortality follows the published table {basis.name}, {trend}.",
             "Pandemic": "The pandemic counts only as far as that table allows for it.",
@@ -36,8 +43,33 @@ def table_assumptions(basis: Result, *, brief: bool = False) -> dict[str, str]:
     return topics
 
 
+def data_assumptions(basis: Result, update: Update) -> dict[str, str]:
+    """Return the sentence on the country and publisher of a basis's deaths, under its topic.
+
+    There is none for a basis without a population, or if neither is known.
+    """
+    population = ("population", basis.settings.get("basis.population"))
+    for source in basis.manifest.read_from:
+        if (source.kind, source.name) == population and (origin := update.origin_of(source)):
+            return {"Data": f"The population's data are {origin}."}
+    return {}
+
+
+def _payments(basis: Result) -> str:
+    """Return the sentence on how often, when and from which age pensions are taken to be paid."""
+    valuation = basis.manifest.settings["valuation"]
+    timing = valuation.get("timing", "advance")
+    manner = "continuously"
+    if timing in _TIMINGS:
+        manner = f"{valuation.get('frequency', 'yearly')} {_TIMINGS[timing]}"
+    return (
+        f"Pensions are taken to be paid {manner}, and to start at {valuation['retirement_age']} "
+        "unless a members file says otherwise."
+    )
+
+
 def valuation_assumptions(basis: Result, cost_loading: float = 0.0) -> str:
-    """Return the sentence on the interest, the indexation and the costs of a valuation."""
+    """Return the sentences on a valuation's interest, indexation, costs and payments."""
     interest = basis.settings.get("valuation.interest")
     indexation = basis.settings.get("valuation.indexation")
     terms = [
@@ -48,7 +80,7 @@ def valuation_assumptions(basis: Result, cost_loading: float = 0.0) -> str:
     ]
     if cost_loading:
         terms.append(f"{100 * cost_loading:g}% extra for costs")
-    return f"The valuation assumes {listed(terms)}."
+    return f"The valuation assumes {listed(terms)}. {_payments(basis)}"
 
 
 def frozen_trend_year(unit: Result) -> int | None:

@@ -16,6 +16,10 @@ _FILE_NAME = re.compile(r"\S+\.[A-Za-z]{3,7}\b(?!\])")
 _SENTENCE_END = re.compile(r"(?<=\.)\s+(?=[A-Z])")
 # This note quotes the titles and the formula of a published table, whatever signs they hold.
 _HOW_IT_IS_BUILT = "This is how basis "
+# This note says that one year's members file is used in place of another's.
+STAND_IN = re.compile(r"There is no members file for 1 January (\d+): that of (\d+) stands in")
+_SCALE_TITLES = re.compile(r"The scale is '(.*?)' for \w+(?:, and '(.*?)' for \w+)?\.")
+_SEX_AT_THE_END = re.compile(r"[\s,;:-]+(?:fe)?males?$", re.IGNORECASE)
 
 
 def plain_sentences(text: str, unit: Result) -> list[str]:
@@ -38,10 +42,32 @@ def plain_sentences(text: str, unit: Result) -> list[str]:
     return sentences
 
 
+def scale_titles(basis: Result) -> list[str]:
+    """Return the titles that a published basis's files give to its improvement scale.
+
+    Titles that differ only in the sex at their end count as one, which is given without the sex.
+    """
+    for note in basis.manifest.notes:
+        if note.startswith(_HOW_IT_IS_BUILT) and (match := _SCALE_TITLES.search(note)):
+            titles = (_SEX_AT_THE_END.sub("", title) for title in match.groups() if title)
+            return list(dict.fromkeys(titles))
+    return []
+
+
 def stored_notes(unit: Result) -> list[str]:
     """Return the notes of a unit and of its analysis of change, each once."""
     notes = (*unit.manifest.notes, *(unit.change.manifest.notes if unit.change else ()))
     return list(dict.fromkeys(notes))
+
+
+def with_reach(note: str, data_year: int) -> str:
+    """Return a note, with a sentence added if its missing members file leaves the liability alone.
+
+    The sentence is added here and not stored, so that the results of earlier releases get it too.
+    """
+    if (match := STAND_IN.match(note)) and int(match[1]) != data_year + 1:
+        return f"{note} This does not affect the liability on 1 January {data_year + 1}."
+    return note
 
 
 def plain_notes(unit: Result) -> list[str]:
@@ -50,7 +76,7 @@ def plain_notes(unit: Result) -> list[str]:
     A note of which nothing is left is dropped.
     """
     shortened = (" ".join(plain_sentences(note, unit)) for note in stored_notes(unit))
-    return [note for note in shortened if note]
+    return [with_reach(note, unit.data_year) for note in shortened if note]
 
 
 def technical_notes(unit: Result) -> list[str]:

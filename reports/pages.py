@@ -91,7 +91,10 @@ class Highlight:
 
 @dataclass(frozen=True)
 class BoardPage:
-    """One sheet for the board. Its `panels` stand two abreast, and `assumptions` go by topic."""
+    """One sheet for the board. Its `panels` stand two abreast, and `assumptions` go by topic.
+
+    The `footnote` is for the actuary, and stands in small print at the foot of the sheet.
+    """
 
     title: str
     verdict: Notice
@@ -99,6 +102,7 @@ class BoardPage:
     highlights: Sequence[Highlight]
     panels: Sequence[PageSection]
     assumptions: Mapping[str, str]
+    footnote: str = ""
 
 
 @dataclass(frozen=True)

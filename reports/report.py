@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from longevity.errors import listed
+from longevity.reports.assumptions import data_assumptions
+from longevity.reports.board.liability import how_to_get_roll_forward
 from longevity.reports.board.pages import board_pages, lifetimes_table
 from longevity.reports.board.verdict import signature_notices
 from longevity.reports.contracts import contract_sections, history
@@ -111,6 +113,22 @@ def _in_reading_order(units: Sequence[Result]) -> list[Result]:
     return sorted(units, key=place)
 
 
+def _section(unit: Result, update: Update, notes: Sequence[str] | None = None) -> PageSection:
+    """Return a unit's section, with what the update knows of it beyond its stored results."""
+    section = unit_section(unit, notes)
+    title, opening = section.title, []
+    if unit.kind == "fund":
+        if real_name := update.facts_of(unit).title:
+            title += f": {real_name}"
+        if advice := how_to_get_roll_forward(unit, update):
+            opening.append(advice)
+    elif unit.kind == "basis":
+        opening += data_assumptions(unit, update).values()
+    elif unit.kind == "population" and (origin := update.origin_of(unit.id)):
+        title += f": the data are {origin}"
+    return PageSection(title, [*opening, *section.blocks])
+
+
 def _appendix(
     update: Update, shown: Sequence[Result], unused: list[Result]
 ) -> Iterator[PageSection]:
@@ -123,9 +141,8 @@ def _appendix(
     for kind in _DATA_KINDS:
         for unit in update.of_kind(kind):
             fund_notes = said_by_fund(unit.manifest, manifests)
-            yield unit_section(
-                unit, [note for note in stored_notes(unit) if note not in fund_notes]
-            )
+            other_notes = [note for note in stored_notes(unit) if note not in fund_notes]
+            yield _section(unit, update, other_notes)
     if unused:
         how = (
             f"For the whole section on one of these, run: longevity report --basis {unused[0].name}"
@@ -149,10 +166,10 @@ def report_page(update: Update) -> Page:
     scope = f" Only {listed(update.only)}, and what rests on it." if update.only else ""
     synthetic = " (synthetic data)" if all(unit.manifest.synthetic for unit in units) else ""
     return Page(
-        f"Longevity update {update.year}{synthetic}",
+        f"Longevity update for 1 January {update.year + 1}, data year {update.year}{synthetic}",
         f"Data year {update.year}, for valuations on 1 January {update.year + 1}.{scope}",
         notices=[],
-        sections=[*map(unit_section, units), *contract_sections(update)],
+        sections=[*(_section(unit, update) for unit in units), *contract_sections(update)],
         stamp=_stamp(update),
         board=board_pages(update),
         appendix=list(_appendix(update, units, unused)),

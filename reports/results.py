@@ -4,7 +4,7 @@ They come from the store's files and not from warehouse.duckdb, which an analyst
 or edited.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -184,12 +184,14 @@ class FundFacts:
     """What the report says of a fund that is in the settings, and not in its stored results.
 
     `how_to_add_year_before` is a sentence that ends in the command which gives a roll-forward.
+    `title` is the fund's real name, if the settings give one.
     """
 
     currency: str | None = None
     unconfirmed_files: tuple[str, ...] = ()
     files_without_totals: tuple[str, ...] = ()
     how_to_add_year_before: str = ""
+    title: str | None = None
 
 
 @dataclass(frozen=True)
@@ -197,6 +199,9 @@ class Update:
     """The current results of one data year. `only` names the bases, if some were chosen.
 
     With `signature`, they are the results as they were signed, which may since be superseded.
+
+    `check_descriptions` says what each check tests, by its name. `origin_of` gives the country and
+    publisher of a stored population as a phrase, which is empty if they are not known.
     """
 
     year: int
@@ -204,6 +209,8 @@ class Update:
     only: tuple[str, ...] = ()
     signature: Signature | None = None
     fund_facts: Mapping[str, FundFacts] = field(default_factory=dict)
+    check_descriptions: Mapping[str, str] = field(default_factory=dict)
+    origin_of: Callable[[Revision], str] = lambda population: ""
 
     @property
     def store(self) -> Store:

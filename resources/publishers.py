@@ -13,6 +13,7 @@ class Publisher:
 
     Attributes:
         name: The name by which messages call the publisher.
+        full_name: The name by which the report calls it, as it stands in a sentence.
         client: The module in `resources/sources/downloads/` whose function `download(service)`
             fetches the files. It is given by name, so that httpx is imported only for a download.
         url: The address of the service.
@@ -26,6 +27,7 @@ class Publisher:
     """
 
     name: str
+    full_name: str
     client: str
     url: str
     url_variable: str
@@ -39,6 +41,7 @@ class Publisher:
 PUBLISHERS = {
     "hmd": Publisher(
         name="The HMD",
+        full_name="the Human Mortality Database",
         client="hmd_site",
         url="https://www.mortality.org",
         url_variable="LONGEVITY_HMD_URL",
@@ -52,6 +55,7 @@ PUBLISHERS = {
     ),
     "cbs": Publisher(
         name="CBS",
+        full_name="Statistics Netherlands (CBS)",
         client="cbs",
         url="https://opendata.cbs.nl/ODataFeed/odata",
         url_variable="LONGEVITY_CBS_URL",
@@ -60,6 +64,7 @@ PUBLISHERS = {
     ),
     "statbank": Publisher(
         name="StatBank",
+        full_name="Statistics Denmark",
         client="statbank",
         url="https://api.statbank.dk/v1",
         url_variable="LONGEVITY_STATBANK_URL",
@@ -68,6 +73,7 @@ PUBLISHERS = {
     ),
     "eurostat": Publisher(
         name="Eurostat",
+        full_name="Eurostat",
         client="eurostat",
         url="https://ec.europa.eu/eurostat/api/dissemination",
         url_variable="LONGEVITY_EUROSTAT_URL",

@@ -60,7 +60,7 @@ LAYOUT = "Read:"
 HAS_RIGHTS = Check("members_have_rights", "Someone has a pension on each date.", "warning")
 ON_RETIREE_RATES = Check(
     "pensioners_on_retiree_rates",
-    "No pension is in payment at an age where the basis has its table for the younger.",
+    "No pensioner is valued on the death rates of employees, which would overstate the liability.",
     "warning",
 )
 
@@ -221,6 +221,7 @@ class MembersFiles:
             f'members has {spans(dated)}. Add {year} = "..." to it, or run another year.',
         )
         if file_year != year:
+            # reports/notes.py knows this note by its first words.
             self.parts.notes.append(
                 f"There is no members file for 1 January {year}: that of {file_year} stands in as "
                 "a model fund, with the same ages and pensions."

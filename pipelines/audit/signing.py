@@ -1,6 +1,7 @@
 """This module decides whether a data year may be signed, and records the signature."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,11 +17,15 @@ from longevity.reports.results import Update
 from longevity.resources.inspection.unverified import file_assurances
 from longevity.resources.outside import Sources
 from longevity.resources.workspace import Workspace
+from longevity.warehouse.files import DamagedError
 from longevity.warehouse.publish import publish
+from longevity.warehouse.store import Store
 from longevity.warehouse.store.catalog import UNDATED_KINDS
 from longevity.warehouse.store.signatures import Signature, add_signature
 
 MAX_NAME_LENGTH = 200
+# This version refuses to open a store that holds a signature.
+VERSION_WITHOUT_SIGNING = "0.1.0"
 
 
 @dataclass(frozen=True)
@@ -31,11 +36,14 @@ class Signed:
         signature: The signature that was recorded.
         report: The report in the workspace, of which the store now has a copy.
         report_was_edited: Whether that file had been edited, and was written again before signing.
+        locks_out_older_release: Whether the workspace was also used with a release that cannot open
+            it now that it is signed.
     """
 
     signature: Signature
     report: Path
     report_was_edited: bool
+    locks_out_older_release: bool
 
 
 def sign_year(workspace: Workspace, year: int, signed_by: str) -> Signed:
@@ -64,7 +72,17 @@ def sign_year(workspace: Workspace, year: int, signed_by: str) -> Signed:
         revisions = [unit.id for unit in update.units]
         signature = add_signature(store, year, signed_by, revisions, report.read_bytes())
     publish(store, workspace.warehouse_path)
-    return Signed(signature, report, was_edited)
+    return Signed(signature, report, was_edited, _was_used_by_older_release(store))
+
+
+def _was_used_by_older_release(store: Store) -> bool:
+    """Return whether the store has a result from a release that cannot open a signed store."""
+    for revision in store.catalog().stored:
+        # A superseded revision may be damaged or lost, which does not stand in the way of signing.
+        with suppress(DamagedError):
+            if store.manifest(revision).package_version == VERSION_WITHOUT_SIGNING:
+                return True
+    return False
 
 
 def reasons_not_to_sign(workspace: Workspace, update: Update) -> list[str]:

@@ -35,8 +35,13 @@ def sign(
     out.print(f"Data year {year} was {signed.signature}.", style="bold")
     out.print(
         "The workspace keeps the signed results and a copy of the report. A run changes this year "
-        "only with --restate. Older releases of this program no longer open this workspace. This "
-        "is a record, not a cryptographic signature: it does not prove who typed the name."
+        "only with --restate. This is a record, not a cryptographic signature: it does not prove "
+        "who typed the name."
     )
+    if signed.locks_out_older_release:
+        out.print(
+            "An older release of this program has also written to this workspace, and can no "
+            "longer open it. Anyone who still uses that release must upgrade."
+        )
     out.print_unwrapped(f"Report: {signed.report}")
     out.print_unwrapped(f"SHA-256: {signed.signature.report_sha256}")

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from longevity.errors import listed
 from longevity.funds.roll_forward import TABLE_CAUSES
 from longevity.pipelines.screen.console import out
+from longevity.reports.notes import with_reach
 from longevity.reports.pension_change import years_change
 from longevity.reports.report import said_by_fund
 from longevity.reports.results import Result
@@ -25,6 +26,8 @@ _ANNUITY = (
     ),
 )
 _SHARED = "All rights if shared in full"
+_TO_RETIRED = "Transfer from actives to retired, realised, full"
+_TO_ACTIVES = "Transfer from retired to actives, realised, full"
 _NET_CHANGE = "Change in pensions from the new table and the fund's deaths"
 # The kinds of result that get a table, in the order shown, each with its rows. A row is a pattern
 # for the label of a stored headline, and the words to print for it; the first that fits is used.
@@ -37,10 +40,8 @@ _ROWS: dict[str, Sequence[tuple[str, str]]] = {
         (rf"{_SHARED}, booked", "Change in pensions if all share the update since last year"),
         (rf"{_SHARED}, mortality-down (.*)", r"Change in pensions if all share a bad next year \1"),
         (rf"{_SHARED}, (?!mortality-up )(.+)", r"Change in pensions if all share the scenario \1"),
-        (
-            r"Transfer from actives to retired, realised, full",
-            "Value moved from actives to retired if all share this update",
-        ),
+        (_TO_RETIRED, "Value moved from actives to retired if all share this update"),
+        (_TO_ACTIVES, "Value moved from retired to actives if all share this update"),
     ),
     "contract": (
         (r"Reserve on .*", r"\g<0>"),
@@ -86,9 +87,17 @@ def _by_label(headlines: Iterable[Headline]) -> dict[str, dict[str, str]]:
     return figures
 
 
+def _with_direction_in_words(headline: Headline) -> Headline:
+    """Return the transfer as an amount without a sign, whose label says which way it goes."""
+    if headline.label != _TO_RETIRED:
+        return headline
+    label = _TO_ACTIVES if round(headline.value) < 0 else _TO_RETIRED
+    return Headline(label, abs(headline.value), ",.0f")
+
+
 def _in_plain_words(kind: str, headlines: Iterable[Headline]) -> dict[str, dict[str, str]]:
     """Return the figures that `_ROWS` chooses for this kind, in its order and its words."""
-    figures = _by_label(headlines)
+    figures = _by_label(map(_with_direction_in_words, headlines))
     # An update from last year's stored table is worth a row only if no other row gives it.
     for label in [label for label in figures if label.endswith(", booked")]:
         measure = label.removesuffix("booked")
@@ -218,7 +227,7 @@ def show_summary(
                     title,
                     {f"  {label}": by_sex for label, by_sex in _by_label(unit.headlines).items()},
                 )
-        _show_notes(notes)
+        _show_notes(with_reach(note, section[0].id.data_year) for note in notes)
 
 
 def where_the_rest_is(units: Iterable[Manifest]) -> str:

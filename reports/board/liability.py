@@ -87,13 +87,25 @@ def liability_highlight(fund: Result, update: Update, money: Money) -> Highlight
 
 
 def _why_no_roll_forward(fund: Result, update: Update) -> str:
-    """Return the sentences that say why the page has no roll-forward, and how to get one."""
-    year = fund.data_year
+    """Return the sentences that tell the board why the page has no roll-forward."""
     if update.roll_forward_of(fund):
         return (
             "The roll-forward is not shown here, as it rests on figures that are not sound or are "
             "synthetic. The actuary's part has it."
         )
+    if fund.earlier:
+        return f"The steps from the liability on 1 January {fund.data_year} were not computed."
+    return (
+        "This is the fund's first valuation in this series of reports, so there is no earlier "
+        "liability to compare it with."
+    )
+
+
+def how_to_get_roll_forward(fund: Result, update: Update) -> str:
+    """Return the sentences that tell the actuary how to add a roll-forward, if none is stored."""
+    year = fund.data_year
+    if update.roll_forward_of(fund):
+        return ""
     if fund.store.catalog().find("fund", fund.name, year - 1):
         return f"No roll-forward was stored with these results. Run: longevity run --year {year}"
     return update.facts_of(fund).how_to_add_year_before or (
@@ -192,7 +204,8 @@ def key_figures_panel(fund: Result, money: Money) -> PageSection:
     caption = "Life expectancy is in years"
     if any(name.startswith(_CAPITAL) for name in this_year):
         caption = (
-            f"The capital is the reserve that an insurer would hold for mortality risks. {caption}"
+            "The capital is what an insurer in the EU would hold for mortality risks. That rule "
+            f"may not apply to this fund. {caption}"
         )
     if has_improvement(fund.basis):
         caption += ", and normally rises each year."

@@ -1,7 +1,13 @@
 """The board's pages: one for each fund, or one on the tables for an update without funds."""
 
-from longevity.reports.assumptions import table_assumptions, valuation_assumptions
-from longevity.reports.board.liability import key_figures_panel, liability_highlight, movement_panel
+from longevity.reports.assumptions import data_assumptions, table_assumptions, valuation_assumptions
+from longevity.reports.board.liability import (
+    how_to_get_roll_forward,
+    key_figures_panel,
+    liability_highlight,
+    movement_panel,
+)
+from longevity.reports.board.members import members_assumption
 from longevity.reports.board.pensions import pensions_highlight, who_pays_panel
 from longevity.reports.board.risks import table_uncertainty_panel, uncertainty_panel
 from longevity.reports.board.verdict import verdict
@@ -12,7 +18,6 @@ from longevity.reports.measures import (
     months_added,
 )
 from longevity.reports.money import Money
-from longevity.reports.notes import plain_notes
 from longevity.reports.pages import BoardPage, Highlight, PageSection, PageTable
 from longevity.reports.pension_change import years_change
 from longevity.reports.results import Result, Update
@@ -20,8 +25,6 @@ from longevity.reports.wording import PEOPLE, figure
 
 # The assumptions of more bases than these would not fit on the page.
 BASES_IN_WORDS = 3
-# Only a note that the members are not those of the valuation date changes what the figures mean.
-_MODEL_FUND = "model fund"
 
 
 def _fund_page(fund: Result, update: Update) -> BoardPage:
@@ -32,22 +35,25 @@ def _fund_page(fund: Result, update: Update) -> BoardPage:
     highlights = [liability_highlight(fund, update, money)]
     panels = [movement_panel(fund, update, money), key_figures_panel(fund, money)]
     if liability:
-        highlights.append(pensions_highlight(fund, update, change))
+        if pensions := pensions_highlight(fund, update, change):
+            highlights.append(pensions)
         panels += [who_pays_panel(fund, update, change), uncertainty_panel(fund, update, money)]
     else:
         # A contract shares its results over capitals, which members can have without any pension.
         panels.append(who_pays_panel(fund, update, None))
-    assumptions = table_assumptions(fund.basis, brief=True)
+    assumptions = table_assumptions(fund.basis, brief=True) | data_assumptions(fund.basis, update)
     cost_loading = fund.settings.get("fund.cost_loading", 0.0)
     assumptions["Valuation"] = valuation_assumptions(fund.basis, cost_loading)
-    if stand_ins := [note for note in plain_notes(fund) if _MODEL_FUND in note]:
-        assumptions["Members"] = " ".join(stand_ins)
+    if members := members_assumption(fund, update):
+        assumptions["Members"] = members
+    advice = how_to_get_roll_forward(fund, update)
     return BoardPage(
-        f"Fund {fund.name}",
+        update.facts_of(fund).title or f"Fund {fund.name}",
         *verdict(update, fund),
         highlights,
         [panel for panel in panels if panel.blocks],
         assumptions,
+        f"For the actuary: {advice}" if advice else "",
     )
 
 
@@ -93,12 +99,15 @@ def _tables_page(update: Update) -> BoardPage:
             *verdict(update),
             _lifetime_highlights(bases[0]),
             [table_uncertainty_panel(bases[0])],
-            table_assumptions(bases[0]),
+            table_assumptions(bases[0]) | data_assumptions(bases[0], update),
         )
     assumptions = {"Tables": "The actuary's part gives the assumptions of each table."}
     if len(bases) <= BASES_IN_WORDS:
         assumptions = {
-            basis.name: " ".join(table_assumptions(basis, brief=True).values()) for basis in bases
+            basis.name: " ".join(
+                (table_assumptions(basis, brief=True) | data_assumptions(basis, update)).values()
+            )
+            for basis in bases
         }
     return BoardPage(
         "Mortality tables",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from longevity.errors import listed
 from longevity.reports.labels import RULES
-from longevity.reports.measures import roll_forward_steps
+from longevity.reports.measures import fund_liability, roll_forward_steps
 from longevity.reports.pages import Block, Highlight, PageSection, PageTable
 from longevity.reports.pension_change import PensionChange, adopted_table_change
 from longevity.reports.results import Result, Update
@@ -46,8 +46,8 @@ def _why_deaths_are_left_out(fund: Result, update: Update) -> str:
     γ_micro needs the whole year's deaths in the opening file. The roll-forward takes either file's.
     """
     text = (
-        "The fund's own deaths are left out here, as the members file at the start of "
-        f"{fund.data_year} does not record them for the whole year."
+        "The fund's own deaths are left out here, as counting them needs a members file for "
+        f"1 January {fund.data_year} that records that whole year's deaths."
     )
     roll_forward = update.roll_forward_of(fund)
     if roll_forward and roll_forward_steps(roll_forward).get("mortality"):
@@ -55,18 +55,19 @@ def _why_deaths_are_left_out(fund: Result, update: Update) -> str:
     return text
 
 
-def pensions_highlight(fund: Result, update: Update, change: PensionChange | None) -> Highlight:
-    """Return the net change in pensions as the page's second figure, with its two parts."""
+def pensions_highlight(
+    fund: Result, update: Update, change: PensionChange | None
+) -> Highlight | None:
+    """Return the net change in pensions as the page's second figure, with its two parts.
+
+    There is no second figure if the year has no earlier table to compare with.
+    """
     label = "Pensions, if all members share equally"
     is_kept_apart = update.keeps_change_apart(fund)
     if change is None and is_kept_apart:
         return Highlight(label, "Not shown", _CHANGE_KEPT_APART)
     if change is None:
-        sentence = (
-            "No earlier mortality table is compared with this one, so neither a new table nor the "
-            "fund's own deaths are turned into a change in pensions."
-        )
-        return Highlight(label, "Not computed", sentence)
+        return None
     table = "The mortality table brings no change"
     if _is_visible(change.new_table):
         table = f"Of this, {figure(change.new_table, CHANGE)} comes from {_new_table(fund)}"
@@ -117,9 +118,13 @@ def _by_rule(fund: Result, change: PensionChange) -> PageTable:
         for rule in RULES
         if rule in means.index
     ]
+    pool = "the retired" if fund.settings.get("fund.pool_from_age") is None else "those members"
     caption = (
         "Shorter lives than expected raise pensions; longer lives lower them. Each row gives the "
-        "mean change under one way of sharing the new table's effect."
+        "mean change under one way of sharing the new table's effect. In "
+        f"“{RULES['within-cohort']}”, each age group pays for its own longer lives. In "
+        f"“{_rule_name(fund, 'retirees-pooled')}”, {pool} share one change, and each other age "
+        "group pays for itself."
     )
     if change.own_deaths:
         caption += " In every row, all share the result of the fund's own deaths."
@@ -159,6 +164,11 @@ def who_pays_panel(fund: Result, update: Update, change: PensionChange | None) -
     blocks: list[Block] = []
     if change and (_is_visible(change.new_table) or _is_visible(change.own_deaths)):
         blocks.append(_by_rule(fund, change))
+    if fund_liability(fund) and pensions_highlight(fund, update, change) is None:
+        blocks.append(
+            "No change in pensions is computed, as no earlier mortality table is compared with "
+            "this one."
+        )
     if sentences := list(_contract_sentences(fund, update)):
         blocks.append(" ".join(sentences))
     return PageSection("Who gains or pays", blocks)

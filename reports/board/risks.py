@@ -75,7 +75,10 @@ def _next_years_range(basis: Result, change: str) -> str:
         text += " That is the spread of a trend that is not frozen; this table will move less."
     if basis.shock_risks == "all":
         if newest_year_is_capped(basis):
-            text += " After a year with excess deaths, as now, it has proved too narrow."
+            text += (
+                " Do not rely on that as a limit: after a year with excess deaths, as now, it has "
+                "proved too narrow."
+            )
         return f"{text} The range leaves out a pandemic, revised data and a change of method."
     return f"{text} The range covers the trend alone, so real updates often fall outside it."
 

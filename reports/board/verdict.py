@@ -9,6 +9,7 @@ from longevity.reports.notices import restatement_notices, synthetic_notice
 from longevity.reports.pages import Notice
 from longevity.reports.results import FundFacts, Result, Update
 from longevity.reports.wording import SYNTHETIC, capitalised, counted
+from longevity.warehouse.records import Finding
 from longevity.warehouse.store.catalog import UNDATED_KINDS
 from longevity.warehouse.store.signatures import read_signatures, standing_signature
 
@@ -33,16 +34,24 @@ def _results_around(fund: Result, update: Update) -> list[Result]:
     return [unit for unit in update.units if unit.id in around]
 
 
-def _failures(units: Iterable[Result], severity: str, year: int) -> Iterator[str]:
+def _what_failed(finding: Finding, unit: Result, update: Update) -> str:
+    """Return the first sentence of a finding or, if that is technical, what its check tests."""
+    if sentences := plain_sentences(finding.message, unit):
+        return sentences[0]
+    if description := update.check_descriptions.get(finding.check):
+        return f"This test was not met: “{description.replace('`', '')}”"
+    return "see the appendix."
+
+
+def _failures(units: Iterable[Result], severity: str, update: Update) -> Iterator[str]:
     """Yield a line for each failed check of this severity: where it failed, and what it found."""
     for unit in units:
         place = capitalised(str(unit))
-        if unit.data_year not in (year, 0) and unit.kind not in UNDATED_KINDS:
+        if unit.data_year not in (update.year, 0) and unit.kind not in UNDATED_KINDS:
             place += f", data year {unit.data_year}"
         for finding in unit.failed_checks:
             if finding.severity == severity:
-                sentences = plain_sentences(finding.message, unit)
-                yield f"{place}: {sentences[0] if sentences else 'see the appendix.'}"
+                yield f"{place}: {_what_failed(finding, unit, update)}"
 
 
 def _not_sound(title: str, unsound: Sequence[Result], update: Update) -> Notice:
@@ -51,7 +60,7 @@ def _not_sound(title: str, unsound: Sequence[Result], update: Update) -> Notice:
     # An input, such as a fund's members, is read from and so is no part of the lineage.
     inputs = {revision for source in causes.values() for revision in source.manifest.read_from}
     causes |= {unit.id: unit for unit in update.units if unit.id in inputs}
-    reasons = at_most(_failures(causes.values(), "error", update.year), MAX_LINES)
+    reasons = at_most(_failures(causes.values(), "error", update), MAX_LINES)
     return Notice(title, reasons or ["The appendix says why."], grave=True)
 
 
@@ -137,7 +146,7 @@ def verdict(update: Update, fund: Result | None = None) -> tuple[Notice, list[No
         replace(notice, lines=at_most(notice.lines, 1))
         for notice in restatement_notices(replace(update, units=tuple(units)))
     ]
-    if warnings := at_most(_failures(units, "warning", update.year), MAX_LINES):
+    if warnings := at_most(_failures(units, "warning", update), MAX_LINES):
         notices.append(Notice("Warning.", warnings))
     if not fund:
         notices += synthetic_notice(update)

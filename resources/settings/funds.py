@@ -21,6 +21,7 @@ KEYS_BY_YEAR: dict[str, Any] = {
 }
 Names = tuple[str, ...]
 RowValues = tuple[str | int, ...]
+MAX_TITLE_LENGTH = 80
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -187,6 +188,8 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
     in `unused = { 2024 = ["Name"], 2025 = ["Name", "Employer"] }`. Each holds until the next.
 
     Attributes:
+        title: The report calls the fund by this name, such as `"Pensioenfonds Noord"`. It has at
+            most 80 characters. Changing it changes no result.
         members: The members are read from this file. You can also give files by the year on whose 1
             January they hold, as in `{ 2025 = "members.xlsx" }`.
         benchmark: In place of `members`, a model fund is made from the men of this population. They
@@ -204,6 +207,7 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
             earlier year is signed, or already has the fund or its basis.
     """
 
+    title: str | None = None
     members: Files | None = None
     benchmark: str | None = None
     partners: PartnerSettings | None = None
@@ -221,6 +225,10 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
 
     def __post_init__(self) -> None:
         SharingSettings.__post_init__(self)
+        require(
+            self.title is None or 0 < len(self.title.strip()) <= MAX_TITLE_LENGTH,
+            f"title must be the fund's name, in 1 to {MAX_TITLE_LENGTH} characters.",
+        )
         files_by_year("members", self.members)
         self._check_format()
         require(

@@ -65,6 +65,19 @@ def test_signing_records_who_when_the_revisions_and_the_report(confirmed):
     assert verify(confirmed).ok
 
 
+def test_only_a_workspace_that_an_older_release_wrote_to_is_told_of_it(confirmed, monkeypatch):
+    assert "older release" not in sign(confirmed).lower()
+    read_manifest = Store.manifest
+
+    def from_older_release_in_2019(store, revision):
+        manifest = read_manifest(store, revision)
+        is_old = revision.data_year == 2019
+        return replace(manifest, package_version="0.1.0") if is_old else manifest
+
+    monkeypatch.setattr(Store, "manifest", from_older_release_in_2019)
+    assert "An older release of this program has also written" in sign(confirmed, by="Another")
+
+
 def dated(years):
     files = ", ".join(f'{year} = "members.csv"' for year in years)
     return CONFIRMED.replace('members = "members.csv"', f"members = {{ {files} }}")

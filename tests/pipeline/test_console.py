@@ -56,9 +56,9 @@ def test_the_summary_has_the_stored_figures_and_verbose_has_the_rest(tmp_path):
         "male female Complete cohort life expectancy at 65 in 2025",
         f"Change in an annuity at 67 from this year's update {move:+.2%}",
         "Liability on 1 January 2025",
-        "Value moved from actives to retired",
     ):
         assert words in folded(short)
+    assert folded(short).count("Value moved from") == 1
     assert folded(short).count("it is a model fund") == 1
     # An unconfirmed file adds its warning, and a first year the way to a roll-forward.
     assert len(lines) <= 38

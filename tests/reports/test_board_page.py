@@ -2,6 +2,7 @@
 
 import openpyxl
 import pytest
+from board_cases import BASES, FILES, MOVES, board_of, stored
 from outputs import NO_STRESSES, board_words, command, folded, report_html, words
 from support import make_workspace, query_store, update_store
 
@@ -12,50 +13,6 @@ from longevity.reports.pages import Waterfall
 from longevity.reports.report import is_up_to_date, write_report
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.records import Headline
-
-YEARS = range(2023, 2075)
-BASES = f"""
-[bases.old]
-model = "published"
-path = {{ male = "old.csv" }}
-data_year = 2024
-[bases.new]
-model = "published"
-path = {{ male = "new.csv" }}
-data_year = 2024
-[table_changes.edition]
-before = "old"
-after = "new"
-year = 2024
-{NO_STRESSES}
-[funds.main]
-members = {{ 2024 = "2024.csv", 2025 = "2025.csv" }}
-currency = "DKK"
-"""
-MOVES = 'basis = { 2024 = "old", 2025 = "new" }\n'
-
-
-def table(level):
-    """A table from age 60 on which q rises by 10% with each year of age."""
-    rows = (f"{age}{f',{level * 1.1 ** (age - 60):.6f}' * len(YEARS)}\n" for age in range(60, 101))
-    return f"age,{','.join(map(str, YEARS))}\n{''.join(rows)}"
-
-
-FILES = {
-    "old.csv": table(0.01),
-    "new.csv": table(0.009),
-    "2024.csv": "sex,age,count,pension,survivors\nmale,70,1000,20000,960\nmale,85,200,15000,170\n",
-    "2025.csv": "sex,age,count,pension\nmale,71,960,20000\nmale,86,170,15000\n",
-}
-
-
-def stored(folder, basis, *years):
-    update_store(make_workspace(folder, BASES + basis, FILES), *years)
-    return folder
-
-
-def board_of(folder):
-    return board_words(report_html(folder)).replace("−", "-")
 
 
 def gammas(folder):
@@ -120,7 +77,8 @@ def test_a_last_year_on_the_new_table_gives_a_warning_and_still_the_change(tmp_p
 
 def test_a_move_that_the_fund_does_not_make_is_no_part_of_its_change(tmp_path):
     board = board_of(stored(tmp_path, 'basis = "old"\n', 2024))
-    assert "share equally Not computed" in board
+    assert "share equally" not in board
+    assert "No change in pensions is computed" in board
     effect = gammas(tmp_path)["gamma_macro"]
     assert f"A move from old to new in 2024 would change pensions by {effect:+.2%}." in board
 

@@ -199,5 +199,5 @@ def test_the_report_warns_of_next_years_band_after_a_capped_year(tmp_path):
     )
     compute(make_workspace(tmp_path, settings, {"men.csv": "\n".join(rows)}))
     board, _, details = words(report_html(tmp_path)).partition("For the actuary")
-    assert "After a year with excess deaths, as now, it has proved too narrow" in board
+    assert "Do not rely on that as a limit: after a year with excess deaths, as now" in board
     assert "The newest year's deaths were capped" in details

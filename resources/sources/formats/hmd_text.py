@@ -59,6 +59,20 @@ def is_hmd_text(content: bytes) -> bool:
     return header is not None and header[0].lower().split()[-3:] == ["female", "male", "total"]
 
 
+def origin(file: RawFile) -> tuple[str, str]:
+    """Return the country and the database that a file's title names, without reading its counts.
+
+    The country is empty if the title has none, or if the file holds many countries.
+    """
+    top = decode(file.content[:4000])
+    header = _HEADER.search(top)
+    title = top[: header.start()].strip() if header else ""
+    country = "" if header and header[1] else _title_measure(title, file.measure)[1]
+    if "JMD" in title:
+        return country, "the Japanese Mortality Database"
+    return country, PUBLISHERS["hmd"].full_name
+
+
 def _title_measure(title: str, expected: Measure | None) -> tuple[Measure, str]:
     """Return the measure and the country that a file's title names.
 

@@ -1,0 +1,184 @@
+"""The board's page names what its figures rest on, in words that a first reader can follow."""
+
+from dataclasses import replace
+
+import pytest
+from board_cases import BASES, FILES, MOVES, board_of, stored
+from outputs import NO_STRESSES, board_words, command, folded, report_html, words
+from stand_ins import write_hmd
+from support import make_workspace, query_store, update_store
+
+from longevity import InputError
+from longevity.pipelines.screen.summary import _in_plain_words
+from longevity.pipelines.stored import stored_update
+from longevity.reports.assumptions import table_assumptions
+from longevity.reports.board.verdict import verdict
+from longevity.resources.sources.archive import Archive
+from longevity.resources.sources.origins import population_origin
+from longevity.resources.workspace import Workspace
+from longevity.warehouse.records import Finding, Headline
+
+DUTCH = f"""
+[populations.country]
+source = "hmd"
+path = "hmd"
+[bases.ours]
+population = "country"
+model = "lee-carter"
+ages = [60, 90]
+{NO_STRESSES}
+[funds.main]
+basis = "ours"
+members = {{ 2025 = "members.csv" }}
+"""
+MEMBERS = "sex,age,count,pension\nmale,61,{},9000\nmale,75,50,12000\n"
+ORIGIN = "data are for the Netherlands, from the Human Mortality Database"
+
+
+@pytest.fixture(scope="module")
+def dutch(tmp_path_factory):
+    """A first valuation on the HMD's files, without a members file for the start of the year."""
+    folder = tmp_path_factory.mktemp("dutch")
+    write_hmd(folder / "hmd")
+    update_store(make_workspace(folder, DUTCH, {"members.csv": MEMBERS.format(100)}), 2024)
+    return folder
+
+
+def unit_of(folder, kind):
+    return stored_update(Workspace.open(folder), 2024).of_kind(kind)[0]
+
+
+def test_the_country_and_the_publisher_are_named(dutch):
+    html = report_html(dutch)
+    assert f"The population's {ORIGIN}." in board_words(html)
+    assert f"Population country: the {ORIGIN}" in words(html)
+
+
+@pytest.mark.parametrize(
+    ("sections", "origin"),
+    [
+        ({"country": {"source": "statbank"}}, "from Statistics Denmark"),
+        ({"country": {"source": "eurostat", "country": "BE"}}, "for BE, from Eurostat"),
+        ({"country": {"source": "demo"}}, ""),
+        ({"country": {"source": "hmd", "release": "0" * 16}}, "from the Human Mortality Database"),
+        (
+            {"country": {"source": "eurostat", "extend_with": "b"}, "b": {"source": "cbs"}},
+            "from Eurostat, and in later years from Statistics Netherlands (CBS)",
+        ),
+        (
+            {
+                "country": {"source": "sum", "parts": ["a", "b"]},
+                "a": {"source": "file", "country": "Flanders"},
+                "b": {"source": "file", "country": "Wallonia"},
+            },
+            "the sum of those for Flanders and for Wallonia",
+        ),
+        ({}, "for the Netherlands, from the Human Mortality Database"),
+    ],
+)
+def test_only_what_is_known_of_a_populations_origin_is_said(dutch, sections, origin):
+    population = unit_of(dutch, "population")
+    manifest = replace(population.manifest, read_with=sections)
+    assert population_origin(Archive(population.store), manifest) == origin
+
+
+def test_a_first_valuation_is_called_that_and_its_command_is_for_the_actuary(dutch):
+    html = report_html(dutch)
+    board, _, footnote = board_words(html).partition("For the actuary: ")
+    assert "Longevity update for 1 January 2025, data year 2024" in board
+    assert "Why the liability moved This is the fund's first valuation" in board
+    assert "backfill" not in board
+    assert "That rule may not apply to this fund." in board
+    assert "longevity backfill --from 2023 --to 2024" in footnote
+    assert words(html).count("longevity backfill --from 2023 --to 2024") == 2
+
+
+def test_a_missing_opening_file_is_said_to_affect_only_the_change_in_pensions(dutch, tmp_path):
+    board = board_of(dutch)
+    assert "The liability is that of the members on 1 January 2025. For the change in" in board
+    assert "model fund" not in board
+    reach = "This does not affect the liability on 1 January 2025."
+    assert reach in words(report_html(dutch))
+    assert folded(command(dutch, "run", "--no-history")).count(reach) == 1
+    write_hmd(tmp_path / "hmd")
+    settings = DUTCH.replace("{ 2025", '{ 2024 = "before.csv", 2025')
+    files = {"before.csv": MEMBERS.format(90), "members.csv": MEMBERS.format(100)}
+    update_store(make_workspace(tmp_path, settings, files), 2024)
+    assert "stand in" not in board_of(tmp_path)
+    liabilities = "SELECT liability FROM fund_liabilities ORDER BY portfolio"
+    assert query_store(tmp_path, liabilities).equals(query_store(dutch, liabilities))
+
+
+@pytest.mark.parametrize(
+    ("removed", "said"),
+    [('2024 = "2024.csv", ', False), (', 2025 = "2025.csv"', True)],
+)
+def test_a_missing_file_is_mentioned_only_if_a_figure_rests_on_it(tmp_path, removed, said):
+    settings = BASES.replace(removed, "").replace(
+        '[table_changes.edition]\nbefore = "old"\nafter = "new"\nyear = 2024\n', ""
+    )
+    update_store(make_workspace(tmp_path, settings + 'basis = "new"\n', FILES), 2024)
+    board = board_of(tmp_path)
+    assert ("no members file" in board) == said
+    assert ("the liability is that of the members of 2024" in board) == said
+    assert "stand in" not in board
+
+
+@pytest.mark.parametrize(
+    ("valuation", "said"),
+    [
+        ("", "paid yearly in advance, and to start at 67"),
+        ('frequency = "monthly"\ntiming = "arrears"', "paid monthly in arrears"),
+        ('timing = "continuous"\nretirement_age = 65', "paid continuously, and to start at 65"),
+    ],
+)
+def test_the_page_says_how_pensions_are_paid(tmp_path, valuation, said):
+    assert said in board_of(stored(tmp_path, f"{MOVES}[valuation]\n{valuation}\n", 2024))
+
+
+def test_a_title_names_the_fund_and_changes_no_revision(tmp_path):
+    before = unit_of(stored(tmp_path, MOVES, 2024), "fund").store.catalog()
+    stored(tmp_path, MOVES + 'title = "Smith & <b>Sons</b>"\n', 2024)
+    assert unit_of(tmp_path, "fund").store.catalog() == before
+    html = report_html(tmp_path)
+    assert "<h1>Smith &amp; &lt;b&gt;Sons&lt;/b&gt;</h1>" in html
+    assert "Fund main: Smith & <b>Sons</b>" in words(html)
+    with pytest.raises(InputError, match="title must be the fund's name"):
+        stored(tmp_path, MOVES + 'title = " "\n', 2024)
+
+
+def test_a_technical_warning_is_explained_by_what_its_check_tests(dutch):
+    update = stored_update(Workspace.open(dutch), 2024)
+    [fund] = update.of_kind("fund")
+    members = next(unit for unit in update.units if unit.kind == "members")
+    finding = Finding("members_distinct", False, "warning", "Some `member_id` is repeated.")
+    members.manifest = replace(members.manifest, findings=(finding,))
+    lines = [line for notice in verdict(update, fund)[1] for line in notice.lines]
+    assert "Members main: This test was not met: “No member is in the file twice.”" in lines
+
+
+def test_a_published_tables_scale_is_named(tmp_path, shared):
+    [table] = (shared / "data" / "world").rglob("t3534.xml")
+    [scale] = (shared / "data" / "world").rglob("t3610.xml")
+    settings = f"""[bases.pri]
+        model = "published"
+        path = {{ male = "{table.as_posix()}" }}
+        improvements = {{ male = "{scale.as_posix()}" }}
+        level_year = 2012
+        data_year = 2024"""
+    update_store(make_workspace(tmp_path, settings), 2024)
+    said = table_assumptions(unit_of(tmp_path, "basis"))["Table"]
+    assert said.endswith("pri, with future improvement from “Scale MP-2020”.")
+
+
+def test_the_screen_says_in_words_which_way_value_moves(dutch):
+    transfers = """SELECT sum(wealth_transfer) FROM biometric_returns
+        WHERE scenario = 'realised' AND rule = 'full' AND retired"""
+    gain = query_store(dutch, transfers).iloc[0, 0]
+    way = "actives to retired" if gain > 0 else "retired to actives"
+    printed = folded(command(dutch, "run", "--no-history"))
+    assert f"Value moved from {way} if all share this update {abs(gain):,.0f} " in printed
+    loss = Headline("Transfer from actives to retired, realised, full", -10_635.0, "+,.0f")
+    assert _in_plain_words("fund", [loss]) == {
+        "Value moved from retired to actives if all share this update": {"": "10,635"}
+    }
