@@ -13,7 +13,7 @@ from longevity.assets.bases.unit import BasisUnit, RevaluedUnit
 from longevity.assets.framework.declared_reads import tracked_property
 from longevity.assets.framework.planner import Planner
 from longevity.assets.framework.runner import NotMaterialisedError
-from longevity.assets.framework.step import Outcome, step
+from longevity.assets.framework.step import Check, Outcome, step
 from longevity.assets.framework.unit import UnitInputs
 from longevity.assets.inputs.curves import RISK_FREE, CurveUnit, check_curve_reaches, unit_curve
 from longevity.assets.inputs.members import MembersUnit
@@ -27,9 +27,11 @@ from longevity.funds.payment_streams import PAID_TO_PARTNERS, WHOLE_FUND
 from longevity.funds.sensitivities import liability_sensitivities
 from longevity.interest import YieldCurve
 from longevity.members import Members
+from longevity.resources.readers.members.checks.frequency import FREQUENCY_CHECK, frequency_warning
 from longevity.resources.settings.funds import SharingSettings
 from longevity.resources.settings.root import Settings
 from longevity.resources.settings.section import as_json, from_json
+from longevity.resources.settings.valuation import ValuationTerms
 from longevity.updates.long_term_rate import tables_at_other_rates
 from longevity.updates.scenarios import Scenario
 from longevity.warehouse.frames.values import members_from_frame
@@ -50,6 +52,11 @@ from longevity.warehouse.tables.inputs import (
 )
 
 TABLES = (FUND_LIABILITIES, FUND_CASH_FLOWS, SOLVENCY_CAPITAL)
+FREQUENCY_FITS = Check(
+    FREQUENCY_CHECK,
+    "Monthly, weekly or quarterly amounts are not valued as if they were paid once a year.",
+    "warning",
+)
 
 
 class FundUnit(SharedUnit):
@@ -106,7 +113,16 @@ class FundUnit(SharedUnit):
             unit_inputs.notes += [f"For the risk margin, {note}" for note in curve.notes]
         unit_inputs.record_source(members)
         unit_inputs.notes += members.assumptions
-        return cls(planner.host, name, year, unit_inputs)
+        fund = cls(planner.host, name, year, unit_inputs)
+        terms = from_json(ValuationTerms, basis.settings["valuation"])
+        warning = frequency_warning(members.period, terms.frequency, terms.timing)
+        if warning and FREQUENCY_CHECK in section.accept:
+            advice = FREQUENCY_FITS.result(True, "The fund's settings accept yearly payments.")
+        else:
+            advice = FREQUENCY_FITS.result(not warning, warning or FREQUENCY_FITS.description)
+        # As advice, the warning can come and go without a new revision of a stored year.
+        fund.advice = (advice,)
+        return fund
 
     def preflight(self) -> None:
         if self.risk_free:
@@ -161,14 +177,17 @@ class FundUnit(SharedUnit):
     activity="Valuing the fund",
     group="valuation",
     version="1",
+    checks=[FREQUENCY_FITS],
 )
 def fund_liabilities(unit: FundUnit) -> Outcome:
     """Values the fund on 1 January after the data year, with its Solvency II capital."""
     year = unit.data_year + 1
     fund = unit.members(year), unit.basis.tables, unit.valuation, unit.options.cost_loading
     flows = expected_cash_flows(*fund)
+    # The unit's advice replaces this, so that the step gives the same from the store alone.
+    findings = [FREQUENCY_FITS.result(True, FREQUENCY_FITS.description)]
     if not flows:
-        return Outcome(dict.fromkeys(TABLES, pd.DataFrame()))
+        return Outcome(dict.fromkeys(TABLES, pd.DataFrame()), findings)
     entire_fund = flows[WHOLE_FUND]
     capital = standard_capital(*fund)
     margin_before_2027, margin_from_2027 = capital.risk_margins(
@@ -199,7 +218,7 @@ def fund_liabilities(unit: FundUnit) -> Outcome:
         ),
     ]
     frames = liabilities, pd.DataFrame(by_year), pd.DataFrame([summary])
-    return Outcome(dict(zip(TABLES, frames, strict=True)), headlines=headlines)
+    return Outcome(dict(zip(TABLES, frames, strict=True)), findings, headlines)
 
 
 @step(

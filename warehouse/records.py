@@ -136,7 +136,7 @@ class Manifest:
     headlines: tuple[Headline, ...]
     # The input units whose rows it holds a copy of.
     read_from: tuple[Revision, ...] = ()
-    # For a population, the settings with which its raw files were read. They are not fingerprinted.
+    # How an input's files were read, such as a population's settings. This is not fingerprinted.
     read_with: Mapping[str, Any] = field(default_factory=dict)
 
     @property

@@ -44,8 +44,8 @@ class UnitInputs:
     """All that a unit's results depend on, gathered piece by piece while it is planned.
 
     `inputs` are the frames that it takes from the input units in `read_from`. It keeps its own
-    copy, so a new file revises it only if those frames change. `read_with` says how a population's
-    raw files were read, for `verify --recompute`, and is no part of the fingerprint.
+    copy, so a new file revises it only if those frames change. `read_with` says how an input's
+    files were read, and is no part of the fingerprint. `verify --recompute` uses a population's.
     """
 
     settings: dict[str, Any] = field(default_factory=dict)

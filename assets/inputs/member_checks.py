@@ -34,6 +34,7 @@ ON_THE_FILE = (
     ALL_COLUMNS,
     Check("pensions_end", "Children's and temporary pensions end, and do so after they start."),
     Check("widows_counted", "No pension in payment to a widow is lost or valued as cover."),
+    Check("partners_covered", "If the file names partners, at least one has a partner pension."),
 )
 TOTALS_AGREE = Check("totals_agree", "What was read agrees with the administration's `totals`.")
 STEADY = Check("members_steady", "Members and pensions are within about 25% of last year's.")

@@ -149,6 +149,11 @@ class MembersUnit(InputUnit):
         return cls(planner.host, name, year, files.parts)
 
     @property
+    def period(self) -> str | None:
+        """A word such as "monthly" if the closing file's pensions are for less than a year."""
+        return self.read_with.get("period")
+
+    @property
     def assumptions(self) -> list[str]:
         """The notes that go with the fund's results."""
         return [note for note in self.notes if not note.startswith(LAYOUT)]
@@ -356,6 +361,8 @@ class MembersFiles:
                 {"rows": [read.rows_read], "left_out": read.rows_left_out, "layout": read.layout}
             )
             self.parts.notes.append(f"{LAYOUT} {read.layout}.")
+            if read.period:
+                self.parts.read_with["period"] = read.period
 
     def assumed_partners(self) -> AssumedPartners | None:
         """Return the partners that the fund's settings assume, and record their file as a

@@ -49,6 +49,7 @@ def _show_file(description: FileDescription) -> None:
     out.print()
     remarks = (
         ("Note", description.notes, None),
+        ("Warning", description.warnings, "yellow"),
         ("This would fail a check", description.doubts, "yellow"),
         ("This would stop a run", description.refusals, "bold red"),
     )

@@ -16,6 +16,11 @@ from longevity.resources.inspection.description import FileDescription, Listing
 from longevity.resources.inspection.drafts import likeliest_tables, reading_anew
 from longevity.resources.inspection.unverified import covers_amounts
 from longevity.resources.readers.members.checks.dates import header_dates, stated_dates
+from longevity.resources.readers.members.checks.frequency import (
+    FREQUENCY_CHECK,
+    frequency_warning,
+    period_of_amounts,
+)
 from longevity.resources.readers.members.confirmed import (
     NotConfirmedError,
     setting_name,
@@ -235,6 +240,12 @@ class _FundInspection:
         if reading.sheets.others:
             facts["Sheets not read"] = ", ".join(reading.sheets.others)
         facts["Unit"] = _unit_in_words(reading)
+        terms = self.workspace.settings.valuation
+        warning = frequency_warning(
+            period_of_amounts(reading.factors), terms.frequency, terms.timing
+        )
+        if warning and FREQUENCY_CHECK not in self.fund.accept:
+            description.warnings.append(warning)
         facts["Date"] = _date_in_words(reading.tables, description.year)
         sums = _sums_by_status(reading)
         if spellings := {text: None for table in reading.tables for text in table.spellings}:

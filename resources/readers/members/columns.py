@@ -143,6 +143,7 @@ SHEET_NAMES: Mapping[str, tuple[str, ...]] = {
     "deceased": ("deceased", "deaths", "overleden", "overledenen", "døde", "afdøde"),
 }
 MAX_AMOUNT = 1e12
+PARTNER_DETAILS = ("partner_sex", "partner_age", "partner_birth_date")
 # Each partner pension, with the column that gives it as a share of the member's pension.
 PARTNER_SHARES = {
     "partner_pension": "partner_share",

@@ -16,6 +16,7 @@ from longevity.resources.readers.members.checks.outliers import (
     LargestAmounts,
     row_place,
 )
+from longevity.resources.readers.members.checks.partners import UncoveredPartners
 from longevity.resources.readers.members.checks.repeats import Repeats, person_key, rows_in_words
 from longevity.resources.readers.members.checks.statuses import UnpaidStatuses
 from longevity.resources.readers.members.rows import (
@@ -202,6 +203,7 @@ class RowDoubts:
         )
         self._repeats = Repeats(tables, form, joins_rows=joins_rows)
         self._unpaid_statuses = UnpaidStatuses(tables)
+        self._uncovered_partners = UncoveredPartners(tables)
         self._has_statuses = False
         self._birth_dates = BirthDates(tables) if year else None
         self.largest = [LargestAmounts(amount.name, tables) for amount in AMOUNTS]
@@ -284,6 +286,7 @@ class RowDoubts:
             rows,
             counted & (rows.pension > self._largest_pension),
         )
+        self._uncovered_partners.add(rows)
         for largest in self.largest:
             largest.add(rows)
         if self._birth_dates:
@@ -393,6 +396,7 @@ class RowDoubts:
         if self._birth_dates:
             yield from (Doubt("birth_dates_plausible", text) for text in self._birth_dates.doubts())
         yield from (Doubt("widows_counted", text) for text in self._on_widows())
+        yield from (Doubt("partners_covered", text) for text in self._uncovered_partners.doubts())
         for doubt, count in self._counts.items():
             if doubt is _BLANK_STATUS and not self._has_statuses:
                 continue

@@ -16,6 +16,7 @@ from longevity.members import AMOUNTS, NO_PARTNER, USUAL_RETIREMENT_AGE, Members
 from longevity.partners import AssumedPartners
 from longevity.resources.readers.members.amounts import AmountFactors, sheet_doubts
 from longevity.resources.readers.members.checks.dates import date_doubts
+from longevity.resources.readers.members.checks.frequency import period_of_amounts
 from longevity.resources.readers.members.checks.unused import unused_doubts
 from longevity.resources.readers.members.columns import PARTNER_SHARES
 from longevity.resources.readers.members.confirmed import CONFIRM_AGAIN, setting_name
@@ -52,6 +53,7 @@ class MembersFile:
     `layout` says which sheets and columns were used, and `doubts` what is suspect in them.
     `notes_on_deaths` matter only where the deaths of the file's year are used. `unread_sheets`
     names the other sheets that may hold members. `persons` holds the rows, if they were kept.
+    `period` is a word such as "monthly" if the file's pensions are for less than a year.
     """
 
     members: Members
@@ -64,6 +66,7 @@ class MembersFile:
     unread_sheets: tuple[str, ...]
     is_confirmed: bool
     persons: Persons | None = None
+    period: str | None = None
 
 
 def unread_sheet(path: Path, sheet: str, *, confirmed: bool = False) -> str:
@@ -493,4 +496,5 @@ def read_members(
         tuple(reading.sheets.unread),
         form.is_confirmed,
         reading.persons,
+        period_of_amounts(reading.factors),
     )

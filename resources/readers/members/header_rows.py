@@ -5,7 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from longevity.resources.readers.members.columns import PARTNER_SHARES, SECOND_CHOICES
+from longevity.resources.readers.members.columns import (
+    PARTNER_DETAILS,
+    PARTNER_SHARES,
+    SECOND_CHOICES,
+)
 from longevity.resources.readers.tabular.amount_units import without_unit
 from longevity.resources.readers.tabular.captions import without_date
 from longevity.resources.readers.tabular.columns import SEX, FileColumn, header_key
@@ -13,8 +17,6 @@ from longevity.resources.readers.tabular.grid import Grid
 from longevity.resources.readers.tabular.headers import Header, headers, is_figure
 from longevity.resources.readers.tabular.joined_headers import JoinedHeaderGrid
 from longevity.resources.readers.tabular.letters import lettered_position
-
-_PARTNER_DETAILS = ("partner_sex", "partner_age", "partner_birth_date")
 
 
 def _completed(
@@ -99,7 +101,7 @@ def _joined(
     if not columns:
         return header
     matches = dict(header.matches)
-    partners = {grid.upper[at] for name in _PARTNER_DETAILS for at in matches.get(name, [])} - {""}
+    partners = {grid.upper[at] for name in PARTNER_DETAILS for at in matches.get(name, [])} - {""}
     for part in (lower, upper):
         taken = {at for positions in matches.values() for at in positions}
         for name, positions in part.matches.items():

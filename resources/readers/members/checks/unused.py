@@ -74,6 +74,15 @@ _RESEMBLANCES: Mapping[str, tuple[str, str]] = {
         r"|of which|waarvan|heraf|grondslag|pensionable",
     ),
 }
+# These are the American and British words for a pension that goes on to the member's partner.
+_JOINT_AND_SURVIVOR = r"\bj ?[&/+] ?s(?![a-z])|\bq?jsa?(?![a-z])|\bjoint\W*(?:and\W*)?(?:surv|life)"
+_CONTINUES_TO_PARTNER = re.compile(
+    rf"{_JOINT_AND_SURVIVOR}|\bcontinu(?:ation|ance)|\breversion"
+    r"|\bform of (?:payment|benefit|annuity|pension)|\b(?:payment|benefit|annuity|optional) form\b"
+    rf"|(?:{_PARTNER}|dependant|contingent|beneficiary).*(?:%|perc|pct|fraction|proportion)"
+    rf"|(?:%|perc|pct).*(?:{_PARTNER})|(?:spouse|dependant)\W*s?\W*pension"
+)
+_NO_SHARE = re.compile(r"\bdate\b|\bdob\b|\bname\b|increase|index")
 _RETIREMENT_DATE = re.compile(
     r"(?:retire\w*|pensioen\w*|pension\w*) ?dat[eou]|date of retire|\bnrd\b"
 )
@@ -205,6 +214,28 @@ def _resembled_column(table: FileTable, at: int, columns: Mapping[str, FileColum
     return None
 
 
+def _may_give_partners_share(table: FileTable, at: int) -> bool:
+    """Return whether the unused column at `at` may say how much of a pension goes to a partner.
+
+    Such a column is harmless if a partner pension is read, or if the settings switch that off.
+    """
+    accounted_for = {column.name for column in table.positions} | table.form.columns.keys()
+    if accounted_for & {"partner_pension", "partner_share"}:
+        return False
+    header = words(table.headers[at])
+    texts = table.first_texts(at)
+    if not texts and len(table.grid.head) < HEAD_ROWS:
+        return False
+    if _CONTINUES_TO_PARTNER.search(header) and not _NO_SHARE.search(header):
+        return True
+    # Initials such as "JS" are no form of payment, so a value must have its percentage too.
+    return any(
+        re.search(_JOINT_AND_SURVIVOR, words(text))
+        and re.search(r"(?<!\d)(?:50|75|100)(?!\d)", text)
+        for text in texts
+    )
+
+
 def unused_doubts(
     table: FileTable, form: MembersFormat, year: int | None, retirement_age: int
 ) -> Iterator[str]:
@@ -228,6 +259,13 @@ def unused_doubts(
             yield (
                 f"the column '{header}' is not used, but looks like {name}. Name it in `columns` "
                 f"only if it holds {_MEANINGS[name]}. {_IF_NOT}"
+            )
+        elif _may_give_partners_share(table, at):
+            yield (
+                f"the column '{header}' is not used, but may say that a pension goes on to a "
+                "partner. If it holds the partner's percentage, name it as partner_share in "
+                "`columns`. If it holds codes such as J&S50, name a column with the percentages "
+                f"instead. {_IF_NOT}"
             )
         elif (
             "end_age" not in table
