@@ -56,7 +56,7 @@ def totals_finding(
         differences = differences_from(figures, vars(ControlTotals.of(members)), widows, orphans)
         problems += [f"For 1 January {year}, {text}" for text in differences]
     if problems:
-        problems.append("Look for missing or repeated rows, and at the unit of the amounts.")
+        problems.append("Check that no rows are missing or repeated, and that the unit is right.")
     agreed = f"They agree for 1 January {' and '.join(stated)}."
     return TOTALS_AGREE.unless(
         problems, agreed if stated else "No `totals` are given for these dates."

@@ -76,7 +76,7 @@ def _retiree_rates_finding(members: Members, below: int | None) -> Finding:
     return ON_RETIREE_RATES.result(
         False,
         f"{early:,.0f} pensioners are under {below}, and are valued on the rates of `younger` up "
-        "to that age. Employee rates make their pensions too dear. Give them a fund of their own, "
+        "to that age. Employee rates overstate their liability. Give them a fund of their own, "
         "on a basis without `younger`.",
     )
 

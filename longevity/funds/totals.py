@@ -54,7 +54,36 @@ def differences_from(
                 "counts those as partner pensions, give both pension and partner_pension."
             )
             break
+    else:
+        if advice := _advice_on_period(stated, read, widows + orphans):
+            differences[-1] += f" {advice}"
     return differences
+
+
+def _advice_on_period(
+    stated: Mapping[str, float], read: Mapping[str, float], survivors: float
+) -> str:
+    """Return advice on monthly and yearly amounts, or "" if no total of pensions differs.
+
+    `survivors` are the pensions in payment that the administration may count as partner pensions.
+    """
+    for key, moved in (("pension", -survivors), ("partner_pension", survivors)):
+        if not stated.get(key) or not any(_differences({key: stated[key]}, read)):
+            continue
+        ratios = [amount / stated[key] for amount in (read[key], read[key] + moved)]
+        if any(11 < ratio < 14.5 for ratio in ratios):
+            return (
+                "The pensions that were read are about 12 times the stated ones. `totals` must be "
+                "yearly, even if the file is monthly, so multiply monthly totals by 12. If your "
+                "totals are yearly already, check that the file's amounts are really monthly."
+            )
+        if any(11 * ratio < 1 < 14.5 * ratio for ratio in ratios):
+            return (
+                "The pensions that were read are about a twelfth of the stated ones. If the file's "
+                "amounts are monthly, set amount_factor = 12."
+            )
+        return "The pensions in `totals` must be yearly, whatever the unit of the file."
+    return ""
 
 
 def _differences(stated: Mapping[str, float], read: Mapping[str, float]) -> Iterator[str]:

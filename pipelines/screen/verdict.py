@@ -78,4 +78,4 @@ def show_failed_checks(units: Iterable[Manifest]) -> None:
         elif finding.severity == "error":
             out.print(f"FAILED CHECK {text}", style="bold red")
         else:
-            out.print(f"Warning: failed check {text}", style="yellow")
+            out.print(f"Warning from the check {text}", style="yellow")

@@ -16,6 +16,7 @@ from longevity.resources.readers.members.rows import Hashes
 from longevity.resources.readers.members.table import MembersTable
 from longevity.resources.readers.tabular.headers import named_positions
 from longevity.resources.readers.tabular.letters import column_letters
+from longevity.resources.readers.tabular.rows import BLANKS
 from longevity.resources.readers.tabular.spelling import id_hashes
 
 FEW_VALUES = 12
@@ -133,6 +134,16 @@ class SheetProfile:
             return None
         codes = [value for value in counts if self.table.is_code_left_out(position, value)]
         return codes if all(self._may_show(position, code) for code in codes) else None
+
+    def unknown_codes(self) -> Iterator[tuple[str, str]]:
+        """Yield each unknown code that may be printed, after the setting that can explain it."""
+        for column, at in self.table.positions.items():
+            counts = self._profiles[at].counts if at in self._profiles else None
+            for value in counts or () if column.codes_setting else ():
+                is_left_out = at in self.table.filters and not self.table.keeps(at, value)
+                is_unknown = value not in BLANKS and not column.meaning(value) and not is_left_out
+                if is_unknown and len(value) <= _LONGEST_VALUE and self._may_show(at, value):
+                    yield column.codes_setting, value
 
     def values(self) -> Iterator[Row]:
         """Yield a line of the listing for each code in a column: its meaning and its rows.

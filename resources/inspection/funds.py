@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from longevity.basis import OLDEST_AGE
-from longevity.errors import InputError
+from longevity.errors import InputError, listed
 from longevity.funds.totals import ANONYMOUS, differences_from, parts_to_hide
 from longevity.members import AMOUNTS
 from longevity.partners import AssumedPartners
 from longevity.resources.inspection.columns import Row, SheetProfile, values_left_out
 from longevity.resources.inspection.description import FileDescription, Listing
 from longevity.resources.inspection.drafts import likeliest_tables, reading_anew
+from longevity.resources.inspection.suggestions import suggested_codes, suggested_columns
 from longevity.resources.inspection.unverified import covers_amounts
 from longevity.resources.readers.members.checks.dates import header_dates, stated_dates
 from longevity.resources.readers.members.checks.frequency import (
@@ -47,6 +48,7 @@ from longevity.types import Floats
 
 _STATUSES = ("not yet retired", "retired", "widow", "orphan")
 _SUMS = ("members", *(amount.name for amount in AMOUNTS))
+_BEFORE_RETIREMENT = "temporary_partner_pension"
 _LARGEST_SHOWN = 3
 _NO_LONGER = "no longer; what follows is a new reading"
 
@@ -61,6 +63,8 @@ def _sums_by_status(reading: MembersReading) -> Floats:
         status = np.where(rows.is_survivor, 2 + (rows.status == Status.ORPHAN), rows.in_payment)
         for at, values in enumerate((rows.heads, *(getattr(rows, name) for name in _SUMS[1:]))):
             sums[:, at] += np.bincount(status, rows.count * values, len(_STATUSES))
+    # Cover for a death before retirement has ended for those whose pension is in payment.
+    sums[1:, _SUMS.index(_BEFORE_RETIREMENT)] = 0
     reading.require_members()
     return sums
 
@@ -77,22 +81,30 @@ def _totals_rows(sums: Floats) -> Iterator[Row]:
             row: Row = {"status": status}
             for at in (at for at in range(len(_SUMS)) if at < 2 or total[at]):
                 is_personal = at > 0 and (status in hidden or figures[0] < ANONYMOUS)
+                # The fund's total of this cover is that of the members who are not yet retired.
+                is_personal |= _SUMS[at] == _BEFORE_RETIREMENT and _STATUSES[0] in hidden
                 row[_SUMS[at]] = None if is_personal else round(float(figures[at]), 2)
             yield row
 
 
 def _unit_in_words(reading: MembersReading) -> str:
-    """Say by what each amount is multiplied, to make it yearly and in whole units of money."""
-    parts = {
-        f"'{factors.headers[name]}' times {factor:.10g}": None
-        for factors in reading.factors
-        for name, factor in factors.of.items()
-        if factor != 1
-    }
-    money = f"whole {reading.form.currency or 'units of money'}"
+    """Say by what each amount is multiplied, and in which unit it is then taken to be."""
+    headers: dict[float, dict[str, None]] = {}
+    for factors in reading.factors:
+        for name, factor in factors.of.items():
+            if factor != 1:
+                headers.setdefault(factor, {})[f"'{factors.headers[name]}'"] = None
+    currency = reading.form.currency
+    money = f"in {currency}" if currency else "not in cents or thousands"
     whose = "all the members of a row" if reading.form.amounts_per == "row" else "one member"
-    how = ", ".join(parts) or "each amount as it stands"
-    return f"{how} is taken as yearly, in {money}, and for {whose}"
+    unit = f"taken as yearly, {money}, and for {whose}"
+    if not headers:
+        return f"each amount as it stands is {unit}"
+    multiplied = "; ".join(
+        f"{listed(list(names))} {'is' if len(names) == 1 else 'are'} multiplied by {factor:.10g}"
+        for factor, names in headers.items()
+    )
+    return f"{multiplied}. The amounts are then {unit}"
 
 
 def _date_in_words(tables: Sequence[MembersTable], year: int | None) -> str:
@@ -226,6 +238,9 @@ class _FundInspection:
             profile.count()
         if description.settings and (self.fund.rows or self.fund.unused_rows):
             description.settings["unused_rows"] = values_left_out(profiles)
+        description.notes += suggested_columns(tables)
+        if description.refusals:
+            description.notes += suggested_codes(profiles)
         description.listings[:0] = [
             Listing("columns", "Column", [row for sheet in profiles for row in sheet.columns()]),
             Listing("values", "Values of", [row for sheet in profiles for row in sheet.values()]),

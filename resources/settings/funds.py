@@ -163,7 +163,7 @@ class MembersFormat(FileFormat):
         require(
             not self.is_confirmed or self.amount_factor is not None,
             "with `unused` the file is read by its settings alone, so its unit must be stated. Add "
-            "amount_factor: 1 for yearly amounts in whole units, 12 for monthly, 0.01 for cents.",
+            "amount_factor: 1 for yearly amounts, 12 for monthly, 0.01 for cents.",
         )
 
     @property
@@ -196,7 +196,7 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
             have its age mix from 20 on, and accrue 2% of a salary of 1 each year.
         totals: The last members file is checked against these control totals from the
             administration. Give any of `members`, `pension`, `partner_pension` and `capital`, with
-            pensions yearly and in whole units. Include `pension` or `capital`, since a count alone
+            pensions as yearly amounts. Include `pension` or `capital`, since a count alone
             cannot reveal a wrong unit. Widows' pensions count under `pension`, or under
             `partner_pension` if you give both. The figures may be by year, as in `{ 2025 = {
             members = 1234 } }`.

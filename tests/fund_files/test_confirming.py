@@ -42,7 +42,11 @@ def reading(folder, year=2025):
 def test_inspect_shows_the_reading_and_no_members_details(tmp_path):
     make_workspace(tmp_path, FUND, {"a.csv": LEDEN})
     printed = folded(command(tmp_path, "inspect"))
-    for shown in ("'Pensioen per maand' times 12", "row 2; row 3; row 4", "Rol partner 2"):
+    for shown in (
+        "'Pensioen per maand' is multiplied by 12",
+        "row 2; row 3; row 4",
+        "Rol partner 2",
+    ):
         assert shown in printed
     assert "longevity inspect main --write" in printed
     for personal in ("Visser", "1950", "1,511", "18,138", "18138"):

@@ -211,7 +211,7 @@ def test_american_statuses_are_known_and_a_funds_own_meaning_goes_first(read, co
 
 @pytest.mark.parametrize("code", ["Beneficiary", "Terminated", "Vested"])
 def test_a_status_with_two_meanings_must_be_explained(read, code):
-    with pytest.raises(InputError, match="set status_codes"):
+    with pytest.raises(InputError, match="with status_codes"):
         read(f"sex;age;status;pension|F;55;{code};9000")
 
 

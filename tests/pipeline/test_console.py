@@ -88,7 +88,7 @@ def test_strict_fails_on_a_check_of_severity_error_and_not_on_a_warning(tmp_path
         return CliRunner().invoke(app, arguments, catch_exceptions=False)
 
     warned = strict_run(0, 0)
-    assert "Warning: failed check members_have_rights" in warned.stdout
+    assert "Warning from the check members_have_rights" in warned.stdout
     assert warned.exit_code == 0
     assert strict_run(9, 12).exit_code == 1
 

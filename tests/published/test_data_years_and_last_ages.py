@@ -54,7 +54,7 @@ def test_a_stretched_table_with_years_is_still_valued_but_fails_a_check(tmp_path
     settings = f'{BASIS}path = "men.csv"\nmax_age = 120\n'
     update_store(make_workspace(tmp_path, settings, files))
     [failure] = query_store(tmp_path, "SELECT message FROM checks WHERE NOT passed")["message"]
-    assert "far too dear" in failure
+    assert "far too costly" in failure
     q = query_store(tmp_path, "SELECT q FROM best_estimates WHERE age = 100 AND year = 2025")["q"]
     assert q.tolist() == [base_q(80)]
     # One age more only keeps the last q that was published, and stretches nothing.

@@ -159,7 +159,7 @@ class AmountFactors:
                 factor == pension_unit.factor,
                 f"{self.table.grid.place}: a title above the header, or the sheet's name, gives "
                 f"the amounts a unit. To apply it, set amount_factor = {factor:.10g}{cents}. If "
-                "they are yearly and in whole euros or kroner, set amount_factor = 1.",
+                "they are yearly, and not in cents or thousands, set amount_factor = 1.",
             )
         self._require(
             self.form.amounts_per
@@ -199,7 +199,7 @@ class AmountFactors:
             math.log10(given).is_integer() if given else not any(other.scale for other in others),
             "capital",
             "the pensions have a unit that may not hold for a capital, which is never per month. "
-            "Set capital_factor: 1 for whole euros or kroner, 0.01 for cents, 1000 for thousands.",
+            "Set capital_factor: 1 for euros or kroner, 0.01 for cents, 1000 for thousands.",
         )
         return given or 1.0
 
@@ -233,7 +233,7 @@ class AmountFactors:
             if factor != pension_unit.factor:
                 yield (
                     f"{where} may give the amounts a unit. To apply it, set amount_factor = "
-                    f"{factor:.10g}; if they are yearly and whole, set amount_factor = 1."
+                    f"{factor:.10g}; if the amounts need no factor, set amount_factor = 1."
                 )
 
     def doubts(self) -> Iterator[str]:

@@ -199,7 +199,9 @@ def member_columns(form: MembersFormat) -> list[FileColumn]:
     """Return every column that a members file may have, with the fund's codes from `form`."""
     sexes = {**SEX.codes, "x": ("non-binary", "non-binair", "nonbinær")}
     sex = _with_codes(replace(SEX, codes=sexes), form.sex_codes)
-    kind = FileColumn("pension_type", "code", _TYPE, codes=_TYPES)
+    kind = FileColumn(
+        "pension_type", "code", _TYPE, codes=_TYPES, refused_values=("fixed-term", "lump-sum")
+    )
     age = replace(AGE, required=False, whole=False)
     born = FileColumn("birth_date", "date", _BORN, required=False)
     status = FileColumn(

@@ -400,7 +400,11 @@ class MembersReading:
         if counts.orphans_cover:
             yield f"rows of cover for orphans, which is not valued: {counts.orphans_cover}."
         if counts.widows_moved:
-            yield f"widows whose partner pension is valued as in payment: {counts.widows_moved}."
+            yield (
+                f"widows whose partner pension is valued as in payment: {counts.widows_moved}. "
+                "The totals shown count these amounts as pension and not as partner pension, so "
+                "each of the two differs from the sum of its column in the file."
+            )
         if counts.sex_x:
             share = self.form.x_male_share
             yield (

@@ -111,8 +111,8 @@ def ending_doubts(
         yield (
             f"{table.path.name} ends at age {rates.ages[-1]}, when most are still alive, and "
             f"keeping its last q up to age {section.max_age} makes a pension for life far too "
-            "dear. Add the higher ages, or give the retirees' table as `path`, and this one under "
-            "`younger`."
+            "costly. Add the higher ages, or give the retirees' table as `path`, and this one "
+            "under `younger`."
         )
     if rates.lacks_old_ages and table.layout == "by-age":
         yield (

@@ -31,7 +31,8 @@ class FileColumn:
 
     Numbers are read as floats (NaN if blank), dates as datetime64[D] (NaT), ids as hashes (0) and
     the others as text. `aliases` are other headers for it. `codes` gives each value of a code
-    column with its spellings, and `codes_setting` names the setting that adds more.
+    column with its spellings, and `codes_setting` names the setting that adds more. Messages do
+    not offer the `refused_values`, which are known only so that they can be refused with a reason.
 
     `low`, `high` and `whole` are checked, and also settle whether 1.234 can be a thousand. Messages
     quote a field only where `personal` is off. Only `money` settles the decimal mark of other
@@ -48,6 +49,7 @@ class FileColumn:
     whole: bool = False
     codes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     codes_setting: str = ""
+    refused_values: tuple[str, ...] = ()
     percent_sign: bool = False
     personal: bool = True
     money: bool = False
@@ -81,11 +83,8 @@ class FileColumn:
         if self.kind == "date":
             return "a date with its year in full, such as 1960-04-23 or 23-04-1960"
         if self.kind == "code":
-            known = "; ".join(", ".join((value, *codes[:3])) for value, codes in self.codes.items())
-            hint = (
-                f" (or set {self.codes_setting} for your own codes)" if self.codes_setting else ""
-            )
-            return f"one of {known}{hint}"
+            offered = (value for value in self.codes if value not in self.refused_values)
+            return f"one of {', '.join(offered)}"
         if self.kind in ("text", "id"):
             return "a value"
         number = "a whole number" if self.whole else "a number"

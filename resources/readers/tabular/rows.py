@@ -70,6 +70,16 @@ def _is_added_up(column: FileColumn) -> bool:
     return column.kind == "number" and not describes
 
 
+def _how_to_explain_code(column: FileColumn) -> str:
+    """Return the remedy for an unknown code. It quotes no cell, as that may be personal."""
+    remedy = (
+        f'Say what it means with {column.codes_setting} = {{ "YOUR CODE" = "MEANING" }}, where the '
+        f"meaning is {column.wanted}. 'longevity inspect' lists the file's codes."
+    )
+    # A row of totals is refused for its sex, before any column that a file may lack.
+    return f"{remedy} If the row is a total or a note, delete it." if column.required else remedy
+
+
 def _shows_spelling_of(other: FileColumn, column: FileColumn) -> bool:
     """Return whether the way that `other` writes numbers or dates tells how `column` does.
 
@@ -365,6 +375,8 @@ class FileTable:
             self._refuse_unit_note(int(rows[bad.argmax()]))
             problem = "there is no value" if blank[bad.argmax()] else "this cannot be used"
             remedy = f"Give {column.wanted}, or delete the row if it is a total or a note."
+            if column.codes_setting and not blank[bad.argmax()]:
+                problem, remedy = "this code is not known", _how_to_explain_code(column)
             if column.kind == "date" and self.form.short_dates is None:
                 remedy += f" {_CENTURY}"
             if column.dispensable:

@@ -167,7 +167,7 @@ def _holds_terms_of_work(table: FileTable, at: int) -> bool:
     )
 
 
-def _resembled_column(table: FileTable, at: int, columns: Mapping[str, FileColumn]) -> str | None:
+def resembled_column(table: FileTable, at: int, columns: Mapping[str, FileColumn]) -> str | None:
     """Return the name of the member's column that the unused column at `at` looks like, or None.
 
     It is judged by its header and by the texts in its first rows. A column that the file already
@@ -192,8 +192,9 @@ def _resembled_column(table: FileTable, at: int, columns: Mapping[str, FileColum
             and _holds_codes(columns[name], texts)
         ):
             return name
+    # `longevity inspect` also asks this of a table in which no pension was found.
     pension_header = next(
-        words(table.headers[i]) for c, i in table.positions.items() if c.name == "pension"
+        (words(table.headers[i]) for c, i in table.positions.items() if c.name == "pension"), ""
     )
     if any(
         re.search(part, pension_header) and re.search(other_part, header)
@@ -243,7 +244,7 @@ def unused_doubts(
     columns = {column.name: column for column in member_columns(form)}
     for at in table.unused_positions:
         header = table.headers[at]
-        name = _resembled_column(table, at, columns)
+        name = resembled_column(table, at, columns)
         if name == "pension" and columns["pension_type"].meaning(header) == "fixed-term":
             yield (
                 f"the column '{header}' is not used. A pension for a fixed term is no life "
