@@ -34,6 +34,15 @@ def _show_listing(listing: Listing) -> None:
     )
 
 
+def _show_remark(text: str, style: str | None) -> None:
+    """Print a remark. A setting at its end gets a line of its own, so that it can be copied."""
+    if parts := re.fullmatch(r"(.*?:) (\w+ = \{.*\})", text):
+        out.print(parts[1], style)
+        out.print_unwrapped(f"  {parts[2]}")
+    else:
+        out.print(text, style)
+
+
 def _show_file(description: FileDescription) -> None:
     """Print a file's facts and listings, and then its notes and whatever is still open."""
     when = f", for 1 January {description.year}" if description.year else ""
@@ -55,7 +64,7 @@ def _show_file(description: FileDescription) -> None:
     )
     for label, texts, style in remarks:
         for text in texts:
-            out.print(f"{label}: {_shown(text)}", style)
+            _show_remark(f"{label}: {_shown(text)}", style)
     if any(texts for _, texts, _ in remarks):
         out.print()
 
