@@ -75,9 +75,9 @@ def _retiree_rates_finding(members: Members, below: int | None) -> Finding:
         return ON_RETIREE_RATES.result(True, "No pensioner is valued on employee rates.")
     return ON_RETIREE_RATES.result(
         False,
-        f"{early:,.0f} pensioners are under {below}, and are valued on the rates of `younger` up "
-        "to that age. Employee rates overstate their liability. Give them a fund of their own, "
-        "on a basis without `younger`.",
+        f"{early:,.0f} pensioners are under {below}, and up to that age they are valued on the "
+        "death rates of employees, which overstates their liability. Give them a fund of their "
+        "own, on a basis without `younger`.",
     )
 
 
