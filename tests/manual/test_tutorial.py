@@ -71,7 +71,10 @@ def replace_in(file, old, new):
 
 def prepare_the_fund(reader):
     reader.follow("2. Value your own fund")
-    for example in Path().glob("*.csv"):
+    examples = [Path("members.csv"), *Path().glob("synthetic*.csv")]
+    assert reader.says("five CSV files")
+    assert len(examples) == len(list(Path().glob("*.csv"))) == 5
+    for example in examples:
         example.unlink()
     reader.follow("Save your members", "Write the settings")
     written = fund_settings().keys()
@@ -116,8 +119,8 @@ def test_every_example_works_as_written(reader, program, tmp_path):
     with pytest.raises(InputError, match="run again with --restate"):
         reader.longevity("run", "--year", 2023)
     reader.follow(CHANGE, count=2)
-    assert reader.says("adds 1.51% to the liability")
-    assert "+1.51%" in reader.output
+    assert reader.says("adds 1.56% to the liability")
+    assert "+1.56%" in reader.output
     assert signatures_stand() == [True, False]
     revisions = "FROM revisions WHERE kind = 'fund' AND data_year = 2023"
     for old, new, stands in [("= 0.02   #", "= 0.015   #", True), ("= 0.015 ", "= 0.02 ", False)]:
@@ -151,7 +154,8 @@ def test_the_figures_on_dutch_deaths_are_as_stated(reader, shared):
     reader.follow("2. Value your own fund", "Save your members", "Write the settings")
     shutil.copytree(shared / "data" / "hmd" / "NLD", "data/NLD")
     population = reader.take("Use real deaths", "toml")
-    replace_in("longevity.toml", '[populations.country]\nsource = "demo"\n', population)
+    [made_up] = re.findall(r'\[populations.country\]\nsource = "demo".*\n', reader.text)
+    replace_in("longevity.toml", made_up, population)
     # These blocks show the output on made-up deaths, which the test above compares.
     for heading in ("Run the update", "4. Next year's update", CHANGE):
         reader.take(heading, "text")
