@@ -41,6 +41,11 @@ def test_every_example_works_as_written(reader):
     assert_shows(reader.take(QUERYING, "text"), reader.rows.to_string(index=False))
     reader.follow(QUERYING)
 
+    reader.follow("Valuing one member")
+    whole_fund = "FROM fund_liabilities WHERE fund = 'synthetic-fund' AND portfolio = 'fund'"
+    [liability] = query(Path(), f"{whole_fund} AND data_year = 2024")["liability"]
+    assert f"All members: {liability:,.0f}" in reader.output
+
     reader.follow(CHANGING, count=1)
     with pytest.raises(InputError, match=r"interest goes from 0\.02 to 0\.025"):
         reader.longevity("run")
