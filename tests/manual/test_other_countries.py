@@ -9,11 +9,15 @@ import pytest
 from country_pages import table_q, value_own_fund
 from outputs import words
 from published_files import q_at, read_basis
+from support import compute, query
 
+import longevity as lg
 from longevity.errors import InputError
 
 PAGE = "other-countries.md"
 FIRST_STEPS = "Value a fund on an American table"
+SPLIT = "Early retirees: split the census"
+EARLY_RETIREES = "pensioners_on_retiree_rates"
 MEMBERS = """sex,birth_date,status,pension
 F,1988-03-14,active,4200
 M,1975-11-02,Terminated Vested,11800
@@ -37,12 +41,50 @@ def value_on_next_table(reader, heading):
     assert 0.004 < table_q(name, "male", 65, 2026) < 0.016, name
 
 
-@pytest.mark.slow
-def test_every_example_works_as_written(reader, shared):
+def make_the_american_workspace(reader, shared):
     reader.follow(FIRST_STEPS, count=1)
     for file in (shared / "data" / "world").glob("*/*"):
         if f'"{file.name}"' in reader.text:
             shutil.copy(file, file.name)
+
+
+@pytest.mark.slow
+def test_a_split_census_changes_only_the_value_of_the_early_retiree(reader, shared):
+    make_the_american_workspace(reader, shared)
+    reader.follow(SPLIT, count=1)
+    reader.remove_settings("funds")
+    reader.add_settings(
+        '[funds.whole]\nbasis = "pri-2012"\nmembers = { 2026 = "plan-2026.csv" }\n'
+        'status_codes = { Beneficiary = "widow" }'
+    )
+    compute(Path().absolute(), 2025)
+    assert list(query(Path(), "FROM checks WHERE NOT passed")["check_name"]) == [EARLY_RETIREES]
+    [unsplit] = query(Path(), "FROM fund_liabilities WHERE portfolio = 'fund'")["liability"]
+
+    reader.remove_settings("funds")
+    reader.follow(SPLIT, count=2)
+    assert "Warning" not in reader.output
+    reader.follow(SPLIT)
+
+    valuation = lg.Valuation(0.05, retirement_age=65, frequency="monthly", monthly="woolhouse")
+    retiree = lg.read_members("plan-2026.csv", 2026, rows={"birth_date": ["1969-04-09"]})
+    values = []
+    for basis in tomllib.loads(Path("longevity.toml").read_text("utf-8"))["bases"].values():
+        keys = {key: basis[key] for key in ("younger", "level_year", "improvements")}
+        tables = lg.read_table(basis["path"], 2026, **keys)
+        values.append(lg.liability(retiree, tables, 2026, valuation).sum())
+    on_employee_rates, on_retiree_rates = values
+    assert on_retiree_rates < on_employee_rates
+    expected = unsplit - on_employee_rates + on_retiree_rates
+    assert reader.rows["liability"].iloc[-1] == pytest.approx(expected, abs=0.5)
+    assert SPLIT not in {example.heading for example in reader.left}
+
+
+@pytest.mark.slow
+def test_every_example_works_as_written(reader, shared):
+    # The test above follows these examples, in a workspace of their own.
+    reader.left = [example for example in reader.left if example.heading != SPLIT]
+    make_the_american_workspace(reader, shared)
     reader.follow(FIRST_STEPS, count=1)
     reader.follow(FIRST_STEPS)
     [status_codes] = re.findall(r"`(status_codes = .*?)`", reader.text)
