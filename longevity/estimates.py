@@ -158,8 +158,8 @@ class BestEstimate(Viewable):
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """Draw the fit or its forecast, and return a matplotlib figure to restyle or save.
 
-        The bands of "forecast" and "indices" hold process risk. For the other risks, plot the
-        result of `simulate`.
+        The bands of "forecast" and "indices" allow only for chance from year to year, so they
+        are narrow. For the other risks, plot the result of `simulate`.
 
         Args:
             kind: "fit" (the default) draws observed and fitted rates, and "parameters" α, β, κ and

@@ -260,7 +260,7 @@ def simulate(
     chunks = list(chain.from_iterable(zip(*(source.chunks for source in sources), strict=True)))
     work = _Work({source.position: source for source in sources}, measure, examples)
     kept_examples: list[Example] = []
-    results = run_chunks(runner, work, chunks, "Simulating replicates")
+    results = run_chunks(runner, work, chunks, "Simulating paths")
     for chunk, (values, failed, chunk_examples) in zip(chunks, results, strict=True):
         failures[chunk.spawn_key[0]] += failed
         kept_examples += chunk_examples

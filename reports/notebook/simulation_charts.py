@@ -43,14 +43,22 @@ _CHANCE = Axis("Chance of dying (% a year, log)", percent=True, log=True)
 _AGE_STYLES = (0, 1, 5, 6, 3, 4)
 _BLACK = 2
 _OTHER_AGES = "Give simulate others as `rate_ages`."
+# A chart may be shown to people who do not know the names of the risks.
+_RISKS_IN_WORDS = {
+    "process": "chance from year to year",
+    "parameter": "errors in the fitted parameters",
+    "drift": "an error in the estimated trend",
+    "trend": "future changes of trend",
+    "model": "doubt about the choice of model",
+}
 
 
 def risks_caption(simulation: Simulation, paths: int | None = None) -> str:
     """Say how many paths there are, by default all, and which risks are in them and which not."""
-    covered = [name for name, is_in in simulation.risks.items() if is_in]
-    left_out = [name for name in simulation.risks if name not in covered]
-    without = f", without {listed(left_out)} risk" if left_out else ""
-    return f"{paths or simulation.paths:,} paths with {listed(covered)} risk{without}."
+    covered = [_RISKS_IN_WORDS[name] for name, is_in in simulation.risks.items() if is_in]
+    left_out = [_RISKS_IN_WORDS[name] for name, is_in in simulation.risks.items() if not is_in]
+    caption = f"The {paths or simulation.paths:,} simulated paths allow for {listed(covered)}."
+    return f"{caption} They leave out {listed(left_out)}." if left_out else caption
 
 
 def _only_source(simulation: Simulation) -> Source:
@@ -167,9 +175,11 @@ def fan(
     caption = risks_caption(simulation)
     if bands:
         caption += f" The bands span {listed([band.label for band in bands])} of the paths."
+        if not simulation.risks["trend"]:
+            caption += " Without changes of trend, they are too narrow beyond a few years."
     caption += " The lines are the fit and the best estimate."
     if beside is not None:
-        caption += f" The other simulation is of {listed(list(beside.sources))}, and has "
+        caption += f" The other simulation is of {listed(list(beside.sources))}. "
         caption += risks_caption(beside)
     if any(estimate.experience for estimate in estimates):
         caption += " The dots are the population's, without the fund's experience."

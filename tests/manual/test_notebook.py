@@ -6,7 +6,9 @@ from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 from stand_ins import write_hmd
 
 import longevity as lg
@@ -31,6 +33,8 @@ def calls_in_tables(text):
 @pytest.mark.filterwarnings("error::longevity.SuspectWarning")
 def test_every_example_works_as_written(reader, empty_folder):
     write_hmd(Path("data/NLD"))
+    # Installing Jupyter needs the network.
+    reader.take("Start a notebook", "sh")
     reader.follow()
     assert (empty_folder / "fan.png").exists()
     assert reader.says("raises the pensions of the men of 40 by 0.91%. The shock would cut")
@@ -49,6 +53,13 @@ def test_every_example_works_as_written(reader, empty_folder):
     for call in calls:
         exec(call, names)
     assert reader.left == []
+
+
+@pytest.mark.slow
+def test_the_first_example_shows_one_picture_in_a_notebook(reader):
+    cell = nbformat.v4.new_code_cell(reader.take("A fan chart", "python"))
+    NotebookClient(nbformat.v4.new_notebook(cells=[cell]), timeout=600).execute()
+    assert sum("image/png" in output.get("data", {}) for output in cell.outputs) == 1
 
 
 def test_the_table_of_figures_has_every_kind_and_option(reader):

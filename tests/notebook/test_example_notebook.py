@@ -31,6 +31,6 @@ def test_the_example_runs_and_shows_each_figure_once(data, tmp_path):
         assert len(pictures) == cell.source.count(".plot("), cell.source
         printed += "".join(output.get("text", "") for output in cell.outputs)
     assert f"These data are {data}." in printed
-    assert "Simulating replicates:" in printed
+    assert "Simulating paths:" in printed
     assert "Back-test: fitting past years:" in printed
     assert "NaN" not in notebook.cells[-1].outputs[0]["data"]["text/plain"]

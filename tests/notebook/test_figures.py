@@ -54,7 +54,9 @@ def test_the_fan_has_the_simulated_quantiles_and_what_was_observed(estimate):
     assert lines(axes)["age 70"].get_ydata()[-1] == pytest.approx(estimate.tables["male"].q[15, 9])
     observed = 1 - np.exp(-POPULATION["male"].rates[70, -30:])
     assert lines(axes)["observed"].get_ydata() == pytest.approx(observed)
-    assert "without drift, trend and model risk" in figure.get_supxlabel()
+    caption = " ".join(figure.get_supxlabel().split())
+    assert "They leave out an error in the estimated trend, future changes of trend and" in caption
+    assert "too narrow beyond a few years" in caption
 
 
 def test_single_paths_are_the_simulations_own(estimate):
@@ -91,7 +93,7 @@ def test_progress_shows_only_where_someone_watches(estimate, monkeypatch, stream
     monkeypatch.setattr("sys.stderr", written := stream())
     monkeypatch.setattr(progress_bar, "QUIET_SECONDS", 0)
     lg.simulate(estimate, 2, horizons=1)
-    assert ("Simulating replicates" in written.getvalue()) == written.isatty()
+    assert ("Simulating paths" in written.getvalue()) == written.isatty()
     assert progress.current_listener() is None
 
 

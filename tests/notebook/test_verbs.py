@@ -205,7 +205,8 @@ def test_a_fund_is_valued_on_a_pool_of_models_whatever_the_cores():
     pd.testing.assert_frame_equal(one.liabilities, two.liabilities)
     best = np.mean([lg.liability(FUND, fit.tables, 2025, valuation).sum() for fit in estimates])
     assert one.liabilities["liability"][0] == pytest.approx(best)
-    assert "300 paths with process and model risk" in repr(one)
+    covered = "300 simulated paths allow for chance from year to year and doubt about the choice"
+    assert covered in " ".join(repr(one).split())
     assert f"Liability: {best:,.0f}" in repr(one)
 
 
@@ -337,5 +338,5 @@ def test_a_published_table_has_a_forecast_and_says_that_it_has_no_fit(shared):
     with pytest.raises(lg.InputError, match="not fitted to deaths"):
         estimate.plot("residuals")
     simulation = lg.simulate(estimate, 4, horizons=[1, 5])
-    assert "with process risk, without parameter" in repr(simulation)
+    assert "year to year. They leave out errors in the fitted" in " ".join(repr(simulation).split())
     assert len(charts_of(simulation, "paths")) == 3

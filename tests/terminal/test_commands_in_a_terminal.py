@@ -251,7 +251,7 @@ def test_a_simulation_shows_a_bar_and_stops_at_ctrl_c(tmp_path):
     make_workspace(
         tmp_path, SETTINGS + '[simulations.risk]\nbases = ["demo"]\nreplicates = 1000000'
     )
-    assert_ctrl_c_ends_it(tmp_path, ["run"], r"Simulating replicates.* [1-9][\d,]* of 1,000,000")
+    assert_ctrl_c_ends_it(tmp_path, ["run"], r"Simulating paths.* [1-9][\d,]* of 1,000,000")
     assert not (tmp_path / "warehouse.duckdb").exists()
 
 
