@@ -66,7 +66,9 @@ def test_a_split_census_changes_only_the_value_of_the_early_retiree(reader, shar
     assert "Warning" not in reader.output
     reader.follow(SPLIT)
 
-    valuation = lg.Valuation(0.05, retirement_age=65, frequency="monthly", monthly="woolhouse")
+    valuation = lg.Valuation(
+        interest=0.05, retirement_age=65, frequency="monthly", monthly="woolhouse"
+    )
     retiree = lg.read_members("plan-2026.csv", 2026, rows={"birth_date": ["1969-04-09"]})
     values = []
     for basis in tomllib.loads(Path("longevity.toml").read_text("utf-8"))["bases"].values():

@@ -6,10 +6,12 @@ import tomllib
 from dataclasses import fields
 
 import pytest
+import tomlkit
 from manual_reader import examples
 from support import ROOT
 
 from longevity.pipelines.commands.docs import page_names
+from longevity.resources.workspace import presets
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
@@ -110,3 +112,11 @@ def test_the_architecture_page_names_every_package():
     assert set(re.findall(r"^\| `([\w/]+)/` ", TEXTS["architecture.md"], re.MULTILINE)) >= folders
     for path in re.findall(r"`(\w+/[\w/]*(?:\.\w+)?)`", TEXTS["architecture.md"]):
         assert path.startswith(("store/", "units/")) or (ROOT / path).exists(), path
+
+
+@pytest.mark.parametrize("preset", presets())
+def test_every_preset_says_how_pensions_are_paid(preset):
+    text = (ROOT / "resources" / "presets" / f"{preset}.toml").read_text("utf-8")
+    valuation = tomlkit.parse(text)["valuation"]
+    assert valuation["frequency"].trivia.comment
+    assert valuation["timing"].trivia.comment
