@@ -77,7 +77,8 @@ def _retiree_rates_finding(members: Members, below: int | None) -> Finding:
         False,
         f"{early:,.0f} pensioners are under {below}, and up to that age they are valued on the "
         "death rates of employees, which overstates their liability. Give them a fund of their "
-        "own, on a basis without `younger`.",
+        "own, on a basis whose retirees' rates start at a lower age. For an example, run: "
+        "longevity docs other-countries",
     )
 
 
