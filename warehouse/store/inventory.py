@@ -92,7 +92,7 @@ def parse_inventory(content: bytes, path: Path) -> Inventory:
         raise DamagedError(path)
     if all(map(is_own_file, inventory.files)):
         return inventory
-    # Release c74188c took in the foreign files that it found in a revision's folder.
+    # The first release with checksums took in any foreign files in a revision's folder.
     return replace(
         inventory,
         files={name: sums for name, sums in inventory.files.items() if is_own_file(name)},
