@@ -79,6 +79,11 @@ REMEDIES = {
         f"{WITH_PARTNER}F,75,nabestaande,0,8000,M,78\n",
         f"{WITH_PARTNER}F,75,retired,0,8000,M,78\n",
     ),
+    "partners": (
+        'accept = ["partners_covered"]',
+        "sex,age,pension,partner_sex,partner_age\nM,50,9000,F,48\nF,75,12000,,\n",
+        PLAIN,
+    ),
     "title": ("amount_factor = 1", f"Pensions per month\n{PLAIN}", PLAIN),
     "total": (
         'amounts_per = "member"\ncolumns = { pension = "total pension" }',

@@ -45,10 +45,11 @@ def test_every_setting_has_a_meaning():
     assert unexplained == [], "explain each under `Attributes:` in its class's docstring"
 
 
-@pytest.mark.parametrize("name", PAGES)
-def test_links_lead_somewhere(name):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", TEXTS[name]):
-        path = PAGES[name].parent / target if target else PAGES[name]
+@pytest.mark.parametrize("page", [*PAGES.values(), ROOT / "CONTRIBUTING.md"], ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
@@ -120,3 +121,27 @@ def test_every_preset_says_how_pensions_are_paid(preset):
     valuation = tomlkit.parse(text)["valuation"]
     assert valuation["frequency"].trivia.comment
     assert valuation["timing"].trivia.comment
+
+
+def keys_and_values(section, prefix=()):
+    for key, value in section.items():
+        if isinstance(value, dict):
+            yield from keys_and_values(value, (*prefix, key))
+        else:
+            yield (*prefix, key), value
+
+
+@pytest.mark.parametrize(
+    ("page", "heading", "preset"),
+    [
+        ("dutch-fund.md", "Value a fund on the AG table", "ag"),
+        ("dutch-fund.md", "Option factors", "ag"),
+        ("other-countries.md", "Value a fund on an American table", "us"),
+    ],
+)
+def test_a_page_quotes_its_preset_rightly(page, heading, preset):
+    """The page's own test adds these settings to the preset, which would hide a difference."""
+    [quoted] = [e for e in examples(TEXTS[page]) if (e.heading, e.language) == (heading, "toml")]
+    text = (ROOT / "resources" / "presets" / f"{preset}.toml").read_text("utf-8")
+    in_preset = dict(keys_and_values(tomllib.loads(text)))
+    assert dict(keys_and_values(tomllib.loads(quoted.content))).items() <= in_preset.items()
