@@ -10,11 +10,12 @@ from longevity.resources.settings.funds import FundSettings
 
 
 def covers_amounts(totals: Mapping[str, float]) -> bool:
-    """Return whether control totals include a pension or a capital.
+    """Return whether control totals include the sum of the pensions.
 
-    A count of members alone cannot reveal that the amounts are in the wrong unit.
+    A count of members cannot reveal that the pensions are in the wrong unit. Nor can a sum of
+    capitals, since a capital is never monthly.
     """
-    return "pension" in totals or "capital" in totals
+    return "pension" in totals
 
 
 @dataclass(frozen=True)

@@ -196,10 +196,9 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
             have its age mix from 20 on, and accrue 2% of a salary of 1 each year.
         totals: The last members file is checked against these control totals from the
             administration. Give any of `members`, `pension`, `partner_pension` and `capital`, with
-            pensions as yearly amounts. Include `pension` or `capital`, since a count alone
-            cannot reveal a wrong unit. Widows' pensions count under `pension`, or under
-            `partner_pension` if you give both. The figures may be by year, as in `{ 2025 = {
-            members = 1234 } }`.
+            pensions as yearly amounts. Always include `pension`, even if it is 0, since it reveals
+            a wrong unit. Widows' pensions count under `pension`, or under `partner_pension` if you
+            give both. The figures may be by year, as in `{ 2025 = { members = 1234 } }`.
         partners: This section describes the partner who is assumed where a row names none.
         add_year_before: If true, `longevity run` first computes the data year before, for this fund
             and its basis alone. The fund then has a [roll-forward](methods.md#the-roll-forward) at

@@ -181,6 +181,8 @@ def test_the_verdict_says_what_was_not_verified_and_strict_lets_it_pass(tmp_path
     make_workspace(tmp_path, settings + "totals = { members = 2 }\n", members)
     assert "has no `pension` in its totals" in warnings()[0]
     assert "needs `pension` too" in described(tmp_path)[0]["facts"]["Control totals"]
+    make_workspace(tmp_path, settings + "totals = { members = 2, capital = 0 }\n", members)
+    assert "needs `pension` too" in described(tmp_path)[0]["facts"]["Control totals"]
     make_workspace(tmp_path, settings + "totals = { members = 2, pension = 16000 }\n", members)
     assert "totals" not in warnings()[0]
     written(tmp_path)
