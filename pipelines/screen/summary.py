@@ -28,7 +28,7 @@ _ANNUITY = (
 _SHARED = "All rights if shared in full"
 _TO_RETIRED = "Transfer from actives to retired, realised, full"
 _TO_ACTIVES = "Transfer from retired to actives, realised, full"
-_NET_CHANGE = "Change in pensions from the new table and the fund's deaths"
+_NET_CHANGE = "Change in pensions if all share the update and the fund's deaths"
 # The kinds of result that get a table, in the order shown, each with its rows. A row is a pattern
 # for the label of a stored headline, and the words to print for it; the first that fits is used.
 # Of next year's two shocks, only what the bad one would cost a fund is shown.

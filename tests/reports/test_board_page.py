@@ -43,7 +43,7 @@ def test_the_terminal_gives_the_boards_change_in_pensions(moved):
     macro, micro = gammas(moved)
     net = (1 + macro) * (1 + micro) - 1
     printed = folded(command(moved, "run", "--no-history"))
-    assert f"Change in pensions from the new table and the fund's deaths {net:+.2%}" in printed
+    assert f"if all share the update and the fund's deaths {net:+.2%}" in printed
 
 
 def test_the_waterfall_shows_the_stored_steps_that_are_not_zero(moved):
