@@ -112,7 +112,7 @@ def step(
     serves: type[_U],
     tables: Sequence[Table],
     deps: Sequence[Table | Earlier],
-    activity: str,
+    activity: str = "Computing",
     group: str,
     version: str,
     checks: Sequence[Check] = (),
