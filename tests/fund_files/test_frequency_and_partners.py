@@ -108,6 +108,7 @@ def test_one_sheet_may_lack_the_partner_pension_that_another_has(book):
         ("Spouse's pension", "50%", True),
         ("Option", "J&S50", True),
         ("Initials", "JS", False),
+        ("Reversionary bonus", "120", False),
         ("Continuous service", "12", False),
     ],
 )

@@ -82,7 +82,7 @@ _CONTINUES_TO_PARTNER = re.compile(
     rf"|(?:{_PARTNER}|dependant|contingent|beneficiary).*(?:%|perc|pct|fraction|proportion)"
     rf"|(?:%|perc|pct).*(?:{_PARTNER})|(?:spouse|dependant)\W*s?\W*pension"
 )
-_NO_SHARE = re.compile(r"\bdate\b|\bdob\b|\bname\b|increase|index")
+_NO_SHARE = re.compile(r"\bdate\b|\bdob\b|\bname\b|increase|index|bonus")
 _RETIREMENT_DATE = re.compile(
     r"(?:retire\w*|pensioen\w*|pension\w*) ?dat[eou]|date of retire|\bnrd\b"
 )
