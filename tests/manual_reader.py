@@ -48,10 +48,11 @@ def examples(text):
 
 def assert_shows(shown, output):
     """A `text` block quotes the output in order, with a line of dots where it leaves some out."""
-    rest = folded(output)
-    for passage in map(folded, re.split(r"^ *\.\.\.\n", shown, flags=re.MULTILINE)):
-        assert passage in rest, f"The page shows:\n{shown}\nThe output is:\n{output}"
-        rest = rest.partition(passage)[2] if passage else rest
+    # The spaces around a passage keep 0.08 from matching 0.083.
+    rest = f" {folded(output)} "
+    for passage in filter(None, map(folded, re.split(r"^ *\.\.\.\n", shown, flags=re.MULTILINE))):
+        assert f" {passage} " in rest, f"The page shows:\n{shown}\nThe output is:\n{output}"
+        rest = " " + rest.partition(f" {passage} ")[2]
 
 
 class Reader:
