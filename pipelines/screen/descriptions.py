@@ -36,7 +36,7 @@ def _show_listing(listing: Listing) -> None:
 
 def _show_remark(text: str, style: str | None) -> None:
     """Print a remark. A setting at its end gets a line of its own, so that it can be copied."""
-    if parts := re.fullmatch(r"(.*?:) (\w+ = \{.*\})", text):
+    if parts := re.fullmatch(r"(.*?:) (\w+ = (?:\{.*\}|\".*\"))", text):
         out.print(parts[1], style)
         out.print_unwrapped(f"  {parts[2]}")
     else:
@@ -110,6 +110,10 @@ def show_confirmed(
             f"Fund {name} is now read as shown above, by its settings alone. No check looks at "
             "the words in its headers, titles or unused columns any more."
         )
+        for file in files:
+            for assumption in file.assumptions:
+                text = f"You have also confirmed this about {file.file}: {assumption}"
+                out.print(_shown(text), "yellow")
         fund = workspace.settings.funds[name]
         if lacking := [file for file in files if not covers_amounts(fund.totals_of(file.year))]:
             names = ", ".join(file.file for file in lacking)

@@ -31,6 +31,7 @@ class FileDescription:
         facts: Short statements by subject, such as the unit and the date.
         listings: The tables that are shown below the facts.
         notes: What was assumed or left out, in whole sentences.
+        assumptions: Those of the notes that `--write` repeats, since they lower the liability.
         warnings: What a run would warn of, though its results would stay sound.
         doubts: What would fail a check in a run.
         refusals: What would stop a run.
@@ -43,6 +44,7 @@ class FileDescription:
     facts: dict[str, str] = field(default_factory=dict)
     listings: list[Listing] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)

@@ -270,6 +270,7 @@ class _FundInspection:
                 facts[f"Largest {largest.name.replace('_', ' ')}"] = "; ".join(places)
         description.listings.append(Listing("totals", "Totals", list(_totals_rows(sums))))
         description.notes += [*reading.notes(), *reading.notes_on_deaths()]
+        description.assumptions += reading.assumptions()
         description.doubts += [f"{doubt.check}: {doubt.text}" for doubt in reading.doubts()]
 
         stated = self.fund.totals_of(description.year)

@@ -16,6 +16,8 @@ from longevity.resources.readers.members.table import MembersTable
 from longevity.resources.readers.tabular.amount_units import words
 
 _OLD_AGE_PENSION = re.compile(r"op\b|ouderdomspensioen|alderspension|old.age pension")
+_SEX = re.compile(r"gesl\W*")
+_PARTNER_SEX = re.compile(r"gesl\W*partner|partner\W*gesl\W*")
 _MEMBER_ID = re.compile(r"(?:ee|emp|employee|member|participant)\W*(?:id|no|nr|num|number|#)\W*")
 
 
@@ -39,6 +41,10 @@ def _likely_columns(table: MembersTable) -> dict[str, str]:
             candidates.setdefault("pension", []).append(setting_name(table, at))
         elif _MEMBER_ID.fullmatch(header):
             candidates.setdefault("member_id", []).append(setting_name(table, at))
+        elif _SEX.fullmatch(header):
+            candidates.setdefault("sex", []).append(setting_name(table, at))
+        elif _PARTNER_SEX.fullmatch(header):
+            candidates.setdefault("partner_sex", []).append(setting_name(table, at))
         elif name in ("status", "partner_pension"):
             candidates.setdefault(name, []).append(setting_name(table, at))
     return {
@@ -54,9 +60,15 @@ def suggested_columns(tables: Sequence[MembersTable]) -> Iterator[str]:
         if likely := _likely_columns(table):
             entries = ", ".join(f"{name} = {_quoted(header)}" for name, header in likely.items())
             sheet = f" on sheet '{table.grid.name}'" if len(tables) > 1 else ""
+            # A second line of `columns` would make the settings unreadable.
+            remedy = (
+                f" to `columns`: {entries}"
+                if table.form.columns
+                else f": columns = {{ {entries} }}"
+            )
             yield (
                 f"some headers{sheet} are not recognised, but look like columns that can be read. "
-                f"Check what each holds, and add those that are right: columns = {{ {entries} }}"
+                f"Check what each holds, and add those that are right{remedy}"
             )
 
 

@@ -87,3 +87,57 @@ def test_cover_before_retirement_is_totalled_only_for_those_not_yet_retired(tmp_
     assert cover(DUTCH) == [12 * 350, 0, 12 * 350]
     # With one active member, the fund's total would be that person's amount.
     assert cover(DUTCH.replace("50;Actief", "50;Gepensioneerd")) == [None] * 3
+
+
+def test_only_the_sex_is_called_missing_and_its_short_header_is_suggested(tmp_path):
+    text = "Gesl.;Leeftijd;OP mnd;Gesl. partner\nM;70;900;V\nV;71;800;M\n"
+    file = described(tmp_path, text)
+    assert "there is no column 'sex' among" in file["refusals"][0]
+    assert file["notes"][0].endswith('columns = { sex = "Gesl.", partner_sex = "Gesl. partner" }')
+    file = described(tmp_path, text, 'columns = { sex = "Gesl." }')
+    assert file["notes"][-1].endswith('to `columns`: partner_sex = "Gesl. partner"')
+
+
+def test_an_unknown_status_says_what_a_deferred_member_is(read):
+    with pytest.raises(InputError, match=r'A deferred member, .* is "active"'):
+        read("sex;age;pension;status|M;50;900;SLP")
+
+
+def test_confirming_repeats_that_an_early_death_pays_nothing(tmp_path):
+    def confirmed(more):
+        columns = 'status = "Status deelname", pension = "OP p/mnd", partner_pension = "PP p/mnd"'
+        make_workspace(tmp_path, f"{FUND}columns = {{ {columns}{more} }}", {"a.csv": DUTCH})
+        return " ".join(command(tmp_path, "inspect", "main", "--write").split()).split("Wrote")[1]
+
+    entry = 'temporary_partner_pension = "PP p/mnd"'
+    assert f"nothing in 2 row(s). If it covers any death, add {entry} to `columns`" in confirmed("")
+    assert "pays nothing" not in confirmed(f", {entry}")
+
+
+@pytest.mark.parametrize(
+    ("more_rows", "is_shown"),
+    [
+        ("F;81;widow;0;700", True),
+        ("M;72;retired;900;0", False),
+        # The widows' total less the sum that was moved would be the third widow's pension.
+        ("F;81;widow;0;700|F;82;widow;400;0", False),
+        ("F;81;widow;0;700|F;12;orphan;0;100", False),
+    ],
+)
+def test_the_widows_pensions_that_moved_are_summed_unless_that_reveals_one(
+    read, more_rows, is_shown
+):
+    text = "sex;age;status;pension;partner_pension|M;70;retired;900;0|M;71;retired;900;0"
+    [note] = read(f"{text}|F;80;widow;0;500|{more_rows}").notes
+    assert ("together" in note) == ("together 1,200 a year" in note) == is_shown
+
+
+def test_rows_that_are_left_out_settle_how_dates_and_amounts_are_written(read):
+    header = "id;sex;birth_date;pension|1;M;04/05/1950;1,234"
+    only = {"rows": {"id": ["1"]}}
+    settled = read(f"{header}|2;F;02/17/1951;2,345.50", **only).members
+    stated = read(header, date_order="month-first", decimal=".").members
+    assert settled.pension.sum() == pytest.approx(1234)
+    assert settled.count @ settled.age == stated.count @ stated.age
+    with pytest.raises(InputError, match="either way round"):
+        read(f"{header}|2;F;02/17/1951;2,345.50|3;F;17/02/1951;900", **only)

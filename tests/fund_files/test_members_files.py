@@ -99,7 +99,8 @@ def test_the_note_on_cover_before_retirement_gives_the_setting_that_adds_it(read
     )
     [note] = read(text).notes
     assert "pays nothing in 1 row(s)" in note
-    file = read(text, tomllib.loads(note.partition("set ")[2].rstrip(".")))
+    entries = note.partition("add ")[2].removesuffix(" to `columns`.")
+    file = read(text, tomllib.loads(f"columns = {{ {entries} }}"))
     assert not file.notes
     assert cells(file, "age", "partner_pension", "temporary_partner_pension")[0] == [50, 7, 7]
 

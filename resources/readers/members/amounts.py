@@ -125,10 +125,10 @@ class AmountFactors:
             if name in self.stated:
                 continue
             instead = (
-                f'If it is a share of the pension, set columns = {{ {name} = "", '
-                f'{PARTNER_SHARES[name]} = "{header}" }}.'
+                f'If it is a share of the pension, set {name} = "", '
+                f'{PARTNER_SHARES[name]} = "{header}" in `columns`.'
                 if name in PARTNER_SHARES
-                else f'Give the amounts, or leave the column out with columns = {{ {name} = "" }}.'
+                else f'Give the amounts, or leave the column out with {name} = "" in `columns`.'
             )
             self._require(
                 not re.search(r"%\W*$", header) or re.search(r"\d ?%", header),

@@ -205,7 +205,11 @@ def member_columns(form: MembersFormat) -> list[FileColumn]:
     age = replace(AGE, required=False, whole=False)
     born = FileColumn("birth_date", "date", _BORN, required=False)
     status = FileColumn(
-        "status", "code", ("member status", "deelnemersstatus", "medlemsstatus"), codes=_STATUS
+        "status",
+        "code",
+        ("member status", "deelnemersstatus", "medlemsstatus"),
+        codes=_STATUS,
+        codes_advice='A deferred member, whose pension has not yet started, is "active".',
     )
     retirement = ("pension age", "pensioenleeftijd", "pensioenrichtleeftijd", "pensionsalder")
     count = ("number of members", "members", "headcount", "aantal", "aantal deelnemers", "antal")

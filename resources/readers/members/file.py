@@ -3,8 +3,9 @@
 Only sums by group are stored. A person's details stay in memory, where two years' files are joined.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from longevity.basis import OLDEST_AGE
 from longevity.errors import InputError, require
+from longevity.funds.totals import parts_to_hide
 from longevity.members import AMOUNTS, NO_PARTNER, USUAL_RETIREMENT_AGE, Members
 from longevity.partners import AssumedPartners
 from longevity.resources.readers.members.amounts import AmountFactors, sheet_doubts
@@ -98,6 +100,9 @@ class _Counts:
 
     `late_deaths` are those in the year's last quarter. `cover_starts_later` counts the members not
     yet retired whose named partner is covered only after retirement.
+
+    `pension_moved` is the sum of the survivors' pensions that stood in the partner pension's
+    column. `group_sizes` has the number of members whose pension was or was not moved, by status.
     """
 
     read: int = 0
@@ -106,6 +111,8 @@ class _Counts:
     late_deaths: int = 0
     orphans_cover: int = 0
     widows_moved: int = 0
+    pension_moved: float = 0
+    group_sizes: dict[tuple[bool, int], float] = field(default_factory=lambda: defaultdict(float))
     sex_x: int = 0
     cover_starts_later: int = 0
 
@@ -144,8 +151,8 @@ class MembersReading:
         self.joins_rows = self._has("member_id") and has_several_rows
         require(
             self.joins_rows or not form.several_rows,
-            f"{path}: several_rows needs a column that says whose rows they are. Name it, as in "
-            'columns = { member_id = "..." }, or remove several_rows.',
+            f"{path}: several_rows needs a column that says whose rows they are. Add "
+            'member_id = "..." to `columns`, or remove several_rows.',
         )
         self.row_doubts = RowDoubts(self.tables, form, year, joins_rows=self.joins_rows)
         self.persons: Persons | None = None
@@ -291,6 +298,19 @@ class MembersReading:
             partner_age=np.where(named, age, NO_PARTNER),
         )
 
+    def _count_moved(self, rows: MemberRows, moved: Bools) -> None:
+        """Count the survivors whose pension was `moved`, their pensions, and the other members."""
+        self.counts.widows_moved += int(moved.sum())
+        if not self._has("partner_pension") and not self._has("temporary_partner_pension"):
+            return
+        living = np.where(rows.gone, 0, rows.count)
+        self.counts.pension_moved += float(living[moved] @ rows.pension[moved])
+        members = living * rows.heads
+        statuses = np.where(rows.is_survivor, rows.status, rows.in_payment)
+        for was_moved, chosen in ((True, moved), (False, ~moved)):
+            for status, size in enumerate(np.bincount(statuses[chosen], members[chosen])):
+                self.counts.group_sizes[was_moved, status] += size
+
     def lives(self) -> Iterator[MemberRows]:
         """Read the file, and yield those alive on 1 January in batches, ready to be grouped.
 
@@ -305,7 +325,7 @@ class MembersReading:
                 rows = with_policies_added_up(rows)
             rows, moved = with_survivors_paid(rows, self.form.orphan_end_age)
             self.counts.orphans_cover += unvalued
-            self.counts.widows_moved += moved
+            self._count_moved(rows, moved)
             self.row_doubts.note_with_the_dead(rows)
             if self.persons:
                 self.persons.add_dead(rows)
@@ -367,18 +387,48 @@ class MembersReading:
         """
         return self.partners is not None and self.partners.before_retirement
 
-    def _on_later_cover(self) -> Iterator[str]:
-        """Yield a remark if named partners are covered only for deaths after retirement."""
-        if (rows := self.counts.cover_starts_later) and not self._has("temporary_partner_pension"):
-            has_share = any("partner_share" in table for table in self.tables)
-            name = "partner_share" if has_share else "partner_pension"
-            header = self._header(name)
-            yield (
-                "a named partner's partner_pension covers deaths after retirement only, so a death "
-                f"before it pays nothing in {rows:,} row(s). If it covers any "
-                f'death, set columns = {{ {name} = "{header}", '
-                f'temporary_{name} = "{header}" }}.'
+    def _later_cover(self) -> tuple[str, dict[str, str]] | None:
+        """Return a remark if named partners are covered only for deaths after retirement.
+
+        The remark comes with the entries of `columns` that would cover any death.
+        """
+        rows = self.counts.cover_starts_later
+        if not rows or self._has("temporary_partner_pension"):
+            return None
+        has_share = any("partner_share" in table for table in self.tables)
+        name = "partner_share" if has_share else "partner_pension"
+        remark = (
+            "a named partner's partner_pension covers deaths after retirement only, so a death "
+            f"before it pays nothing in {rows:,} row(s)."
+        )
+        return remark, dict.fromkeys((name, f"temporary_{name}"), self._header(name))
+
+    def assumptions(self) -> Iterator[str]:
+        """Yield the notes on assumptions that lower the liability, and that no check tests."""
+        if not self._assumed_cover_is_wider and (later_cover := self._later_cover()):
+            remark, entries = later_cover
+            lacking = ", ".join(
+                f'{name} = "{header}"'
+                for name, header in entries.items()
+                if not self.form.columns.get(name)
             )
+            yield f"{remark} If it covers any death, add {lacking} to `columns`."
+
+    def _note_on_moved_pensions(self) -> str:
+        """Say how many survivors' pensions stood in the partner pension's column, and their sum.
+
+        The sum is left out if, alone or beside the totals by status, it could reveal one person's.
+        """
+        counts = self.counts
+        is_personal = bool(parts_to_hide(counts.group_sizes))
+        amounts = "these amounts"
+        if counts.pension_moved and not is_personal:
+            amounts += f", together {counts.pension_moved:,.0f} a year,"
+        return (
+            f"widows whose partner pension is valued as in payment: {counts.widows_moved}. "
+            f"The totals shown count {amounts} as pension and not as partner pension, so "
+            "each of the two differs from the sum of its column in the file."
+        )
 
     def notes(self) -> Iterator[str]:
         """Yield notes on what was left out or assumed while the rows were read."""
@@ -395,16 +445,11 @@ class MembersReading:
             yield f"ages come from {'birth_date' if self.year else 'age'}, though both are given."
         if counts.died_before:
             yield f"rows left out for a death before 1 January {self.year}: {counts.died_before}."
-        if not self._assumed_cover_is_wider:
-            yield from self._on_later_cover()
+        yield from self.assumptions()
         if counts.orphans_cover:
             yield f"rows of cover for orphans, which is not valued: {counts.orphans_cover}."
         if counts.widows_moved:
-            yield (
-                f"widows whose partner pension is valued as in payment: {counts.widows_moved}. "
-                "The totals shown count these amounts as pension and not as partner pension, so "
-                "each of the two differs from the sum of its column in the file."
-            )
+            yield self._note_on_moved_pensions()
         if counts.sex_x:
             share = self.form.x_male_share
             yield (
@@ -450,10 +495,15 @@ class MembersReading:
             for text in date_doubts(table, self.year):
                 yield Doubt("members_date_fits", prefix + text)
         yield from (Doubt("pensions_plausible", text) for text in sheet_doubts(self.factors))
-        if self._assumed_cover_is_wider:
-            otherwise = "If not, set before_retirement = false for the assumed partners too."
-            for text in self._on_later_cover():
-                yield Doubt("all_columns_read", f"{text} {otherwise}")
+        if self._assumed_cover_is_wider and (later_cover := self._later_cover()):
+            remark, entries = later_cover
+            columns = ", ".join(f'{name} = "{header}"' for name, header in entries.items())
+            # A doubt's text is a stored input, so other words would give the year a new revision.
+            yield Doubt(
+                "all_columns_read",
+                f"{remark} If it covers any death, set columns = {{ {columns} }}. "
+                "If not, set before_retirement = false for the assumed partners too.",
+            )
         yield from self.row_doubts.doubts()
 
 

@@ -165,8 +165,8 @@ def with_policies_added_up(rows: MemberRows) -> MemberRows:
     return replace(rows.take(np.unique(member, return_index=True)[1]), **sums)
 
 
-def with_survivors_paid(rows: MemberRows, orphan_end_age: float | None) -> tuple[MemberRows, int]:
-    """Put widows' and orphans' pensions in payment, and count the rows whose pension was moved.
+def with_survivors_paid(rows: MemberRows, orphan_end_age: float | None) -> tuple[MemberRows, Bools]:
+    """Put widows' and orphans' pensions in payment, and mark the rows whose pension was moved.
 
     A survivor's amount in the partner pension's column becomes their own pension, and a widow's
     `partner_end_age` becomes its end age. Children count as orphans, and an orphan's pension
@@ -182,4 +182,4 @@ def with_survivors_paid(rows: MemberRows, orphan_end_age: float | None) -> tuple
     if orphan_end_age is not None:
         endless = (rows.status == Status.ORPHAN) & (rows.end_age == NO_END)
         rows = rows.changed(endless, end_age=orphan_end_age)
-    return rows, int(moved.sum())
+    return rows, moved

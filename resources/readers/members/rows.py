@@ -204,7 +204,7 @@ def death_dates(rows: Rows, status: Codes, year: int | None) -> NDArray[np.datet
     rows.require(~alive | (status != Status.DECEASED), "status", message)
     if year is None:
         message = f"a model fund has no year for deaths to fall in. {BY_YEAR}"
-        remedy = ', or leave them out with columns = { date_of_death = "" }.'
+        remedy = ', or leave them out with date_of_death = "" in `columns`.'
         rows.require(alive, "date_of_death", message + remedy)
     rows.require(
         alive | (given(rows, "count", 1.0) <= 1),

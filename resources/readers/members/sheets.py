@@ -145,14 +145,14 @@ def _check_header(header: Header, year: int | None) -> None:
     require(
         "age" in header.matches or "birth_date" in header.matches,
         f"{header.place}: there is no column 'age' or 'birth_date'. Add one, or name its header "
-        'in the settings: columns = { age = "..." }.',
+        'by adding age = "..." or birth_date = "..." to `columns`.',
     )
     alternatives = [("status", "retired"), ("date_of_death", "survivors"), *PARTNER_SHARES.items()]
     for first, second in alternatives:
         require(
             not (first in header.matches and second in header.matches),
-            f"{header.place}: {first} and {second} say the same. Leave one out with "
-            f'columns = {{ {second} = "" }}.',
+            f"{header.place}: {first} and {second} say the same. Leave one out by setting "
+            f'{second} = "" in `columns`.',
         )
     require(
         year is not None or "survivors" not in header.matches,
@@ -168,12 +168,27 @@ BY_YEAR = (
 
 def _refuse(grids: Sequence[Grid], columns: Sequence[FileColumn], form: MembersFormat) -> None:
     """Raise the error for a header that is not found, in the same words as for any other table."""
+    if not (message := _header_error(grids, columns, form)):
+        return
+    rows = (row for grid in grids for row in possible_headers(grid, columns, form.columns))
+    likeliest = max(rows, key=lambda row: len(row.matches), default=None)
+    if likeliest and "pension" in likeliest.matches:
+        # Only the reader of members knows a pension by a header such as 'OP mnd', so the general
+        # message would call it missing.
+        others = [replace(c, required=False) if c.name == "pension" else c for c in columns]
+        message = _header_error(grids, others, form) or message
+    if ' pension = "..."' in message:
+        message += " Pensions are yearly, unless their header or amount_factor says otherwise."
+    raise InputError(message)
+
+
+def _header_error(grids: Sequence[Grid], columns: Sequence[FileColumn], form: MembersFormat) -> str:
+    """Return why the general reader of tables finds no header with these columns, or ""."""
     try:
         find_table(grids, columns, form)
     except InputError as error:
-        units = " Pensions are yearly, unless their header or amount_factor says otherwise."
-        lacks_pension = "{ pension =" in str(error)
-        raise InputError(f"{error}{units}" if lacks_pension else str(error)) from None
+        return str(error)
+    return ""
 
 
 def sheets_of_other_funds(funds: Mapping[str, FundSettings], name: str) -> list[tuple[str, str]]:

@@ -167,6 +167,21 @@ class MembersTable(FileTable):
         self._sums_filtered_out = sums_filtered_out
         self._last_row = set_aside
 
+    def _reading_from_evidence(self, column: FileColumn) -> int | None:
+        """Return which reading the kept rows show, or else the rows that `rows` leaves out.
+
+        Those rows are never checked for a mix of spellings, so they count only if they all agree.
+        """
+        reading = super()._reading_from_evidence(column)
+        if reading is not None or not self.filters:
+            return reading
+        in_column: set[int] = set()
+        in_others: set[int] = set()
+        for other, shown in self._spellings_shown(column, self.rows_before_filtering()):
+            (in_column if other is column else in_others).update(shown)
+        readings = in_column or in_others
+        return readings.pop() if len(readings) == 1 else None
+
     def _require_rows(self, count: int) -> None:
         """Refuse a table without rows. One sheet of several may lose all of them to `rows`."""
         super()._require_rows(count + self.rows_filtered_out)

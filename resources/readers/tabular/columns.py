@@ -31,8 +31,9 @@ class FileColumn:
 
     Numbers are read as floats (NaN if blank), dates as datetime64[D] (NaT), ids as hashes (0) and
     the others as text. `aliases` are other headers for it. `codes` gives each value of a code
-    column with its spellings, and `codes_setting` names the setting that adds more. Messages do
-    not offer the `refused_values`, which are known only so that they can be refused with a reason.
+    column with its spellings, and `codes_setting` names the setting that adds more.
+    `codes_advice` is a sentence that helps to choose a code's meaning. Messages do not offer the
+    `refused_values`, which are known only so that they can be refused with a reason.
 
     `low`, `high` and `whole` are checked, and also settle whether 1.234 can be a thousand. Messages
     quote a field only where `personal` is off. Only `money` settles the decimal mark of other
@@ -49,6 +50,7 @@ class FileColumn:
     whole: bool = False
     codes: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     codes_setting: str = ""
+    codes_advice: str = ""
     refused_values: tuple[str, ...] = ()
     percent_sign: bool = False
     personal: bool = True

@@ -76,6 +76,8 @@ def _how_to_explain_code(column: FileColumn) -> str:
         f'Say what it means with {column.codes_setting} = {{ "YOUR CODE" = "MEANING" }}, where the '
         f"meaning is {column.wanted}. 'longevity inspect' lists the file's codes."
     )
+    if column.codes_advice:
+        remedy += f" {column.codes_advice}"
     # A row of totals is refused for its sex, before any column that a file may lack.
     return f"{remedy} If the row is a total or a note, delete it." if column.required else remedy
 
@@ -380,7 +382,7 @@ class FileTable:
             if column.kind == "date" and self.form.short_dates is None:
                 remedy += f" {_CENTURY}"
             if column.dispensable:
-                remedy += f' If the column is something else: columns = {{ {column.name} = "" }}.'
+                remedy += f' If the column is something else, set {column.name} = "" in `columns`.'
             self._refuse(column, fields, rows, bad, f"{problem}. {remedy}")
         return values.astype("datetime64[D]") if column.kind == "date" else values
 
@@ -425,7 +427,10 @@ class FileTable:
                 if not unsure.any():
                     return readings[0]
                 evidence = self._reading_from_evidence(column)
-                remedy = f'Set {key} = "{choices[0]}" or "{choices[1]}" beside the file\'s name.'
+                remedy = (
+                    f'Set {key} = "{choices[0]}" or "{choices[1]}" in the section of the settings '
+                    "that names the file. In Python, pass it as an argument."
+                )
                 self._refuse(
                     column, fields, rows, unsure & (evidence is None), f"{doubt}. {remedy}"
                 )
@@ -441,13 +446,22 @@ class FileTable:
     def _reading_from_evidence(self, column: FileColumn) -> int | None:
         """Return which reading, 0 or 1, the file's unambiguous fields show; None if they do not."""
         others: set[int] = set()
-        for _, block in self._read_fields():
-            for other in (other for other in block if _shows_spelling_of(other, column)):
-                first, second = (~np.isnan(r) for r in self._readings(other, block[other]))
-                seen = {
-                    i for i, only in enumerate((first & ~second, second & ~first)) if only.any()
-                }
-                if other is column and seen:
-                    return min(seen)
-                others |= seen
+        for other, shown in self._spellings_shown(column, self.filled_rows()):
+            if other is column and shown:
+                return min(shown)
+            others |= shown
         return others.pop() if len(others) == 1 else None
+
+    def _spellings_shown(
+        self, column: FileColumn, batches: Iterator[tuple[Ints, list[Fields]]]
+    ) -> Iterator[tuple[FileColumn, set[int]]]:
+        """Yield, for each batch, the columns that tell how `column` is written.
+
+        Each comes with the readings, 0 or 1, that are the only possible one for some of its fields.
+        """
+        for _, fields in batches:
+            for other, at in self.positions.items():
+                if _shows_spelling_of(other, column):
+                    first, second = (~np.isnan(r) for r in self._readings(other, fields[at]))
+                    only = first & ~second, second & ~first
+                    yield other, {reading for reading in (0, 1) if only[reading].any()}

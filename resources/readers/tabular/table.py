@@ -49,6 +49,8 @@ def _no_header(
     names = ", ".join(f"'{user_headers.get(name, name)}'" for name in missing) or "we know"
     example = missing[0] if missing else "age"
     remedy = f'Add it, or name its header in the settings: columns = {{ {example} = "..." }}.'
+    if user_headers:
+        remedy = f'Add it, or name its header by setting {example} = "..." in `columns`.'
     if not header.matches:
         place = header.grid.place
         return InputError(f"{place}: there is no header row with a column {names}. {remedy}")
