@@ -167,7 +167,8 @@ class Reader:
         result = CliRunner().invoke(app, arguments, catch_exceptions=False)
         assert result.exit_code == exit_code, result.output
         if computes and exit_code == 0:
-            assert re.search("The results are sound[.,]", result.stdout), result.stdout
+            verdict = r"The results are sound(, given the accepted checks)?\."
+            assert re.search(verdict, result.stdout), result.stdout
         self.printed.append((arguments[0], result.stdout))
         return result.stdout
 

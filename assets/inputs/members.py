@@ -70,15 +70,16 @@ def _retiree_rates_finding(members: Members, below: int | None) -> Finding:
 
     The basis uses that table under the age `below`, which is None if it has no such table.
     """
+    # A member between two birthdays is split over two whole ages, so this is no exact count.
     early = members.count[members.retired & (members.age < (below or 0))].sum()
     if not early:
         return ON_RETIREE_RATES.result(True, "No pensioner is valued on employee rates.")
     return ON_RETIREE_RATES.result(
         False,
-        f"{early:,.0f} pensioners are under {below}, and up to that age they are valued on the "
-        "death rates of employees, which overstates their liability. Give them a fund of their "
-        "own, on a basis whose retirees' rates start at a lower age. For an example, run: "
-        "longevity docs other-countries",
+        f"About {early:,.0f} pensioners are under {below}, and up to that age they are valued on "
+        "the death rates of employees, which overstates their liability. Give them a fund of their "
+        "own, on a basis whose retirees' rates start at a lower age. For an example, see "
+        "'Early retirees: split the census' in: longevity docs other-countries",
     )
 
 

@@ -222,7 +222,7 @@ def show_summary(
         _show_roll_forward(section, workspace.settings.funds)
         for unit in section:
             if unit.id.kind == "members" and unit.headlines and not is_demo_input(unit):
-                title = "  Control totals, to compare with your administration"
+                title = "  Control totals, as read from the members file"
                 _show_figures(
                     title,
                     {f"  {label}": by_sex for label, by_sex in _by_label(unit.headlines).items()},

@@ -48,7 +48,7 @@ def _verdict(units: Sequence[Manifest], warnings: Sequence[str]) -> tuple[str, s
         return "There are no results for these years.", "bold yellow"
     proviso = ", given the accepted checks" if any(unit.accepted for unit in units) else ""
     if warnings or any(finding.stands for unit in units for finding in unit.findings):
-        verdict = f"No check makes the results unsound{proviso}, but read the warnings below."
+        verdict = f"The results are sound{proviso}, with reservations: read the warnings below."
         return verdict, "bold yellow"
     return f"The results are sound{proviso}.", "bold green"
 

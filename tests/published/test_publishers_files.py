@@ -253,7 +253,7 @@ def test_a_static_table_measures_experience_and_warns_of_early_pensioners(tmp_pa
     q = query_store(tmp_path, "SELECT q FROM best_estimates WHERE age = 80 AND year = 2040")["q"]
     assert q[0] == pytest.approx(1 - (1 - base_q(80)) ** 0.8)
     failed = query_store(tmp_path, "SELECT message FROM checks WHERE NOT passed")["message"]
-    assert failed.str.startswith("3 pensioners are under 62").any()
+    assert failed.str.startswith("About 3 pensioners are under 62").any()
 
 
 ANALYSES = """
