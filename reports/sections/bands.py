@@ -18,6 +18,10 @@ from longevity.warehouse.tables.estimates import ANNUITY_REVALUATIONS, UPDATE_DI
 
 CHANGE = Axis("Change in annuity value (%)", percent=True, zero=True)
 COVERS = {"trend": "trend only", "all": "all modelled risks"}
+MEAN_AFTER_A_CAPPED_YEAR = (
+    "The mean can be below zero because this table lets the recent excess deaths fade away, "
+    "whereas next year's fit may take part of them as lasting."
+)
 AFTER_A_CAPPED_YEAR = (
     "The newest year's deaths were capped, and after such a year this band has proved too narrow: "
     "in seven countries, a fifth of the updates of 2021-2024 fell outside it. The one-year capital "
@@ -52,7 +56,12 @@ def _what_the_band_is(unit: Result) -> str:
     next_year = unit.data_year + 1
     if trend_end is None:
         caption = f"The mean and quantiles of the update that the data of {next_year} will bring."
-        return f"{caption} {AFTER_A_CAPPED_YEAR}" if newest_year_is_capped(unit) else caption
+        if not newest_year_is_capped(unit):
+            return caption
+        # A band for the trend alone does not cap next year's deaths, so its mean is not affected.
+        if unit.shock_risks == "all":
+            caption += f" {MEAN_AFTER_A_CAPPED_YEAR}"
+        return f"{caption} {AFTER_A_CAPPED_YEAR}"
     return (
         f"The trend of this basis is frozen at {trend_end}, so this is not the update that the "
         f"data of {next_year} will bring. It is the spread of a trend that is not frozen. "

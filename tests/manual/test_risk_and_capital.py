@@ -8,13 +8,17 @@ import pytest
 from support import query
 
 import longevity as lg
+from longevity.estimates import BestEstimate
 from longevity.funding.results import study_funding
 from longevity.funding.study import Case, FundingStudy
+from longevity.models import capping, fit_model, guided_blend
 from longevity.models.base import DIRECTIONS
 from longevity.papers import plan_design
 from longevity.pipelines.audit.validation import real_data
 from longevity.plan_designs.design import RISKS, Design, PlanMeasure
 from longevity.simulation.engine import simulate
+from longevity.updates.distributions import AnnuityChange
+from longevity.updates.next_year import next_update
 from longevity.updates.scenarios import next_year_shocks
 
 PAGE = "risk-and-capital.md"
@@ -71,12 +75,22 @@ def ranges_and_updates(old, new):
     return changes
 
 
+def mean_changes(estimate):
+    """By sex, next year's mean change in the annuity at 67."""
+    update = next_update(estimate)
+    changes = {
+        sex: AnnuityChange.under_all_risks(update, sex, VALUATION) for sex in estimate.tables
+    }
+    return {sex: change.mean[change.ages == 67].item() for sex, change in changes.items()}
+
+
 def test_how_the_range_held_after_the_pandemic(reader, hmd):
-    changes = {}
+    changes, means = {}, []
     for country in COUNTRIES:
         years = range(2020, min(hmd(country)["male"].years[-1], 2024) + 1)
         estimates = [lg.best_estimate(hmd(country), GUIDED_BLEND, year) for year in years]
         for old, new in pairwise(estimates):
+            means += mean_changes(old).values()
             for sex, change in ranges_and_updates(old, new).items():
                 changes[country, old.data_year, sex] = change
     low, high, _ = changes["NLD", 2021, "male"]
@@ -86,6 +100,39 @@ def test_how_the_range_held_after_the_pandemic(reader, hmd):
     assert reader.says(f"Of those {len(real)} updates, {(beyond > 0).sum()} fell outside the range")
     assert reader.says(f"by at most {100 * beyond.max():.2f} percentage points")
     assert (real > high).sum() == 1
+    assert reader.says(
+        f"averaged {np.mean(means):.2%}, and the real change averaged {real.mean():.2%}"
+    )
+
+
+def test_why_the_mean_change_is_negative_after_the_pandemic(reader, hmd, monkeypatch):
+    def says_the_change(row, old):
+        """Fit again with 2024 as projected, and look for the annuities' changes in the table."""
+        rates = {sex: old.model.projected_rates(sex, 1)[:, 0] for sex in old.tables}
+        cells = old.model.next_cells(rates, old.observed)
+        new = BestEstimate(fit_model(old.model.basis, cells, 2024))
+        for sex in ("male", "female"):
+            before, after = (
+                lg.annuity(estimate.tables[sex], 2025, VALUATION, [67])[0]
+                for estimate in (old, new)
+            )
+            row += f" | {after / before - 1:.2%}"
+        return reader.says(row)
+
+    def with_the_projected_excess(data, kept):
+        excess = capping.yearly_excess(data, kept)
+        excess[-1] = 0.75 * excess[-2]
+        return excess
+
+    dutch = lg.best_estimate(hmd("NLD"), GUIDED_BLEND, 2023)
+    means = mean_changes(dutch)
+    assert reader.says("it is {male:.2%} for a man of 67 and {female:.2%} for".format(**means))
+    assert all((excess[-4:] > 0).all() for excess in dutch.model.excess.values())
+    assert says_the_change("As in a real update", dutch)
+    held = lg.best_estimate(hmd("NLD"), lg.Basis(model="guided-blend", first_year=1994), 2023)
+    assert says_the_change("no old year drops out", held)
+    monkeypatch.setattr(guided_blend, "yearly_excess", with_the_projected_excess)
+    assert says_the_change("of 2024 capped", dutch)
 
 
 def test_the_buffers_after_a_capped_year(reader, hmd):

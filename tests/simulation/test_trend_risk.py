@@ -201,3 +201,4 @@ def test_the_report_warns_of_next_years_band_after_a_capped_year(tmp_path):
     board, _, details = words(report_html(tmp_path)).partition("For the actuary")
     assert "Do not rely on that as a limit: after a year with excess deaths, as now" in board
     assert "The newest year's deaths were capped" in details
+    assert "The mean can be below zero because this table lets the recent excess" in details
