@@ -39,8 +39,16 @@ def table_assumptions(basis: Result, *, brief: bool = False) -> dict[str, str]:
         options = record_from(Basis, basis.manifest.settings["basis"], basis.store.folder)
         topics = basis_assumptions(options, basis.data_year, brief=brief)
     if "experience" in basis.manifest.settings:
-        topics["Experience"] = "The table is scaled to the fund's own mortality."
+        topics["Experience"] = experience_assumption(basis)
     return topics
+
+
+def experience_assumption(basis: Result) -> str:
+    """Return the sentence on whether a fund's table is scaled to the fund's own mortality."""
+    if "experience" in basis.manifest.settings:
+        return "The table is scaled to the fund's own mortality."
+    mortality = "used" if is_published(basis) else "the population's,"
+    return f"The table is {mortality} without experience factors for the fund's own mortality."
 
 
 def data_assumptions(basis: Result, update: Update) -> dict[str, str]:

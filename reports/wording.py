@@ -13,8 +13,8 @@ TREND_ONLY = (
 )
 ALL_RISKS = (
     "The two shocks cover the trend, the error in its estimate, chance in the deaths, noise in the "
-    "age pattern and the window's roll. They leave out a pandemic, revised data and a change of "
-    "method."
+    "age pattern, and any old year that drops out of next year's fit. They leave out a pandemic, "
+    "revised data and a change of method."
 )
 SYNTHETIC = (
     "The data are simulated and describe nobody real. Do not use these results in a valuation."

@@ -45,8 +45,6 @@ def members_assumption(fund: Result, update: Update) -> str:
     if figures := _figures_on_earlier_members(fund, update):
         if not sentences:
             sentences.append(f"The liability is that of the members on 1 January {closing_year}.")
-        sentences.append(
-            f"For {listed(figures)}, another year's members stand in for an earlier file that "
-            "was missing."
-        )
+        reason = "an earlier file was not given" if fund.last_year else "is usual in a first year"
+        sentences.append(f"For {listed(figures)}, another year's members are used, as {reason}.")
     return " ".join(sentences)

@@ -1,6 +1,11 @@
 """The board's pages: one for each fund, or one on the tables for an update without funds."""
 
-from longevity.reports.assumptions import data_assumptions, table_assumptions, valuation_assumptions
+from longevity.reports.assumptions import (
+    data_assumptions,
+    experience_assumption,
+    table_assumptions,
+    valuation_assumptions,
+)
 from longevity.reports.board.liability import (
     how_to_get_roll_forward,
     key_figures_panel,
@@ -42,6 +47,7 @@ def _fund_page(fund: Result, update: Update) -> BoardPage:
         # A contract shares its results over capitals, which members can have without any pension.
         panels.append(who_pays_panel(fund, update, None))
     assumptions = table_assumptions(fund.basis, brief=True) | data_assumptions(fund.basis, update)
+    assumptions["Experience"] = experience_assumption(fund.basis)
     cost_loading = fund.settings.get("fund.cost_loading", 0.0)
     assumptions["Valuation"] = valuation_assumptions(fund.basis, cost_loading)
     if members := members_assumption(fund, update):

@@ -47,6 +47,8 @@ def _failures(units: Iterable[Result], severity: str, update: Update) -> Iterato
     """Yield a line for each failed check of this severity: where it failed, and what it found."""
     for unit in units:
         place = capitalised(str(unit))
+        if unit.kind == "members":
+            place = f"The members of fund {unit.name}"
         if unit.data_year not in (update.year, 0) and unit.kind not in UNDATED_KINDS:
             place += f", data year {unit.data_year}"
         for finding in unit.failed_checks:

@@ -173,7 +173,8 @@ def adjustments(unit: Result, rows: pd.DataFrame) -> Iterator[Block]:
     caption = (
         "The rights held at the start of the update's year are valued at its end, before any "
         "adjustment. The last three columns give the change in every pension if all share equally: "
-        "for the table (γ macro), for the fund's own deaths (γ micro), and both compounded."
+        "for the new table, for the fund's own deaths, and both compounded. The manual calls the "
+        "first two changes γ macro and γ micro."
     )
     if years:
         # The year's change may have been dropped as a repeat of another scenario.

@@ -98,7 +98,7 @@ def test_deaths_in_the_closing_file_alone_count_in_the_liability_only(tmp_path):
     assert "The liability does count the deaths that either year's file records." in board
     assert "result on mortality" not in board
     # Half of this fund has died, so a check on its members fails, and the page must say which.
-    assert "on this page. Members main: Since last year the fund has changed" in board
+    assert "on this page. The members of fund main: Since last year the fund has changed" in board
 
 
 # The q of one age is so far out of line that the table fails a check.

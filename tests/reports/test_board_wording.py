@@ -96,6 +96,7 @@ def test_a_first_valuation_is_called_that_and_its_command_is_for_the_actuary(dut
 def test_a_missing_opening_file_is_said_to_affect_only_the_change_in_pensions(dutch, tmp_path):
     board = board_of(dutch)
     assert "The liability is that of the members on 1 January 2025. For the change in" in board
+    assert "another year's members are used, as is usual in a first year." in board
     assert "model fund" not in board
     reach = "This does not affect the liability on 1 January 2025."
     assert reach in words(report_html(dutch))
@@ -104,7 +105,7 @@ def test_a_missing_opening_file_is_said_to_affect_only_the_change_in_pensions(du
     settings = DUTCH.replace("{ 2025", '{ 2024 = "before.csv", 2025')
     files = {"before.csv": MEMBERS.format(90), "members.csv": MEMBERS.format(100)}
     update_store(make_workspace(tmp_path, settings, files), 2024)
-    assert "stand in" not in board_of(tmp_path)
+    assert "another year's members" not in board_of(tmp_path)
     liabilities = "SELECT liability FROM fund_liabilities ORDER BY portfolio"
     assert query_store(tmp_path, liabilities).equals(query_store(dutch, liabilities))
 
@@ -121,7 +122,7 @@ def test_a_missing_file_is_mentioned_only_if_a_figure_rests_on_it(tmp_path, remo
     board = board_of(tmp_path)
     assert ("no members file" in board) == said
     assert ("the liability is that of the members of 2024" in board) == said
-    assert "stand in" not in board
+    assert "another year's members" not in board
 
 
 @pytest.mark.parametrize(
@@ -134,6 +135,10 @@ def test_a_missing_file_is_mentioned_only_if_a_figure_rests_on_it(tmp_path, remo
 )
 def test_the_page_says_how_pensions_are_paid(tmp_path, valuation, said):
     assert said in board_of(stored(tmp_path, f"{MOVES}[valuation]\n{valuation}\n", 2024))
+
+
+def test_the_page_says_that_the_table_has_no_experience_factors(dutch):
+    assert "The table is the population's, without experience factors" in board_of(dutch)
 
 
 def test_a_title_names_the_fund_and_changes_no_revision(tmp_path):
@@ -154,7 +159,8 @@ def test_a_technical_warning_is_explained_by_what_its_check_tests(dutch):
     finding = Finding("members_distinct", False, "warning", "Some `member_id` is repeated.")
     members.manifest = replace(members.manifest, findings=(finding,))
     lines = [line for notice in verdict(update, fund)[1] for line in notice.lines]
-    assert "Members main: This test was not met: “No member is in the file twice.”" in lines
+    failure = "This test was not met: “No member is in the file twice.”"
+    assert f"The members of fund main: {failure}" in lines
 
 
 def test_a_published_tables_scale_is_named(tmp_path, shared):
