@@ -50,7 +50,8 @@ class Simulation(Viewable):
 
     Attributes:
         annuities: Life expectancy and annuities by sex and age, as in `simulated_annuities`. This
-            is also what `to_frame()` gives.
+            is also what `to_frame()` gives. Its `life_expectancy` is curtate, which means that it
+            counts whole years only. Add half a year to get the complete one.
         rates: The chance of dying by sex, age and year, as in `simulated_rates`.
         liabilities: The fund's liability, as in `simulated_liabilities`. Without a fund it is
             empty.
@@ -78,7 +79,11 @@ class Simulation(Viewable):
     members: Members | None
 
     def to_frame(self, table: str = "annuities") -> pd.DataFrame:
-        """Return one of the frames "annuities", "rates" and "liabilities"."""
+        """Return one of the frames "annuities", "rates" and "liabilities".
+
+        The column `life_expectancy` of "annuities" is curtate. It is half a year less than the
+        complete life expectancy that a notebook shows for an estimate.
+        """
         frames = {"annuities": self.annuities, "rates": self.rates, "liabilities": self.liabilities}
         require_choice("table", table, frames)
         if table == "liabilities":

@@ -103,6 +103,30 @@ def test_every_example_works_as_written(reader, shared):
     assert reader.left == []
 
 
+def test_what_the_contingent_survivor_table_does_to_a_beneficiary(reader, shared):
+    folder = shared / "data" / "world" / "soa-xtbml"
+    valuation = lg.Valuation(
+        interest=0.05, retirement_age=65, frequency="monthly", monthly="woolhouse"
+    )
+
+    def files(male, female):
+        return {"male": str(folder / f"t{male}.xml"), "female": str(folder / f"t{female}.xml")}
+
+    keys = {
+        "younger": {"path": files(3532, 3531), "below": 50},
+        "level_year": 2012,
+        "improvements": files(3610, 3609),
+    }
+    retirees = lg.read_table(files(3534, 3533), 2026, **keys)
+    survivors = lg.read_table(files(3536, 3535), 2026, **keys)
+    for sex, words_before in {"female": "widow of 65 is worth", "male": "widower of 65"}.items():
+        on_retiree_rates, on_survivor_rates = (
+            lg.annuity(tables[sex], 2026, valuation, [65])[0] for tables in (retirees, survivors)
+        )
+        fall = 1 - on_survivor_rates / on_retiree_rates
+        assert reader.says(f"{words_before} about {fall:.0%} less")
+
+
 def test_the_irs_tables_are_read_with_the_keys_that_the_page_gives(shared):
     folder = shared / "data" / "world" / "irs"
     scales = {"male": "MP2021_Adj_Males.csv", "female": "MP2021_Adj_Females.csv"}
