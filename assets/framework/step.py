@@ -12,6 +12,7 @@ from longevity.warehouse.records import Finding, Headline, Severity
 from longevity.warehouse.schema import Table
 
 _U = TypeVar("_U")
+DEFAULT_ACTIVITY = "Computing"
 
 
 @dataclass(frozen=True)
@@ -80,10 +81,10 @@ class Step:
     serves: type
     tables: tuple[Table, ...]
     deps: tuple[Table | Earlier, ...]
-    activity: str
     group: str
     version: str
     checks: tuple[Check, ...]
+    activity: str = DEFAULT_ACTIVITY
 
     @property
     def name(self) -> str:
@@ -112,7 +113,7 @@ def step(
     serves: type[_U],
     tables: Sequence[Table],
     deps: Sequence[Table | Earlier],
-    activity: str = "Computing",
+    activity: str = DEFAULT_ACTIVITY,
     group: str,
     version: str,
     checks: Sequence[Check] = (),
@@ -126,5 +127,5 @@ def step(
     fund". About 36 characters fit on a terminal of 80 columns.
     """
     return lambda compute: Step(
-        compute, serves, tuple(tables), tuple(deps), activity, group, version, tuple(checks)
+        compute, serves, tuple(tables), tuple(deps), group, version, tuple(checks), activity
     )

@@ -11,6 +11,8 @@ from release import offered
 from stand_ins import write_hmd
 from support import DEMO, make_workspace
 
+from longevity.assets.framework.step import Step
+
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent.name for path in HERE.glob("*/names.txt"))
 EXAMPLES = {
@@ -60,6 +62,11 @@ def definitions(workspace):
 def test_functions_and_classes_keep_their_paths_arguments_and_members(released):
     paths = subjects(each for each in released["python"] if each.endswith("can be imported"))
     assert broken(released["python"], offered.python_statements(paths)) == []
+
+
+def test_a_step_takes_its_fields_in_the_released_order():
+    step = Step(print, object, (), (), "funds", "3", ())
+    assert (step.group, step.version, step.checks) == ("funds", "3", ())
 
 
 def test_the_library_keeps_its_exports(released):
