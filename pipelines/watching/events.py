@@ -28,7 +28,7 @@ _OUT_OF_DATE = "out of date: "
 
 
 def _failure_key(year: int) -> str:
-    """Return the key under which the watch record remembers the alert on a year's failed run."""
+    """Return the key of the alert that a year's run failed. It keeps the alert from repeating."""
     return f"failed: {year}"
 
 

@@ -66,7 +66,11 @@ def _matching(tables: Sequence[ListedTable], wanted: str) -> list[ListedTable]:
 
 
 def _narrowed(tables: list[ListedTable], preferences: Sequence[Preference]) -> list[ListedTable]:
-    """Narrow the tables down by each preference in turn, skipping one that no table meets."""
+    """Return the tables that best meet the preferences, of which the first counts most.
+
+    A preference is a test of a table, such as whether it holds mortality rather than improvements.
+    One that no remaining table meets is skipped, so the result is empty only if `tables` is.
+    """
     for preference in preferences:
         tables = [table for table in tables if preference(table)] or tables
     return tables
