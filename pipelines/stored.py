@@ -9,8 +9,8 @@ from longevity.assets.bases.unit import BasisUnit
 from longevity.assets.framework.runner import Runner
 from longevity.errors import located, require, spans
 from longevity.reports.results import FundFacts, Result, Update, outdated_contracts
-from longevity.resources.inspection.unverified import covers_amounts, file_assurances
-from longevity.resources.settings.funds import FundSettings
+from longevity.resources.inspection.unverified import file_assurances
+from longevity.resources.settings.funds import FundSettings, has_pension_total
 from longevity.resources.settings.section import check_reference
 from longevity.resources.sources.archive import Archive
 from longevity.resources.sources.origins import population_origin
@@ -78,7 +78,7 @@ def _fund_facts(section: FundSettings, fund: Result, units: Sequence[Result]) ->
     )
     unconfirmed = (file.file for file in files if not file.confirmed)
     without_totals = (
-        file.file for file in files if not (covers_amounts(file.totals) and are_totals_checked)
+        file.file for file in files if not (has_pension_total(file.totals) and are_totals_checked)
     )
     return FundFacts(
         section.currency,

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from longevity.pipelines.screen.console import out
 from longevity.resources.inspection.description import FileDescription, Listing, Value
-from longevity.resources.inspection.unverified import covers_amounts
+from longevity.resources.settings.funds import has_pension_total
 from longevity.resources.workspace import Workspace
 
 
@@ -115,7 +115,7 @@ def show_confirmed(
                 text = f"You have also confirmed this about {file.file}: {assumption}"
                 out.print(_shown(text), "yellow")
         fund = workspace.settings.funds[name]
-        if lacking := [file for file in files if not covers_amounts(fund.totals_of(file.year))]:
+        if lacking := [file for file in files if not has_pension_total(fund.totals_of(file.year))]:
             names = ", ".join(file.file for file in lacking)
             out.print(
                 f"There are no control totals of the pensions in {names}. Ask the administration "

@@ -15,7 +15,6 @@ from longevity.resources.inspection.columns import Row, SheetProfile, values_lef
 from longevity.resources.inspection.description import FileDescription, Listing
 from longevity.resources.inspection.drafts import likeliest_tables, reading_anew
 from longevity.resources.inspection.suggestions import suggested_codes, suggested_columns
-from longevity.resources.inspection.unverified import covers_amounts
 from longevity.resources.readers.members.checks.dates import header_dates, stated_dates
 from longevity.resources.readers.members.checks.frequency import (
     FREQUENCY_CHECK,
@@ -42,7 +41,7 @@ from longevity.resources.readers.tabular.headers import named_positions
 from longevity.resources.readers.tabular.spelling import folded
 from longevity.resources.readers.tabular.table import open_grids
 from longevity.resources.settings.bases import BasisSettings
-from longevity.resources.settings.funds import MembersFormat
+from longevity.resources.settings.funds import MembersFormat, has_pension_total
 from longevity.resources.workspace import Workspace
 from longevity.types import Floats
 
@@ -279,7 +278,7 @@ class _FundInspection:
         differences = differences_from(stated, totals, pensions["widow"], pensions["orphan"])
         description.doubts += [f"totals_agree: {text}" for text in differences]
         agreement = "they differ" if differences else "they agree"
-        if not covers_amounts(stated):
+        if not has_pension_total(stated):
             agreement += ", but `totals` needs `pension` too, to reveal a wrong unit"
         facts["Control totals"] = agreement if stated else "none are given"
 

@@ -6,16 +6,7 @@ It looks at the settings alone, and opens no file.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from longevity.resources.settings.funds import FundSettings
-
-
-def covers_amounts(totals: Mapping[str, float]) -> bool:
-    """Return whether control totals include the sum of the pensions.
-
-    A count of members cannot reveal that the pensions are in the wrong unit. Nor can a sum of
-    capitals, since a capital is never monthly.
-    """
-    return "pension" in totals
+from longevity.resources.settings.funds import FundSettings, has_pension_total
 
 
 @dataclass(frozen=True)
@@ -45,7 +36,7 @@ def unverified_warning(files: Sequence[FileAssurance]) -> str:
     problems: dict[str, None] = {}
     for file in files:
         lacks = [] if file.confirmed else ["is not confirmed"]
-        if not covers_amounts(file.totals):
+        if not has_pension_total(file.totals):
             lacks.append(
                 "has no `pension` in its totals" if file.totals else "has no control totals"
             )

@@ -1,6 +1,7 @@
 """The section [funds.NAME], which names a fund's members file and its basis."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -22,6 +23,15 @@ KEYS_BY_YEAR: dict[str, Any] = {
 Names = tuple[str, ...]
 RowValues = tuple[str | int, ...]
 MAX_TITLE_LENGTH = 80
+
+
+def has_pension_total(totals: Mapping[str, float]) -> bool:
+    """Return whether control totals include the sum of the pensions.
+
+    A count of members cannot reveal that the pensions are in the wrong unit. Nor can a sum of
+    capitals, since a capital is never monthly.
+    """
+    return "pension" in totals
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -30,7 +30,7 @@ from longevity.resources.readers.members.rows import (
 from longevity.resources.readers.members.sheets import named_status, sheet_status
 from longevity.resources.readers.members.table import MembersTable
 from longevity.resources.readers.tabular.rows import FileTable, Rows
-from longevity.resources.settings.funds import MembersFormat
+from longevity.resources.settings.funds import MembersFormat, has_pension_total
 from longevity.types import Bools, Floats
 
 # No member's yearly pension is over this many times the highest plausible mean.
@@ -198,9 +198,8 @@ class RowDoubts:
         self._plausible_mean = plausible_mean(form.currency)
         self._largest_pension = LARGEST_MULTIPLE * max(self._plausible_mean[1], PLAUSIBLE_MEAN[1])
         # If these totals do not agree with what is read, another check fails.
-        self._unit_is_verified = form.amount_factor is not None and "pension" in form.totals_of(
-            year
-        )
+        totals = form.totals_of(year)
+        self._unit_is_verified = form.amount_factor is not None and has_pension_total(totals)
         self._repeats = Repeats(tables, form, joins_rows=joins_rows)
         self._unpaid_statuses = UnpaidStatuses(tables)
         self._uncovered_partners = UncoveredPartners(tables)
