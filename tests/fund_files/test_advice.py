@@ -103,6 +103,18 @@ def test_an_unknown_status_says_what_a_deferred_member_is(read):
         read("sex;age;pension;status|M;50;900;SLP")
 
 
+def test_disabled_members_get_a_note_until_their_status_is_explained(read):
+    rows = "M;50;900;Disabled|F;55;800;DISABLED|M;70;700;Disabled|F;40;600;Arbeidsongeschikt"
+    text = f"sex;age;pension;status|{rows}"
+    [note] = read(text).notes
+    assert "the pension starts only at the retirement age in 2 row(s)" in note
+    for meaning, retired in {"retired": 3, "active": 0}.items():
+        assert f'disabled = "{meaning}"' in note
+        file = read(text, status_codes={"disabled": meaning})
+        assert file.notes == ()
+        assert file.members.count[file.members.retired].sum() == retired
+
+
 def test_confirming_repeats_that_an_early_death_pays_nothing(tmp_path):
     def confirmed(more):
         columns = 'status = "Status deelname", pension = "OP p/mnd", partner_pension = "PP p/mnd"'

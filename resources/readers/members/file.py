@@ -19,6 +19,7 @@ from longevity.partners import AssumedPartners
 from longevity.resources.readers.members.amounts import AmountFactors, sheet_doubts
 from longevity.resources.readers.members.checks.dates import date_doubts
 from longevity.resources.readers.members.checks.frequency import period_of_amounts
+from longevity.resources.readers.members.checks.statuses import count_disabled_as_deferred
 from longevity.resources.readers.members.checks.unused import unused_doubts
 from longevity.resources.readers.members.columns import PARTNER_SHARES
 from longevity.resources.readers.members.confirmed import CONFIRM_AGAIN, setting_name
@@ -39,6 +40,7 @@ from longevity.resources.readers.members.sheets import (
     sheet_status,
 )
 from longevity.resources.readers.tabular.rows import FileTable
+from longevity.resources.readers.tabular.spelling import folded
 from longevity.resources.settings.funds import MembersFormat
 from longevity.types import Bools, Floats
 
@@ -115,6 +117,7 @@ class _Counts:
     group_sizes: dict[tuple[bool, int], float] = field(default_factory=lambda: defaultdict(float))
     sex_x: int = 0
     cover_starts_later: int = 0
+    disabled_as_deferred: int = 0
 
 
 class MembersReading:
@@ -214,6 +217,7 @@ class MembersReading:
                 self.counts.sex_x += sum(
                     int((batch[n] == "x").sum()) for n in ("sex", "partner_sex") if n in batch
                 )
+                self.counts.disabled_as_deferred += count_disabled_as_deferred(table, rows, batch)
                 if self.persons and "date_of_death" in batch:
                     self.persons.count_deaths(batch["date_of_death"])
                 self.row_doubts.note_as_read(rows, batch)
@@ -413,6 +417,14 @@ class MembersReading:
                 if not self.form.columns.get(name)
             )
             yield f"{remark} If it covers any death, add {lacking} to `columns`."
+        is_stated = "disabled" in map(folded, self.form.status_codes)
+        if self.counts.disabled_as_deferred and not is_stated:
+            yield (
+                "the status 'disabled' is read as active, so the pension starts only at the "
+                f"retirement age in {self.counts.disabled_as_deferred:,} row(s). If those members "
+                'are paid already, add disabled = "retired" to `status_codes`. If they are not, '
+                'add disabled = "active".'
+            )
 
     def _note_on_moved_pensions(self) -> str:
         """Say how many survivors' pensions stood in the partner pension's column, and their sum.
