@@ -40,12 +40,15 @@ def offline_page(page):
     assert refused == []
 
 
-def test_the_search_finds_a_page(site, offline_page):
+@pytest.mark.parametrize(
+    ("words", "title"), [("systemd", "Commands and servers"), ("Pri-2012", "Other countries")]
+)
+def test_the_search_puts_the_right_page_first(site, offline_page, words, title):
     offline_page.goto((site / "index.html").as_uri())
-    offline_page.get_by_placeholder("Search").fill("systemd")
+    offline_page.get_by_placeholder("Search").fill(words)
     offline_page.keyboard.press("Enter")
-    results = offline_page.locator("#search-results")
-    expect(results).to_contain_text("Commands and servers", timeout=60_000)
+    first_result = offline_page.locator("#search-results li").first
+    expect(first_result).to_contain_text(title, timeout=60_000)
 
 
 def test_every_page_loads_with_its_pictures_and_typeset_formulas(site, offline_page):

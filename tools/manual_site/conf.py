@@ -33,3 +33,4 @@ html_css_files = ["manual.css"]
 html_copy_source = html_show_copyright = False
 # To quote a page under a search result, the browser would have to fetch it, which file:// forbids.
 html_show_search_summary = False
+html_search_scorer = str(Path(__file__).with_name("search_scores.js"))
