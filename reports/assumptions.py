@@ -1,5 +1,7 @@
 """What a stored basis assumes, and what its risk figures leave out, in plain words."""
 
+import pandas as pd
+
 from longevity.basis import Basis
 from longevity.basis.assumptions import basis_assumptions
 from longevity.basis.model_options import GUIDED_BLEND
@@ -8,6 +10,7 @@ from longevity.reports.measures import has_improvement
 from longevity.reports.notes import scale_titles
 from longevity.reports.results import Result, Update
 from longevity.warehouse.records import record_from
+from longevity.warehouse.tables.experience import EXPERIENCE_RATES
 from longevity.warehouse.tables.fits import MODEL_PARAMETERS
 
 # Longer titles would crowd the board's page. The basis's note always gives them in full.
@@ -38,17 +41,44 @@ def table_assumptions(basis: Result, *, brief: bool = False) -> dict[str, str]:
     else:
         options = record_from(Basis, basis.manifest.settings["basis"], basis.store.folder)
         topics = basis_assumptions(options, basis.data_year, brief=brief)
-    if "experience" in basis.manifest.settings:
+    if _has_experience(basis):
         topics["Experience"] = experience_assumption(basis)
     return topics
 
 
+def _has_experience(basis: Result) -> bool:
+    """Return whether a basis has experience factors, either given or estimated.
+
+    Its inputs tell, because a fitted basis stores no setting for factors that are given.
+    """
+    return "experience" in basis.manifest.checksums
+
+
+def _estimated_factors(basis: Result) -> pd.Series:
+    """Return the factors that were estimated from a fund's deaths, as far as they are stored."""
+    if not is_published(basis):
+        rows = basis.rows(MODEL_PARAMETERS)
+        return rows.loc[rows["parameter"] == "experience_factor", "value"]
+    if revision := basis.store.catalog().find("experience-study", basis.name, basis.data_year):
+        study = Result(basis.store, revision)
+        if basis.id in study.manifest.upstream:
+            return study.rows(EXPERIENCE_RATES)["factor"]
+    return pd.Series(dtype=float)
+
+
 def experience_assumption(basis: Result) -> str:
     """Return the sentence on whether a fund's table is scaled to the fund's own mortality."""
-    if "experience" in basis.manifest.settings:
-        return "The table is scaled to the fund's own mortality."
-    mortality = "used" if is_published(basis) else "the population's,"
-    return f"The table is {mortality} without experience factors for the fund's own mortality."
+    if not _has_experience(basis):
+        mortality = "used" if is_published(basis) else "the population's,"
+        return f"The table is {mortality} without experience factors for the fund's own mortality."
+    if "experience.terms" not in basis.settings:
+        return "The table is scaled with experience factors that were supplied for the fund."
+    factors = _estimated_factors(basis)
+    if factors.empty:
+        return "The table's experience factors are estimated from the fund's own deaths."
+    if (factors == 1).all():
+        return "The fund's own deaths gave no grounds to scale the table, so it is used as it is."
+    return "The table is scaled to the fund's own deaths."
 
 
 def data_assumptions(basis: Result, update: Update) -> dict[str, str]:

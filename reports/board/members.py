@@ -45,6 +45,7 @@ def members_assumption(fund: Result, update: Update) -> str:
     if figures := _figures_on_earlier_members(fund, update):
         if not sentences:
             sentences.append(f"The liability is that of the members on 1 January {closing_year}.")
-        reason = "an earlier file was not given" if fund.last_year else "is usual in a first year"
+        is_first_year = not fund.last_year and not fund.earlier
+        reason = "is usual in a first year" if is_first_year else "an earlier file was not given"
         sentences.append(f"For {listed(figures)}, another year's members are used, as {reason}.")
     return " ".join(sentences)

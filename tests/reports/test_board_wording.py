@@ -1,5 +1,6 @@
 """The board's page names what its figures rest on, in words that a first reader can follow."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -139,6 +140,29 @@ def test_the_page_says_how_pensions_are_paid(tmp_path, valuation, said):
 
 def test_the_page_says_that_the_table_has_no_experience_factors(dutch):
     assert "The table is the population's, without experience factors" in board_of(dutch)
+
+
+def test_given_factors_on_a_fitted_table_are_mentioned(tmp_path):
+    write_hmd(tmp_path / "hmd")
+    settings = f'{DUTCH}[bases.ours.experience]\nfactors = "factors.csv"\n'
+    files = {"members.csv": MEMBERS.format(100), "factors.csv": "age,factor\n60,0.8\n90,0.9\n"}
+    update_store(make_workspace(tmp_path, settings, files), 2024)
+    board = board_of(tmp_path)
+    assert "scaled with experience factors that were supplied" in board
+    assert "without experience factors" not in board
+
+
+@pytest.mark.parametrize(
+    ("level", "said"),
+    [(0.7, "is scaled to the fund's own deaths"), (1, "gave no grounds to scale the table")],
+)
+def test_a_table_is_called_scaled_only_if_the_funds_deaths_changed_it(tmp_path, level, said):
+    rates = {age: -math.log(1 - 0.01 * 1.1 ** (age - 60)) for age in range(65, 90)}
+    rows = (f"male,2024,{age},{level * 5000 * m:.0f},5000\n" for age, m in rates.items())
+    files = FILES | {"deaths.csv": f"sex,year,age,deaths,exposure\n{''.join(rows)}"}
+    settings = f'{BASES}basis = "old"\n[bases.old.experience]\ndeaths = "deaths.csv"\n'
+    update_store(make_workspace(tmp_path, settings, files), 2024)
+    assert said in board_of(tmp_path)
 
 
 def test_a_title_names_the_fund_and_changes_no_revision(tmp_path):
