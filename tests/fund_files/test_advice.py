@@ -134,6 +134,10 @@ def test_confirming_repeats_that_an_early_death_pays_nothing(tmp_path):
         # The widows' total less the sum that was moved would be the third widow's pension.
         ("F;81;widow;0;700|F;82;widow;400;0", False),
         ("F;81;widow;0;700|F;12;orphan;0;100", False),
+        # A run gives totals by sex. The women's total less the sum would be the retired woman's.
+        ("F;81;widow;0;700|F;75;retired;400;0", False),
+        # The sum less the women's total would be the widower's pension.
+        ("F;81;widow;0;700|M;75;widow;0;400", False),
     ],
 )
 def test_the_widows_pensions_that_moved_are_summed_unless_that_reveals_one(
@@ -144,12 +148,37 @@ def test_the_widows_pensions_that_moved_are_summed_unless_that_reveals_one(
     assert ("together" in note) == ("together 1,200 a year" in note) == is_shown
 
 
+def test_the_moved_pensions_are_counted_and_summed_for_the_same_widows(read):
+    text = (
+        "sex;age;status;count;pension;partner_pension;date_of_death|M;70;retired;5;900;0;"
+        "|F;80;widow;10;0;500;|F;90;widow;1;0;700;2020-03-15"
+    )
+    note = read(text).notes[-1]
+    assert "in payment: 10. The totals shown count these amounts, together 5,000 a year" in note
+
+
 def test_rows_that_are_left_out_settle_how_dates_and_amounts_are_written(read):
     header = "id;sex;birth_date;pension|1;M;04/05/1950;1,234"
     only = {"rows": {"id": ["1"]}}
-    settled = read(f"{header}|2;F;02/17/1951;2,345.50", **only).members
+    file = read(f"{header}|2;F;02/17/1951;2,345.50", **only)
+    assert 'date_order = "month-first"' in file.notes[-1]
+    settled = file.members
     stated = read(header, date_order="month-first", decimal=".").members
     assert settled.pension.sum() == pytest.approx(1234)
     assert settled.count @ settled.age == stated.count @ stated.age
     with pytest.raises(InputError, match="either way round"):
         read(f"{header}|2;F;02/17/1951;2,345.50|3;F;17/02/1951;900", **only)
+
+
+@pytest.mark.parametrize(
+    "left_out",
+    [
+        # A footer is written by another program than the members are.
+        "Printed on;;12/31/2024;;",
+        "2;F;02/17/1951;900;17/02/1951",
+    ],
+)
+def test_a_footer_or_a_mix_of_spellings_that_is_left_out_settles_nothing(read, left_out):
+    text = f"id;sex;birth_date;pension;partner_birth_date|1;M;01/07/1950;900;|{left_out}"
+    with pytest.raises(InputError, match="either way round"):
+        read(text, rows={"id": ["1"]})

@@ -103,8 +103,9 @@ class _Counts:
     `late_deaths` are those in the year's last quarter. `cover_starts_later` counts the members not
     yet retired whose named partner is covered only after retirement.
 
-    `pension_moved` is the sum of the survivors' pensions that stood in the partner pension's
-    column. `group_sizes` has the number of members whose pension was or was not moved, by status.
+    `widows_moved` counts the living survivors whose pensions stood in the partner pension's column,
+    and `pension_moved` is the sum of those pensions. `group_sizes` has the number of members in
+    each group that is alike in status, in sex and in whether the pension was moved.
     """
 
     read: int = 0
@@ -112,9 +113,9 @@ class _Counts:
     deaths: int = 0
     late_deaths: int = 0
     orphans_cover: int = 0
-    widows_moved: int = 0
+    widows_moved: float = 0
     pension_moved: float = 0
-    group_sizes: dict[tuple[bool, int], float] = field(default_factory=lambda: defaultdict(float))
+    group_sizes: dict[int, float] = field(default_factory=lambda: defaultdict(float))
     sex_x: int = 0
     cover_starts_later: int = 0
     disabled_as_deferred: int = 0
@@ -304,16 +305,17 @@ class MembersReading:
 
     def _count_moved(self, rows: MemberRows, moved: Bools) -> None:
         """Count the survivors whose pension was `moved`, their pensions, and the other members."""
-        self.counts.widows_moved += int(moved.sum())
+        living = np.where(rows.gone, 0, rows.count)
+        self.counts.widows_moved += float(living[moved].sum())
         if not self._has("partner_pension") and not self._has("temporary_partner_pension"):
             return
-        living = np.where(rows.gone, 0, rows.count)
         self.counts.pension_moved += float(living[moved] @ rows.pension[moved])
-        members = living * rows.heads
         statuses = np.where(rows.is_survivor, rows.status, rows.in_payment)
-        for was_moved, chosen in ((True, moved), (False, ~moved)):
-            for status, size in enumerate(np.bincount(statuses[chosen], members[chosen])):
-                self.counts.group_sizes[was_moved, status] += size
+        # Men are 0, women are 2, and those who are valued as a mix of the two are 1.
+        sexes = (rows.sex > 0).astype(int) + (rows.sex == 1)
+        groups = np.ravel_multi_index((statuses, sexes, moved), (max(Status) + 1, 3, 2))
+        for group, size in enumerate(np.bincount(groups, living * rows.heads)):
+            self.counts.group_sizes[group] += size
 
     def lives(self) -> Iterator[MemberRows]:
         """Read the file, and yield those alive on 1 January in batches, ready to be grouped.
@@ -429,7 +431,8 @@ class MembersReading:
     def _note_on_moved_pensions(self) -> str:
         """Say how many survivors' pensions stood in the partner pension's column, and their sum.
 
-        The sum is left out if, alone or beside the totals by status, it could reveal one person's.
+        The sum is left out if it could reveal one person's pension, either alone or beside the
+        totals by status and sex that `inspect` and a run show.
         """
         counts = self.counts
         is_personal = bool(parts_to_hide(counts.group_sizes))
@@ -437,7 +440,7 @@ class MembersReading:
         if counts.pension_moved and not is_personal:
             amounts += f", together {counts.pension_moved:,.0f} a year,"
         return (
-            f"widows whose partner pension is valued as in payment: {counts.widows_moved}. "
+            f"widows whose partner pension is valued as in payment: {counts.widows_moved:,.0f}. "
             f"The totals shown count {amounts} as pension and not as partner pension, so "
             "each of the two differs from the sum of its column in the file."
         )
@@ -450,6 +453,13 @@ class MembersReading:
             yield f"these columns are not used: {', '.join(unused)}."
         if self.rows_filtered_out:
             yield f"rows left out by the setting `rows`: {self.rows_filtered_out:,}."
+        borrowed = {text: None for table in self.tables for text in table.borrowed_spellings}
+        if borrowed:
+            yield (
+                "the rows that are kept can be read in two ways, so they are read as the rows that "
+                f"are left out are written: {', '.join(borrowed)}. If those rows come from another "
+                "source, check this, and give the right value as a setting."
+            )
         for table in (table for table in self.tables if table.totals_row):
             sheet = f" of sheet '{table.grid.name}'" if len(self.tables) > 1 else ""
             yield f"row {table.totals_row}{sheet} is a control total, and equals the sum above it."

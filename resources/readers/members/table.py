@@ -10,7 +10,7 @@ from longevity.errors import InputError
 from longevity.resources.readers.tabular.columns import FileColumn
 from longevity.resources.readers.tabular.grid import Fields
 from longevity.resources.readers.tabular.headers import Header, named_positions
-from longevity.resources.readers.tabular.rows import BLANKS, FileTable, Rows
+from longevity.resources.readers.tabular.rows import BLANKS, FileTable, Rows, spelling_setting
 from longevity.resources.readers.tabular.spelling import written_date_readings
 from longevity.resources.settings.funds import MembersFormat
 from longevity.types import Bools, Ints
@@ -33,7 +33,8 @@ class MembersTable(FileTable):
     `filters` has the values to keep, by the position of their column. Once all rows are read,
     `rows_filtered_out` counts the others, and `totals_row` is the number of a last row that equals
     the sum above it. `new_values` then has, by column, the first row with a value that neither
-    `rows` nor `unused_rows` lists.
+    `rows` nor `unused_rows` lists. `borrowed_spellings` has the decimal mark or order of dates,
+    written as a setting, if it was taken from the rows that are left out.
     """
 
     form: MembersFormat
@@ -53,6 +54,7 @@ class MembersTable(FileTable):
             for at in named_positions(self.headers, name)
         }
         self.new_values: dict[int, int] = {}
+        self.borrowed_spellings: list[str] = []
         self._width = max([self._width, *(at + 1 for at in self.filters)])
         self.rows_filtered_out = 0
         self.totals_row: int | None = None
@@ -168,19 +170,32 @@ class MembersTable(FileTable):
         self._last_row = set_aside
 
     def _reading_from_evidence(self, column: FileColumn) -> int | None:
-        """Return which reading the kept rows show, or else the rows that `rows` leaves out.
+        """Return which reading the kept rows show, or else the people whom `rows` leaves out.
 
-        Those rows are never checked for a mix of spellings, so they count only if they all agree.
+        Their rows are never checked for a mix of spellings, so they count only if they all agree.
         """
         reading = super()._reading_from_evidence(column)
         if reading is not None or not self.filters:
             return reading
-        in_column: set[int] = set()
-        in_others: set[int] = set()
-        for other, shown in self._spellings_shown(column, self.rows_before_filtering()):
-            (in_column if other is column else in_others).update(shown)
-        readings = in_column or in_others
-        return readings.pop() if len(readings) == 1 else None
+        evidence = self._spellings_shown(column, self._rows_of_people())
+        readings = {reading for _, shown in evidence for reading in shown}
+        if len(readings) != 1:
+            return None
+        [reading] = readings
+        self.borrowed_spellings.append(spelling_setting(column, reading))
+        return reading
+
+    def _rows_of_people(self) -> Iterator[FilledRows]:
+        """Yield the rows that have a known sex, whether or not `rows` keeps them.
+
+        The others may be totals or footers, which need not be written as the members are.
+        """
+        sex, at = next(item for item in self.positions.items() if item[0].name == "sex")
+        for rows, columns in self.rows_before_filtering():
+            encoded = columns[at].text.dictionary_encode()
+            known = np.array([bool(sex.meaning(text)) for text in encoded.dictionary.to_pylist()])
+            if len(people := np.flatnonzero(known[encoded.indices.to_numpy()])):
+                yield _taken(rows, columns, people)
 
     def _require_rows(self, count: int) -> None:
         """Refuse a table without rows. One sheet of several may lose all of them to `rows`."""

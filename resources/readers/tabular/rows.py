@@ -82,6 +82,12 @@ def _how_to_explain_code(column: FileColumn) -> str:
     return f"{remedy} If the row is a total or a note, delete it." if column.required else remedy
 
 
+def spelling_setting(column: FileColumn, reading: int) -> str:
+    """Return the setting that chooses this reading, 0 or 1, of a column's numbers or dates."""
+    key, choices, _ = _CHOICES[column.kind]
+    return f'{key} = "{choices[reading]}"'
+
+
 def _shows_spelling_of(other: FileColumn, column: FileColumn) -> bool:
     """Return whether the way that `other` writes numbers or dates tells how `column` does.
 
@@ -196,8 +202,7 @@ class FileTable:
     @property
     def spellings(self) -> list[str]:
         """The decimal mark and order of dates in the rows read so far, written as settings."""
-        chosen = [(_CHOICES[column.kind], reading) for column, reading in self._reading.items()]
-        return [f'{key} = "{choices[reading]}"' for (key, choices, _), reading in chosen]
+        return [spelling_setting(column, reading) for column, reading in self._reading.items()]
 
     def cell(self, row: int, name: str) -> str:
         """Return the place of a field for a message: the file, the row and the column's header."""
