@@ -13,6 +13,7 @@ from longevity import InputError
 from longevity.pipelines.screen.summary import _in_plain_words
 from longevity.pipelines.stored import stored_update
 from longevity.reports.assumptions import table_assumptions
+from longevity.reports.board.members import members_assumption
 from longevity.reports.board.verdict import verdict
 from longevity.resources.sources.archive import Archive
 from longevity.resources.sources.origins import population_origin
@@ -136,6 +137,16 @@ def test_a_missing_file_is_mentioned_only_if_a_figure_rests_on_it(tmp_path, remo
 )
 def test_the_page_says_how_pensions_are_paid(tmp_path, valuation, said):
     assert said in board_of(stored(tmp_path, f"{MOVES}[valuation]\n{valuation}\n", 2024))
+
+
+def test_a_fund_with_an_older_stored_year_is_not_in_its_first_year(tmp_path):
+    write_hmd(tmp_path / "hmd")
+    settings = DUTCH.replace("{ 2025", '{ 2023 = "members.csv", 2025')
+    make_workspace(tmp_path, settings, {"members.csv": MEMBERS.format(100)})
+    update_store(tmp_path, 2022, 2024)
+    update = stored_update(Workspace.open(tmp_path), 2024)
+    said = members_assumption(update.of_kind("fund")[0], update)
+    assert said.endswith("as an earlier file was not given.")
 
 
 def test_the_page_says_that_the_table_has_no_experience_factors(dutch):
