@@ -18,9 +18,8 @@ TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 SETTINGS_TOOL = runpy.run_path(ROOT / "tools" / "write_settings_page.py")
 
 
-# The README's commands are tested below. The Python reference only brings in the docstrings, whose
-# examples test_docstring_examples.py runs.
-@pytest.mark.parametrize("name", sorted(PAGES.keys() - {"README.md", "library.md"}))
+# The README's commands are tested below.
+@pytest.mark.parametrize("name", sorted(PAGES.keys() - {"README.md"}))
 def test_a_page_with_examples_has_a_test_that_follows_them_all(name):
     fenced_blocks = len(re.findall(r"^[ >]*```", TEXTS[name], re.MULTILINE)) // 2
     assert len(list(examples(TEXTS[name]))) == fenced_blocks, "give each block its language"

@@ -12,7 +12,8 @@ from support import docs_page
 import longevity
 
 PAGE = docs_page("library.md")
-NAMES = re.findall(r"^\.\. auto\w+:: (\S+)$", PAGE, re.MULTILINE)
+ROWS = re.findall(r"^\| `(\S+)` \| (.*) \|$", PAGE, re.MULTILINE)
+NAMES = [name for name, _ in ROWS]
 
 
 def arguments_or_fields(value):
@@ -29,6 +30,10 @@ def test_the_page_has_every_public_name_once():
     on_page = [*aliases, *(name for name in NAMES if "." not in name)]
     assert sorted(on_page) == sorted(longevity.__all__)
     assert set(longevity.__all__) <= set(dir(longevity))
+
+
+def test_the_page_gives_the_first_paragraph_of_each_docstring():
+    assert dict(ROWS) == {name: parsed(attrgetter(name)(longevity))[0][0] for name in NAMES}
 
 
 @pytest.mark.parametrize("name", NAMES)
