@@ -7,20 +7,42 @@ from longevity.basis.assumptions import basis_assumptions
 from longevity.basis.model_options import GUIDED_BLEND
 from longevity.errors import listed
 from longevity.reports.measures import has_improvement
-from longevity.reports.notes import scale_titles
+from longevity.reports.notes import files_read, scale_titles, table_titles
 from longevity.reports.results import Result, Update
 from longevity.warehouse.records import record_from
 from longevity.warehouse.tables.experience import EXPERIENCE_RATES
 from longevity.warehouse.tables.fits import MODEL_PARAMETERS
 
 # Longer titles would crowd the board's page. The basis's note always gives them in full.
-MAX_SCALE_TITLES_LENGTH = 140
+MAX_TITLES_LENGTH = 140
 _TIMINGS = {"advance": "in advance", "arrears": "in arrears"}
 
 
 def is_published(basis: Result) -> bool:
-    """Return whether the basis is an official table that was read from a file."""
+    """Return whether the basis is a table that was read from a file."""
     return bool(basis.settings["basis.model"] == "published")
+
+
+def _quoted(titles: list[str]) -> str:
+    """Return the titles in quotation marks, or "" if there are none or they are too long."""
+    if not 0 < len("".join(titles)) <= MAX_TITLES_LENGTH:
+        return ""
+    return listed(f"“{title}”" for title in titles)
+
+
+def _table_in_words(basis: Result) -> str:
+    """Return a phrase that names a table from a file by its title, or else by that file.
+
+    It does not call the table published, as the file may hold an export of the user's own fit.
+    """
+    if titles := _quoted(table_titles(basis)):
+        if "table for the younger ages is used" not in " ".join(basis.manifest.notes):
+            return titles
+        younger = _quoted(table_titles(basis, "table for the younger ages")) or "another table"
+        return f"{titles} (at younger ages, {younger})"
+    if 0 < len(files := files_read(basis)) <= MAX_TITLES_LENGTH:
+        return f"the table {basis.name}, as read from {files}"
+    return f"the table {basis.name}"
 
 
 def table_assumptions(basis: Result, *, brief: bool = False) -> dict[str, str]:
@@ -32,10 +54,10 @@ def table_assumptions(basis: Result, *, brief: bool = False) -> dict[str, str]:
         trend = "with the future improvement that was supplied for it"
         if not has_improvement(basis):
             trend = "without any future improvement"
-        elif 0 < len("".join(titles := scale_titles(basis))) <= MAX_SCALE_TITLES_LENGTH:
-            trend = f"with future improvement from {listed(f'“{title}”' for title in titles)}"
+        elif scale := _quoted(scale_titles(basis)):
+            trend = f"with future improvement from {scale}"
         topics = {
-            "Table": f"Mortality follows the published table {basis.name}, {trend}.",
+            "Table": f"Mortality is based on {_table_in_words(basis)}, {trend}.",
             "Pandemic": "The pandemic counts only as far as that table allows for it.",
         }
     else:

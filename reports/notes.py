@@ -19,6 +19,14 @@ _HOW_IT_IS_BUILT = "This is how basis "
 # This note says that one year's members file is used in place of another's.
 STAND_IN = re.compile(r"There is no members file for 1 January (\d+): that of (\d+) stands in")
 _SCALE_TITLES = re.compile(r"The scale is '(.*?)' for \w+(?:, and '(.*?)' for \w+)?\.")
+_FILES_READ = re.compile(r" is read from (.*?): ")
+_SEX_IN_TITLE = re.compile(r"\b(?:(?:fe)?males?|(?:wo)?men|mannen|vrouwen)\b", re.IGNORECASE)
+# This note says which partners are assumed for the members whose rows name none.
+ASSUMED_PARTNERS = re.compile(
+    r"Where no partner is named, one is assumed, with frequency (?P<frequency>.*?)"
+    r"(?P<exchangeable> \(1 at retirement\))?\. The man is (?P<male>-?\d+) years older for male "
+    r"members and (?P<female>-?\d+) for"
+)
 _SEX_AT_THE_END = re.compile(r"[\s,;:-]+(?:fe)?males?$", re.IGNORECASE)
 
 
@@ -52,6 +60,31 @@ def scale_titles(basis: Result) -> list[str]:
             titles = (_SEX_AT_THE_END.sub("", title) for title in match.groups() if title)
             return list(dict.fromkeys(titles))
     return []
+
+
+def table_titles(basis: Result, role: str = "table") -> list[str]:
+    """Return the titles that a published basis's files give to its table, or to that in `role`.
+
+    Titles that differ only in the sex count as one, which is given without the sex. For a file
+    without a title the note quotes a header such as "qx male", which tells a reader nothing. So a
+    title counts only if it has several words and a number, such as the table's year.
+    """
+    sentence = re.compile(rf"The {role} is '(.*?)' for \w+(?:, and '(.*?)' for \w+)?\.")
+    for note in basis.manifest.notes:
+        if note.startswith(_HOW_IT_IS_BUILT) and (match := sentence.search(note)):
+            titles = list(dict.fromkeys(filter(None, match.groups())))
+            unisex = {" ".join(_SEX_IN_TITLE.sub("", t).split()).strip(" ,;:-–") for t in titles}
+            if all(" " in title and re.search(r"\d", title) for title in unisex):
+                return list(unisex) if len(unisex) < len(titles) else titles
+    return []
+
+
+def files_read(basis: Result) -> str:
+    """Return the names of the files from which a published basis was read, or "" if not noted."""
+    for note in basis.manifest.notes:
+        if match := _FILES_READ.match(note.removeprefix(basis.name)):
+            return match[1]
+    return ""
 
 
 def stored_notes(unit: Result) -> list[str]:

@@ -15,7 +15,11 @@ def _with_year(unit: Result) -> str:
 
 
 def notices(update: Update) -> Iterator[Notice]:
-    """Yield the notices of unsound results, accepted checks, restated inputs and synthetic data."""
+    """Yield the notices on what a reader must know before relying on the update.
+
+    They name unsound results, accepted checks, unused columns that may be needed, restated inputs
+    and synthetic data.
+    """
     if unsound := [unit for unit in update.subjects if not unit.manifest.sound]:
         causes = {
             source.id: source
@@ -36,6 +40,13 @@ def notices(update: Update) -> Iterator[Notice]:
         for finding in unit.manifest.accepted
     ]:
         yield Notice("Accepted: these checks failed, and are named in `accept`.", accepted)
+    if doubts := [
+        f"{unit}, {column.file}: {column.doubt}"
+        for unit in update.units
+        for column in unit.manifest.unused_columns
+        if column.doubt
+    ]:
+        yield Notice("Confirmed as unused: the valuation may need these columns.", doubts)
     yield from restatement_notices(update)
     yield from synthetic_notice(update)
 

@@ -8,7 +8,7 @@ from longevity.basis.model_options import MODEL_OPTIONS
 from longevity.reports.pages import PageTable
 from longevity.reports.results import Result
 from longevity.reports.wording import setting_text
-from longevity.warehouse.records import SourceFile
+from longevity.warehouse.records import READING_SETTINGS, SourceFile
 from longevity.warehouse.store.losses import read_losses
 
 _MODEL_KEYS = {key for options in MODEL_OPTIONS.values() for key in options.keys}
@@ -61,6 +61,8 @@ def _settings(units: Sequence[Result]) -> PageTable:
             section, _, key = path.rpartition(".")
             if value not in (None, []) and not _is_unused_by_model(path, settings):
                 sections[section or unit.kind].append(f"{key} = {setting_text(value)}")
+        for key, value in unit.manifest.read_with.get(READING_SETTINGS, {}).items():
+            sections[unit.kind].append(f"{key} = {setting_text(value)}")
         for section, keys in sections.items():
             users[section, "; ".join(keys)].append(unit.name)
     rows = [[section, ", ".join(names), values] for (section, values), names in users.items()]

@@ -69,7 +69,8 @@ def _stamp(update: Update) -> str:
     facts = {name: vars(facts) for name, facts in update.fund_facts.items()}
     signed = [notice.lines for notice in signature_notices(update)] if update.units else []
     shown = [vars(revision) for revision in revisions]
-    return fingerprint([release(), shown, failed, facts, signed, *outdated])
+    unused = [list(column) for unit in update.units for column in unit.manifest.unused_columns]
+    return fingerprint([release(), shown, failed, facts, signed, *outdated, *unused])
 
 
 def _signature_of(update: Update) -> Signature | None:
@@ -113,6 +114,15 @@ def _in_reading_order(units: Sequence[Result]) -> list[Result]:
     return sorted(units, key=place)
 
 
+def _unused_columns(members: Result) -> Iterator[str]:
+    """Yield a sentence for each confirmed members file, which lists its unused columns."""
+    headers: dict[str, dict[str, None]] = {}
+    for column in members.manifest.unused_columns:
+        headers.setdefault(column.file, {})[f"“{column.header}”"] = None
+    for file, names in headers.items():
+        yield f"These columns of {file} were confirmed as unused: {listed(names)}."
+
+
 def _section(unit: Result, update: Update, notes: Sequence[str] | None = None) -> PageSection:
     """Return a unit's section, with what the update knows of it beyond its stored results."""
     section = unit_section(unit, notes)
@@ -122,6 +132,8 @@ def _section(unit: Result, update: Update, notes: Sequence[str] | None = None) -
             title += f": {real_name}"
         if advice := how_to_get_roll_forward(unit, update):
             opening.append(advice)
+    elif unit.kind == "members":
+        opening += _unused_columns(unit)
     elif unit.kind == "basis":
         opening += data_assumptions(unit, update).values()
     elif unit.kind == "population" and (origin := update.origin_of(unit.id)):

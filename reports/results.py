@@ -14,7 +14,7 @@ import pandas as pd
 from longevity.reports.wording import capitalised
 from longevity.warehouse.files import DamagedError
 from longevity.warehouse.frames.values import stack
-from longevity.warehouse.records import Finding, Revision
+from longevity.warehouse.records import Finding, Revision, UnusedColumn
 from longevity.warehouse.schema import Table
 from longevity.warehouse.store.revisions import Store
 from longevity.warehouse.store.signatures import Signature
@@ -245,6 +245,15 @@ class Update:
     def facts_of(self, fund: Result) -> FundFacts:
         """Return what the settings say of a fund, as far as the update was given that."""
         return self.fund_facts.get(fund.name, FundFacts())
+
+    def unused_columns_of(self, fund: Result) -> list[UnusedColumn]:
+        """Return the columns of a fund's members files that were confirmed as unused."""
+        return [
+            column
+            for unit in self.units
+            if (unit.kind, unit.name) == ("members", fund.name)
+            for column in unit.manifest.unused_columns
+        ]
 
     def roll_forward_of(self, fund: Result) -> Result | None:
         """Return the roll-forward that ends in this very revision of the fund, if there is one."""

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -112,6 +112,20 @@ class StepRecord:
         return not any(finding.stands and finding.severity == "error" for finding in self.findings)
 
 
+# Under this key, `read_with` lists the columns that a fund's confirmed members files leave unused.
+UNUSED_COLUMNS = "unused columns"
+# Under this key, it holds the fund's settings that say what the values in those files mean.
+READING_SETTINGS = "reading settings"
+
+
+class UnusedColumn(NamedTuple):
+    """A column that was confirmed as unused. `doubt` says why it may be needed, or is empty."""
+
+    file: str
+    header: str
+    doubt: str
+
+
 @dataclass(frozen=True)
 class Manifest:
     """The record of a finished revision: its settings, inputs, tables and checks.
@@ -143,6 +157,11 @@ class Manifest:
     def accepted(self) -> list[Finding]:
         """The failed checks that the settings accept."""
         return [finding for finding in self.findings if finding.accepted]
+
+    @property
+    def unused_columns(self) -> list[UnusedColumn]:
+        """The columns of a fund's confirmed members files that were not read."""
+        return [UnusedColumn(*column) for column in self.read_with.get(UNUSED_COLUMNS, ())]
 
     def check_rows(self) -> pd.DataFrame:
         """Return the findings as rows of the `checks` table."""

@@ -225,9 +225,14 @@ class Runner:
         """Update the findings of stored revisions with their units' `advice`.
 
         Those findings are about how the settings are written, so they can change while the revision
-        stays.
+        stays. So can the unused columns of a members file, which are brought up to date too.
         """
         for unit in units:
+            if unit.kind == "members" and self.store.has_manifest(unit.id):
+                stored = self.store.confirmation(unit.id) or self.store.manifest(unit.id)
+                renewed = replace(stored, read_with=unit.read_with)
+                if renewed.unused_columns != stored.unused_columns:
+                    self.store.confirm(unit.id, renewed)
             if unit.advice and self.store.has_manifest(unit.id):
                 stored = self.store.confirmation(unit.id) or self.store.manifest(unit.id)
                 findings = unit.advised(stored.findings)

@@ -49,14 +49,20 @@ from longevity.resources.readers.members.partners import (
 from longevity.resources.readers.members.sheets import sheets_of_other_funds
 from longevity.resources.readers.tabular.spelling import folded
 from longevity.resources.settings.bases import BasisSettings
+from longevity.resources.settings.funds import MembersFormat
 from longevity.resources.settings.root import Settings
 from longevity.types import SEXES
 from longevity.warehouse.frames.values import members_from_frame, members_to_frame, stack
-from longevity.warehouse.records import Finding, Headline
+from longevity.warehouse.records import READING_SETTINGS, UNUSED_COLUMNS, Finding, Headline
 from longevity.warehouse.tables.data import MORTALITY_DATA
 from longevity.warehouse.tables.inputs import FUND_MEMBERS, PUBLISHED_TABLES
 
 LAYOUT = "Read:"
+# The report lists these settings. It leaves out `rows`, whose values could name a person.
+_READING_KEYS = (
+    *("sex_codes", "status_codes", "pension_type_codes", "orphan_end_age", "x_male_share"),
+    *("amount_factor", "capital_factor", "header_factors", "amounts_per", "several_rows"),
+)
 HAS_RIGHTS = Check("members_have_rights", "Someone has a pension on each date.", "warning")
 ON_RETIREE_RATES = Check(
     "pensioners_on_retiree_rates",
@@ -365,6 +371,28 @@ class MembersFiles:
             self.parts.notes.append(f"{LAYOUT} {read.layout}.")
             if read.period:
                 self.parts.read_with["period"] = read.period
+            self._record_reading()
+
+    def _record_reading(self) -> None:
+        """Record for the report the settings that were given to read the files, and what is unused.
+
+        Neither is part of the fingerprint.
+        """
+        defaults = MembersFormat()
+        settings = {
+            key: value
+            for key in _READING_KEYS
+            if (value := getattr(self.section, key)) != getattr(defaults, key)
+        }
+        if settings:
+            self.parts.read_with[READING_SETTINGS] = settings
+        unused = dict.fromkeys(
+            (self.planner.sources.path(file).name, header, doubt)
+            for file, read in self.read.values()
+            for header, doubt in read.unused
+        )
+        if unused:
+            self.parts.read_with[UNUSED_COLUMNS] = [list(column) for column in unused]
 
     def assumed_partners(self) -> AssumedPartners | None:
         """Return the partners that the fund's settings assume, and record their file as a

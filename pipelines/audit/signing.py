@@ -153,4 +153,12 @@ def _changes_since_the_run(workspace: Workspace, year: int) -> list[str]:
         and unit.kind not in UNDATED_KINDS
         and unit.id not in planner.catalog.current
     ]
-    return describe_changes(workspace.store, changed)
+    # A column can be added to a members file without a new revision, and the signer must see it.
+    unreported = [
+        f"The report does not yet say that the column '{column.header}' of {column.file} is unused."
+        for unit in plan.units
+        if unit.kind == "members" and unit.id in planner.catalog.current
+        for column in planner.runner.revisions.describe_plan(unit).unused_columns
+        if column.doubt and column not in workspace.store.manifest(unit.id).unused_columns
+    ]
+    return [*describe_changes(workspace.store, changed), *unreported]

@@ -21,6 +21,8 @@ from longevity.warehouse.tables.funds import FUND_CASH_FLOWS, SOLVENCY_CAPITAL
 
 NEW_TABLE = "New mortality table"
 _CAPITAL = "Solvency II life capital"
+# The currencies of the European Economic Area and the United Kingdom, where Solvency II is known.
+_SOLVENCY_CURRENCIES = {"EUR", "BGN", "CZK", "DKK", "GBP", "HUF", "ISK", "NOK", "PLN", "RON", "SEK"}
 # The board's page has less room for a step's name than the actuary's part.
 _SHORT_WORDS = {
     "corrections": "Corrections to last year",
@@ -56,11 +58,35 @@ def _board_steps(roll_forward: Result) -> dict[str, float]:
     return amounts
 
 
+def _total_of_funds(fund: Result, update: Update) -> str:
+    """Return a sentence on the sum of the report's funds in this fund's currency, or else "".
+
+    Funds may be alternative valuations of the same members, so the sentence says when the sum
+    holds. There is none if two funds have the very same members, or if one is unsound or synthetic.
+    """
+    currency = update.facts_of(fund).currency
+    funds = [
+        other for other in update.of_kind("fund") if update.facts_of(other).currency == currency
+    ]
+    different_members = {other.manifest.checksums.get("members") for other in funds}
+    if not currency or not 1 < len(funds) == len(different_members):
+        return ""
+    if any(other.cautions for other in funds):
+        return ""
+    total = sum(map(fund_liability, funds))
+    return (
+        f"If no pension is counted in more than one of this report's {len(funds)} funds in "
+        f"{currency}, their total is {Money.suited_to(total, currency).text(total)}."
+    )
+
+
 def liability_highlight(fund: Result, update: Update, money: Money) -> Highlight:
     """Return the liability as the page's first figure, with a sentence on how it moved."""
     date = f"1 January {fund.data_year + 1}"
     liability = fund_liability(fund)
     meaning = "the value of all pensions earned so far"
+    if len(update.of_kind("fund")) > 1:
+        meaning = "the value of the pensions earned so far in this fund alone"
     sentence = f"The liability on {date} is {money.text(liability)}. It is {meaning}."
     if not liability:
         sentence = (
@@ -83,6 +109,8 @@ def liability_highlight(fund: Result, update: Update, money: Money) -> Highlight
             f" One of the steps below is the new mortality table, which "
             f"{'added' if effect > 0 else 'took off'} {money.text(abs(effect))}."
         )
+    if total := _total_of_funds(fund, update):
+        sentence += f" {total}"
     return Highlight(f"Liability on {date}", money.text(liability), sentence)
 
 
@@ -167,7 +195,8 @@ def _key_figures(fund: Result, money: Money) -> dict[str, str]:
     figures = {f"Liability{unit}": money.number(fund_liability(fund))}
     if len(payments := fund.rows(FUND_CASH_FLOWS).sort_values("year")["payments"]):
         figures[f"Payments due in the year{unit}"] = money.number(payments.iloc[0])
-    if len(capital := fund.rows(SOLVENCY_CAPITAL)["capital"]):
+    knows_solvency = money.currency is None or money.currency in _SOLVENCY_CURRENCIES
+    if knows_solvency and len(capital := fund.rows(SOLVENCY_CAPITAL)["capital"]):
         figures[f"{_CAPITAL}{unit}"] = money.number(capital.iloc[0])
     if "members" in fund.manifest.checksums:
         groups = fund.store.read_input(fund.id, "members")

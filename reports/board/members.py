@@ -1,9 +1,12 @@
-"""What a board page says if its figures rest on members other than those of the right date."""
+"""What a board page says of assumed partners, and of members that stand in for another year's."""
 
 from longevity.errors import listed
-from longevity.reports.notes import STAND_IN, plain_notes
+from longevity.reports.measures import fund_liability
+from longevity.reports.notes import ASSUMED_PARTNERS, STAND_IN, plain_notes
 from longevity.reports.pension_change import table_changes, years_change
 from longevity.reports.results import Result, Update
+from longevity.reports.wording import counted
+from longevity.warehouse.tables.funds import FUND_LIABILITIES
 
 # Every note that the members are not those of their date has these words.
 _MODEL_FUND = "model fund"
@@ -49,3 +52,38 @@ def members_assumption(fund: Result, update: Update) -> str:
         reason = "is usual in a first year" if is_first_year else "an earlier file was not given"
         sentences.append(f"For {listed(figures)}, another year's members are used, as {reason}.")
     return " ".join(sentences)
+
+
+def _age_gap(years: int) -> str:
+    """Return how the man's age compares with the woman's, such as "3 years older"."""
+    if not years:
+        return "the same age"
+    return f"{counted(abs(years), 'year')} {'older' if years > 0 else 'younger'}"
+
+
+def partners_assumption(fund: Result) -> str:
+    """Return the sentences on which partners are assumed, and on what partner pensions are worth.
+
+    The text is empty if no partner is assumed.
+    """
+    match = next(filter(None, map(ASSUMED_PARTNERS.match, fund.manifest.notes)), None)
+    if match is None:
+        return ""
+    share = "a share that depends on age is"
+    if not match["frequency"].startswith("as in "):
+        share = f"{100 * float(match['frequency']):g}% are"
+    at_retirement = " (all at retirement)" if match["exchangeable"] else ""
+    gap = _age_gap(int(match["male"]))
+    if match["male"] != match["female"]:
+        gap += f" ({_age_gap(int(match['female']))} if the member is a woman)"
+    text = (
+        f"Of the members without a named partner, {share} assumed to have one{at_retirement}, "
+        f"with the man {gap}."
+    )
+    if liability := fund_liability(fund):
+        rows = fund.rows(FUND_LIABILITIES)
+        value = rows.loc[rows["portfolio"].str.startswith("partner-"), "liability"].sum()
+        text += (
+            f" All future partner pensions together are {value / liability:.0%} of the liability."
+        )
+    return text

@@ -12,7 +12,7 @@ from longevity.reports.board.liability import (
     liability_highlight,
     movement_panel,
 )
-from longevity.reports.board.members import members_assumption
+from longevity.reports.board.members import members_assumption, partners_assumption
 from longevity.reports.board.pensions import pensions_highlight, who_pays_panel
 from longevity.reports.board.risks import table_uncertainty_panel, uncertainty_panel
 from longevity.reports.board.verdict import verdict
@@ -52,6 +52,8 @@ def _fund_page(fund: Result, update: Update) -> BoardPage:
     assumptions["Valuation"] = valuation_assumptions(fund.basis, cost_loading)
     if members := members_assumption(fund, update):
         assumptions["Members"] = members
+    if partners := partners_assumption(fund):
+        assumptions["Partners"] = partners
     advice = how_to_get_roll_forward(fund, update)
     return BoardPage(
         update.facts_of(fund).title or f"Fund {fund.name}",
@@ -59,7 +61,7 @@ def _fund_page(fund: Result, update: Update) -> BoardPage:
         highlights,
         [panel for panel in panels if panel.blocks],
         assumptions,
-        f"For the actuary: {advice}" if advice else "",
+        f"Note for the actuary, which needs no action from the board: {advice}" if advice else "",
     )
 
 

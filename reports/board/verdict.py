@@ -9,7 +9,7 @@ from longevity.reports.notices import restatement_notices, synthetic_notice
 from longevity.reports.pages import Notice
 from longevity.reports.results import FundFacts, Result, Update
 from longevity.reports.wording import SYNTHETIC, capitalised, counted
-from longevity.warehouse.records import Finding
+from longevity.warehouse.records import Finding, UnusedColumn
 from longevity.warehouse.store.catalog import UNDATED_KINDS
 from longevity.warehouse.store.signatures import read_signatures, standing_signature
 
@@ -105,6 +105,26 @@ def _unverified(name: str, facts: FundFacts) -> Iterator[Notice]:
         yield Notice("The member data are not verified.", [line])
 
 
+def _left_out(unused: Sequence[UnusedColumn]) -> Iterator[Notice]:
+    """Yield a notice if columns that look as if the valuation needs them were set aside."""
+    doubtful = [column for column in unused if column.doubt]
+    names = list(dict.fromkeys(f"“{column.header}”" for column in doubtful))
+    if not names:
+        return
+    columns, look, they, were, them = "column", "looks", "It", "was", "it"
+    if len(names) > 1:
+        columns, look, they, were, them = "columns", "look", "They", "were", "them"
+    if len(names) > MAX_NAMES:
+        names[MAX_NAMES:] = [counted(len(names) - MAX_NAMES, "other")]
+    files = listed(dict.fromkeys(column.file for column in doubtful))
+    line = (
+        f"The {columns} {listed(names)} of {files} {look} as if the valuation needs {them}. "
+        f"{they} {were} confirmed as unused, so no check covers {them}. Before you sign, ask the "
+        "actuary why."
+    )
+    yield Notice("The liability may leave something out.", [line])
+
+
 def signature_notices(update: Update) -> Iterator[Notice]:
     """Yield a notice if the year was signed, which says whether it has been restated since.
 
@@ -153,6 +173,7 @@ def verdict(update: Update, fund: Result | None = None) -> tuple[Notice, list[No
     if not fund:
         notices += synthetic_notice(update)
         return outcome, notices
+    notices += _left_out(update.unused_columns_of(fund))
     notices += _unverified(fund.name, update.facts_of(fund))
     if fund.manifest.synthetic:
         notices.append(Notice("Synthetic data.", [SYNTHETIC]))

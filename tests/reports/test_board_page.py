@@ -164,7 +164,7 @@ def test_a_headline_that_rounds_to_zero_has_no_minus_sign():
 
 def test_a_table_without_improvement_is_not_said_to_have_a_trend(moved):
     board = board_of(moved)
-    assert "published table new, without any future improvement." in board
+    assert "the table new, as read from new.csv, without any future improvement." in board
     assert "rises each year" not in board
 
 

@@ -86,7 +86,7 @@ def test_only_what_is_known_of_a_populations_origin_is_said(dutch, sections, ori
 
 def test_a_first_valuation_is_called_that_and_its_command_is_for_the_actuary(dutch):
     html = report_html(dutch)
-    board, _, footnote = board_words(html).partition("For the actuary: ")
+    board, _, footnote = board_words(html).partition("Note for the actuary")
     assert "Longevity update for 1 January 2025, data year 2024" in board
     assert "Why the liability moved This is the fund's first valuation" in board
     assert "backfill" not in board
@@ -209,7 +209,83 @@ def test_a_published_tables_scale_is_named(tmp_path, shared):
         data_year = 2024"""
     update_store(make_workspace(tmp_path, settings), 2024)
     said = table_assumptions(unit_of(tmp_path, "basis"))["Table"]
-    assert said.endswith("pri, with future improvement from “Scale MP-2020”.")
+    assert said == (
+        "Mortality is based on “Pri-2012 Amount-weighted Mortality Table - Male Retiree”, "
+        "with future improvement from “Scale MP-2020”."
+    )
+
+
+@pytest.mark.parametrize(
+    ("built", "said"),
+    [
+        ("The table is 'qx male' for men, and 'qx female' for women.", "the table new, as read"),
+        (
+            "The table is 'T 2012 Male Retiree' for men, and 'T 2012 Female Retiree' for women. "
+            "The table for the younger ages is 'qx' for men. "
+            "Below age 50, the table for the younger ages is used.",
+            "“T 2012 Retiree” (at younger ages, another table)",
+        ),
+    ],
+)
+def test_a_table_is_named_by_its_title_and_never_by_a_header(tmp_path, built, said):
+    basis = unit_of(stored(tmp_path, MOVES, 2024), "fund").basis
+    notes = (*basis.manifest.notes, f"This is how basis new is built. {built}")
+    basis.manifest = replace(basis.manifest, notes=notes)
+    assert f"Mortality is based on {said}" in table_assumptions(basis)["Table"]
+
+
+@pytest.mark.parametrize(
+    ("partners", "said"),
+    [
+        ("frequency = 0.75", "75% are assumed to have one, with the man 3 years older."),
+        (
+            'frequency = "shares.csv"\nexchangeable = true\nage_gap = { male = 1, female = -2 }',
+            "depends on age is assumed to have one (all at retirement), with the man 1 year older "
+            "(2 years younger if the member is a woman).",
+        ),
+    ],
+)
+def test_assumed_partners_are_among_the_assumptions(tmp_path, partners, said):
+    settings = f"""[bases.new]
+        model = "published"
+        path = {{ male = "new.csv", female = "old.csv" }}
+        data_year = 2024
+        [funds.main]
+        basis = "new"
+        members = {{ 2025 = "members.csv" }}
+        [funds.main.partners]
+        {partners}"""
+    files = {
+        "members.csv": "sex,age,pension,partner_pension\nmale,65,9000,6000\n",
+        "shares.csv": "age,frequency\n60,0.8\n70,0.7\n",
+    }
+    update_store(make_workspace(tmp_path, settings, FILES | files), 2024)
+    value = dict(query_store(tmp_path, "SELECT portfolio, liability FROM fund_liabilities").values)
+    share = 1 - value["old-age-male"] / value["fund"]
+    assert f"{said} All future partner pensions together are {share:.0%} of" in board_of(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("file", "currency", "has_total"),
+    [("other.csv", "DKK", True), ("other.csv", "USD", False), ("2025.csv", "DKK", False)],
+)
+def test_funds_are_added_up_only_if_that_can_be_right(tmp_path, file, currency, has_total):
+    opening = "2024.csv" if file == "2025.csv" else file
+    settings = f"""{BASES}basis = "new"
+        [funds.other]
+        basis = "new"
+        members = {{ 2024 = "{opening}", 2025 = "{file}" }}
+        currency = "{currency}"
+        """
+    files = FILES | {"other.csv": "sex,age,count,pension\nmale,75,300,9000\n"}
+    update_store(make_workspace(tmp_path, settings, files), 2024)
+    board = board_of(tmp_path)
+    assert board.count("earned so far in this fund alone") == 2
+    sql = "SELECT sum(liability) / 1e6 FROM fund_liabilities WHERE portfolio = 'fund'"
+    total = query_store(tmp_path, sql).iloc[0, 0]
+    assert (f"2 funds in DKK, their total is DKK {total:.1f} million." in board) == has_total
+    assert ("their total" in board) == has_total
+    assert board.count("Solvency II") == (1 if currency == "USD" else 2)
 
 
 def test_the_screen_says_in_words_which_way_value_moves(dutch):

@@ -433,11 +433,13 @@ class Store:
         """Return the revision's manifest, brought up to date with its latest confirmation.
 
         If a later release computed the same results, its checks and further tables are included.
+        For a fund's members, so is the latest account of how their files were read.
         """
         manifest = self.first_manifest(unit)
         if again := self.confirmation(unit):
             tables = tuple(dict.fromkeys((*manifest.tables, *again.tables)))
-            return replace(manifest, findings=again.findings, tables=tables)
+            read_with = again.read_with if unit.kind == "members" else manifest.read_with
+            return replace(manifest, findings=again.findings, tables=tables, read_with=read_with)
         return manifest
 
     def confirmation(self, unit: Revision) -> Manifest | None:

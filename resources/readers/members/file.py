@@ -20,7 +20,7 @@ from longevity.resources.readers.members.amounts import AmountFactors, sheet_dou
 from longevity.resources.readers.members.checks.dates import date_doubts
 from longevity.resources.readers.members.checks.frequency import period_of_amounts
 from longevity.resources.readers.members.checks.statuses import count_disabled_as_deferred
-from longevity.resources.readers.members.checks.unused import unused_doubts
+from longevity.resources.readers.members.checks.unused import confirmed_unused, unused_doubts
 from longevity.resources.readers.members.columns import PARTNER_SHARES
 from longevity.resources.readers.members.confirmed import CONFIRM_AGAIN, setting_name
 from longevity.resources.readers.members.doubts import Doubt, RowDoubts
@@ -58,6 +58,7 @@ class MembersFile:
     `notes_on_deaths` matter only where the deaths of the file's year are used. `unread_sheets`
     names the other sheets that may hold members. `persons` holds the rows, if they were kept.
     `period` is a word such as "monthly" if the file's pensions are for less than a year.
+    `unused` holds the header of each unused column of a confirmed file, with any doubt about it.
     """
 
     members: Members
@@ -71,6 +72,7 @@ class MembersFile:
     is_confirmed: bool
     persons: Persons | None = None
     period: str | None = None
+    unused: tuple[tuple[str, str], ...] = ()
 
 
 def unread_sheet(path: Path, sheet: str, *, confirmed: bool = False) -> str:
@@ -505,6 +507,12 @@ class MembersReading:
         if self.form.amounts_per == "row":
             yield "amounts are each row's total"
 
+    def unused(self) -> Iterator[tuple[str, str]]:
+        """Yield the header of each column that is confirmed as unused, with any doubt about it."""
+        if self.form.is_confirmed:
+            for table in self.tables:
+                yield from confirmed_unused(table, self.form, self.year, self.retirement_age)
+
     def doubts(self) -> Iterator[Doubt]:
         """Yield everything that is suspect in the file, once all its rows have been read."""
         for table, factors in zip(self.tables, self.factors, strict=True):
@@ -573,4 +581,5 @@ def read_members(
         form.is_confirmed,
         reading.persons,
         period_of_amounts(reading.factors),
+        tuple(reading.unused()),
     )

@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from longevity.resources.readers.members.columns import member_columns
+from longevity.resources.readers.members.confirmed import unread_positions
+from longevity.resources.readers.members.table import MembersTable
 from longevity.resources.readers.tabular.amount_units import words
 from longevity.resources.readers.tabular.captions import dates_in
 from longevity.resources.readers.tabular.columns import FileColumn
@@ -237,52 +239,74 @@ def _may_give_partners_share(table: FileTable, at: int) -> bool:
     )
 
 
+def _doubt_about(
+    table: FileTable, at: int, form: MembersFormat, year: int | None, retirement_age: int
+) -> str:
+    """Return why the liability may depend on the unused column at `at`, or "" if nothing shows."""
+    columns = {column.name: column for column in member_columns(form)}
+    header = table.headers[at]
+    name = resembled_column(table, at, columns)
+    if name == "pension" and columns["pension_type"].meaning(header) == "fixed-term":
+        return (
+            f"the column '{header}' is not used. A pension for a fixed term is no life "
+            "annuity, so value it elsewhere, and confirm that the column is unused with "
+            "'longevity inspect --write'."
+        )
+    if name in _AMOUNTS and name in table:
+        return (
+            f"the column '{header}' is not used, but looks like more pension. If it is, add it "
+            f"to {name}, or give it rows of its own, with an end_age if it ends. {_IF_NOT}"
+        )
+    if name:
+        return (
+            f"the column '{header}' is not used, but looks like {name}. Name it in `columns` "
+            f"only if it holds {_MEANINGS[name]}. {_IF_NOT}"
+        )
+    if _may_give_partners_share(table, at):
+        return (
+            f"the column '{header}' is not used, but may say that a pension goes on to a "
+            "partner. If it holds the partner's percentage, name it as partner_share in "
+            "`columns`. If it holds codes such as J&S50, name a column with the percentages "
+            f"instead. {_IF_NOT}"
+        )
+    if (
+        "end_age" not in table
+        and _END_DATE.fullmatch(words(header))
+        and _has_later_ends(table, at, year)
+    ):
+        return (
+            f"the column '{header}' is not used, but may say when a pension ends. If it does, "
+            f"add a column end_age. {_IF_NOT}"
+        )
+    if (
+        "retirement_age" not in table
+        and _RETIREMENT_DATE.search(words(header))
+        and _has_unusual_retirements(table, at, year, retirement_age)
+    ):
+        return (
+            f"the column '{header}' is not used, but has members retire at another age than "
+            f"{retirement_age}. If they do, add a column retirement_age. {_IF_NOT}"
+        )
+    return ""
+
+
 def unused_doubts(
     table: FileTable, form: MembersFormat, year: int | None, retirement_age: int
 ) -> Iterator[str]:
     """Yield a message for each unused column that looks as if the liability depends on it."""
-    columns = {column.name: column for column in member_columns(form)}
     for at in table.unused_positions:
-        header = table.headers[at]
-        name = resembled_column(table, at, columns)
-        if name == "pension" and columns["pension_type"].meaning(header) == "fixed-term":
-            yield (
-                f"the column '{header}' is not used. A pension for a fixed term is no life "
-                "annuity, so value it elsewhere, and confirm that the column is unused with "
-                "'longevity inspect --write'."
-            )
-        elif name in _AMOUNTS and name in table:
-            yield (
-                f"the column '{header}' is not used, but looks like more pension. If it is, add it "
-                f"to {name}, or give it rows of its own, with an end_age if it ends. {_IF_NOT}"
-            )
-        elif name:
-            yield (
-                f"the column '{header}' is not used, but looks like {name}. Name it in `columns` "
-                f"only if it holds {_MEANINGS[name]}. {_IF_NOT}"
-            )
-        elif _may_give_partners_share(table, at):
-            yield (
-                f"the column '{header}' is not used, but may say that a pension goes on to a "
-                "partner. If it holds the partner's percentage, name it as partner_share in "
-                "`columns`. If it holds codes such as J&S50, name a column with the percentages "
-                f"instead. {_IF_NOT}"
-            )
-        elif (
-            "end_age" not in table
-            and _END_DATE.fullmatch(words(header))
-            and _has_later_ends(table, at, year)
-        ):
-            yield (
-                f"the column '{header}' is not used, but may say when a pension ends. If it does, "
-                f"add a column end_age. {_IF_NOT}"
-            )
-        elif (
-            "retirement_age" not in table
-            and _RETIREMENT_DATE.search(words(header))
-            and _has_unusual_retirements(table, at, year, retirement_age)
-        ):
-            yield (
-                f"the column '{header}' is not used, but has members retire at another age than "
-                f"{retirement_age}. If they do, add a column retirement_age. {_IF_NOT}"
-            )
+        if doubt := _doubt_about(table, at, form, year, retirement_age):
+            yield doubt
+
+
+def confirmed_unused(
+    table: MembersTable, form: MembersFormat, year: int | None, retirement_age: int
+) -> Iterator[tuple[str, str]]:
+    """Yield the header of each unused column of a confirmed file, with any doubt about it.
+
+    The doubt is "" if there is none. It fails no check, but the report shows it to the signer.
+    """
+    for at in unread_positions(table):
+        if header := table.headers[at] if at < len(table.headers) else "":
+            doubt = _doubt_about(table, at, form, year, retirement_age)
+            yield header, doubt.removesuffix(f" {_IF_NOT}")
