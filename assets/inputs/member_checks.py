@@ -74,6 +74,11 @@ def change_finding(now: ControlTotals, before: ControlTotals | None) -> Finding:
     return STEADY.unless([problem] if jumps else [], usual)
 
 
+def _is_whole(count: float) -> bool:
+    """Return whether a number of members is whole, when it is rounded to one decimal."""
+    return round(count, 1).is_integer()
+
+
 def control_totals(members: Members, year: int, before: ControlTotals | None) -> Iterator[Headline]:
     """Yield the headline figures of a fund: in total, against last year, and by status and sex.
 
@@ -102,10 +107,13 @@ def control_totals(members: Members, year: int, before: ControlTotals | None) ->
         for sex in SEXES
     }
     hidden = parts_to_hide({key: part.members for key, part in parts.items()})
+    # One member can be divided between parts, whose rounded counts would then not add up.
+    is_divided = _is_whole(fund.members) and not all(_is_whole(p.members) for p in parts.values())
+    count_format = ",.1f" if is_divided else ",.0f"
     for (status, sex), part in parts.items():
         if not part.members:
             continue
-        yield Headline(f"{status}: members, {sex}", part.members, ",.0f")
+        yield Headline(f"{status}: members, {sex}", part.members, count_format)
         if (status, sex) not in hidden:
             yield Headline(f"{status}: total pension, {sex}", part.pension, ",.0f")
             yield Headline(f"{status}: mean pension, {sex}", part.mean_pension, mean_format)

@@ -80,11 +80,13 @@ def _retiree_rates_finding(members: Members, below: int | None) -> Finding:
     early = members.count[members.retired & (members.age < (below or 0))].sum()
     if not early:
         return ON_RETIREE_RATES.result(True, "No pensioner is valued on employee rates.")
+    who = "1 pensioner is" if early < 1.5 else f"{early:,.0f} pensioners are"
     return ON_RETIREE_RATES.result(
         False,
-        f"About {early:,.0f} pensioners are under {below}, and up to that age they are valued on "
-        "the death rates of employees, which overstates their liability. Give them a fund of their "
-        "own, on a basis whose retirees' rates start at a lower age. For an example, see "
+        f"About {who} under {below}. Up to that age pensioners are valued on the death rates of "
+        "employees, which overstates their liability. If the retirees' table has rates under "
+        f"{below}, give the pensioners a fund of their own, on a basis with a lower `below`. If it "
+        f'has none, add accept = ["{ON_RETIREE_RATES.name}"] to the fund. For an example, see '
         "'Early retirees: split the census' in: longevity docs other-countries",
     )
 

@@ -111,6 +111,8 @@ class MembersFormat(FileFormat):
         orphan_end_age: An orphan's pension ends at this age if its row has no `end_age`.
         x_male_share: A member of sex X is valued for this part on the men's table, and for the rest
             on the women's.
+        opposite_sex_partners: If true, a partner who has an age or birth date but no sex is taken
+            to be of the opposite sex to the member. A sex that the file gives is kept.
         currency: The amounts are in this currency, such as `"EUR"` or `"DKK"`. The report names it,
             and it sets the bounds on a plausible pension. A check fails if an EIOPA curve is of
             another currency.
@@ -145,6 +147,7 @@ class MembersFormat(FileFormat):
     amounts_per: Literal["member", "row"] | None = None
     orphan_end_age: float | None = None
     x_male_share: float = 0.5
+    opposite_sex_partners: bool = False
     currency: str | None = None
     unused: Names | None = None
     unused_sheets: Names | None = None
@@ -253,7 +256,8 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
         codes = ("sex_codes", "status_codes", "pension_type_codes", "sheets", "orphan_end_age")
         units = ("amount_factor", "capital_factor", "amounts_per", "totals")
         reading = ("unused", "unused_sheets", "rows", "several_rows", "header_factors")
-        for key in self.format_keys_given(*codes, *units, *reading, "sheet_columns"):
+        others = ("sheet_columns", "opposite_sex_partners")
+        for key in self.format_keys_given(*codes, *units, *reading, *others):
             require(self.benchmark is None, f"the benchmark fund reads no file. Remove {key}.")
 
     def _keys_given_by_year(self) -> dict[str, dict[str, Any]]:

@@ -2,11 +2,14 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from longevity.errors import InputError
 
+SEE_SEVERAL_COLUMNS = (
+    "'longevity docs input-files' has an example, under 'Pensions in several columns'."
+)
 _BACKSLASH = (
     "between double quotes a backslash starts an escape, such as \\n for a new line. Write the "
     "path with /, or put it in single quotes."
@@ -103,6 +106,26 @@ def parse_toml(text: str) -> dict[str, Any]:
             if re.match(rf'[^#]*"{start}\\', line):
                 raise InputError(f"{_quoted_line(lines, number)}: {_BACKSLASH}")
     return content
+
+
+def advice_on_value(path: Sequence[str], value: object) -> str:
+    """Return advice on a refused value whose intention is clear, or else "".
+
+    `path` has the keys that lead to the value, such as funds, main, columns and pension.
+    """
+    if "status_codes" in path[:-1] and isinstance(value, str):
+        return (
+            'A deferred member, whose pension has not yet started, is "active". A disabled member '
+            'who is being paid is "retired", and a widower is "widow".'
+        )
+    if not (isinstance(value, list) and {"columns", "sheet_columns"} & set(path[:-1])):
+        return ""
+    if path[-1] != "pension":
+        return "Name one column, without brackets."
+    return (
+        "Name one column, without brackets. If pensions stand in a second column, value those as "
+        f"a second fund on the same file. {SEE_SEVERAL_COLUMNS}"
+    )
 
 
 def with_line(message: str, text: str) -> str:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_type_hi
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from longevity.errors import InputError, require, suggestion
+from longevity.resources.settings.mistakes import advice_on_value
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
@@ -134,7 +135,9 @@ def _explain(cls: type, content: Any, errors: "list[ErrorDetails]") -> str:
     """Return a message for the most telling of pydantic's errors, with its section and key."""
     # A misspelt key also leaves the right one missing; the misspelling is the cause.
     rank = {"unexpected_keyword_argument": 0, "extra_forbidden": 0, "value_error": 1}
-    error = min(errors, key=lambda error: rank.get(error["type"], 2))
+    # `columns` may be by year, so a wrong value in it also gives an error about the year's table.
+    in_columns = [e for e in errors if "columns" in e["loc"] and not isinstance(e["input"], dict)]
+    error = min([*in_columns, *errors], key=lambda error: rank.get(error["type"], 2))
     path = []
     for part in error["loc"]:
         if isinstance(content, Mapping) and part in content:
@@ -156,4 +159,5 @@ def _explain(cls: type, content: Any, errors: "list[ErrorDetails]") -> str:
     # A value under [alerts] may be an address with a password.
     is_hidden = isinstance(content, Mapping) or path[:1] == ["alerts"]
     shown = "" if is_hidden else f" = {json.dumps(content, default=str)}"
-    return in_section(section, f"{key}{shown} is not valid: {wanted}.")
+    advice = advice_on_value(path, content)
+    return in_section(section, f"{key}{shown} is not valid: {wanted}. {advice}".rstrip())

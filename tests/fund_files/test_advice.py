@@ -3,11 +3,15 @@
 import json
 
 import pytest
+from member_files import failed, worth
 from outputs import command
 from support import DEMO, make_workspace
 
+from longevity.assets.inputs.member_checks import control_totals
 from longevity.errors import InputError
 from longevity.funds.totals import differences_from
+from longevity.resources.settings.funds import FundSettings
+from longevity.resources.settings.section import from_json
 
 FUND = DEMO + '[funds.main]\nbasis = "demo"\nmembers = { 2025 = "a.csv" }\n'
 DUTCH = """\
@@ -182,3 +186,64 @@ def test_a_footer_or_a_mix_of_spellings_that_is_left_out_settles_nothing(read, l
     text = f"id;sex;birth_date;pension;partner_birth_date|1;M;01/07/1950;900;|{left_out}"
     with pytest.raises(InputError, match="either way round"):
         read(text, rows={"id": ["1"]})
+
+
+@pytest.mark.parametrize(("status", "who"), [("widow", "widow or orphan"), ("retired", "member")])
+def test_a_pension_in_another_column_is_not_advised_away(read, status, who):
+    text = f"sex;age;status;pension;paid|M;50;active;6000;|F;78;{status};;11000"
+    with pytest.raises(InputError, match=f"row 3, .* pension of this {who} stands in") as refusal:
+        read(text)
+    assert "delete" not in str(refusal.value)
+    first = read(text, rows={"status": ("active",)})
+    second = read(text, rows={"status": (status,)}, columns={"pension": "paid"})
+    whole = read(f"sex;age;status;pension|M;50;active;6000|F;78;{status};11000")
+    assert worth(first) + worth(second) == pytest.approx(worth(whole))
+    if status == "widow":
+        assert worth(read(text, columns={"partner_pension": "paid"})) == worth(whole)
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"columns": {"pension": ["OP", "NP"]}}, "Name one column, .* a second fund"),
+        ({"columns": {"2025": {"pension": ["OP", "NP"]}}}, "Name one column, .* a second fund"),
+        ({"sheet_columns": {"A": {"pension": ["OP", "NP"]}}}, "Name one column, .* a second fund"),
+        ({"columns": {"sex": ["Geslacht"]}}, r"Name one column, without brackets\.$"),
+        ({"status_codes": {"SLP": "deferred"}}, 'A deferred member, .* is "active"'),
+    ],
+)
+def test_a_refused_column_or_status_in_the_settings_says_what_to_write(keys, advice):
+    with pytest.raises(InputError, match=advice):
+        from_json(FundSettings, {"basis": "b", "members": {"2025": "a.csv"}, **keys})
+
+
+def test_a_partner_without_a_sex_can_be_taken_to_be_of_the_opposite_sex(read):
+    text = (
+        "sex;age;pension;partner_pension;partner_age;partner_sex|M;70;9000;6000;66;{}|"
+        "F;72;8000;5000;75;{}|F;68;7000;4000;69;F|M;80;5000;;;"
+    )
+    with pytest.raises(InputError, match="set opposite_sex_partners = true"):
+        read(text.format("", ""))
+    file = read(text.format("", ""), opposite_sex_partners=True)
+    assert worth(file) == worth(read(text.format("F", "M")))
+    assert failed(file) == set()
+    assert file.notes[-1].endswith("(opposite_sex_partners) in 2 row(s).")
+
+
+def test_opposite_sex_partners_makes_up_no_partner_and_keeps_one_on_her_own_row(read):
+    with pytest.raises(InputError, match="a partner pension needs partner_sex"):
+        read("sex;age;pension;partner_pension|M;70;9000;6000", opposite_sex_partners=True)
+    text = "member_id;sex;age;pension_type;pension|1;F;70;old-age;9000|1;F;66;partner;6000"
+    assert worth(read(text, opposite_sex_partners=True)) == worth(read(text))
+
+
+def test_a_member_under_two_statuses_is_explained_and_the_counts_add_up(read):
+    file = read(
+        "member_id;sex;age;status;pension;end_age|1;M;45;active;6000;|2;M;55;active;8000;|"
+        "2;M;55;retired;9000;67|3;M;70;retired;9000;|3;M;70;retired;2000;75"
+    )
+    [note] = file.notes
+    assert "both a pension in payment and one that has not started: 1." in note
+    shown = {line.label: line.text for line in control_totals(file.members, 2025, None)}
+    assert shown["Members on 1 January 2025"] == "3"
+    assert shown["Not yet in payment: members, male"] == shown["In payment: members, male"] == "1.5"

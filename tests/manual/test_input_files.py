@@ -6,13 +6,18 @@ import pytest
 from member_files import failed, read_as
 from support import query
 
+from longevity import Valuation
 from longevity.funds.totals import ControlTotals
 from longevity.resources.readers.members.checks.currencies import plausible_mean
 
 PAGE = "input-files.md"
+TWO_ROWS = "Disabled members with two pensions"
+SEVERAL_COLUMNS = "Pensions in several columns"
 
 
 def test_every_example_works_as_written(reader):
+    # The next test follows these examples, in a workspace of their own.
+    reader.left = [e for e in reader.left if e.heading not in (TWO_ROWS, SEVERAL_COLUMNS)]
     reader.follow("A first members file")
     confirming = "Step 3: confirm the reading"
     reader.follow(confirming, count=1)
@@ -27,6 +32,44 @@ def test_every_example_works_as_written(reader):
     rates = query(Path(), "FROM yield_curves ORDER BY maturity")["rate"]
     assert rates[:3].tolist() == [0.022, 0.025, 0.023]
     assert reader.left == []
+
+
+def test_a_row_or_a_fund_for_each_pension_gives_the_value_of_the_annuities(reader):
+    reader.follow("A first members file", count=2)
+    reader.remove_settings("funds")
+    reader.follow(TWO_ROWS)
+    reader.add_settings(
+        '[funds.two-rows]\nbasis = "synthetic-nl"\nmembers = { 2025 = "two-rows.csv" }'
+    )
+    reader.follow(SEVERAL_COLUMNS)
+    assert {TWO_ROWS, SEVERAL_COLUMNS}.isdisjoint(example.heading for example in reader.left)
+
+    rates = query(Path(), "FROM best_estimates").set_index(["sex", "age", "year"])["q"]
+    discount = 1 / (1 + Valuation().interest)
+
+    def annuity(sex, age, start, end=111):
+        value, alive = 0, 1
+        for years in range(end - age):
+            if age + years >= start:
+                value += alive * discount**years
+            alive *= 1 - rates[sex, age + years, 2025 + years]
+        return value
+
+    old_age = (
+        6000 * annuity("female", 45, 67)
+        + 8000 * annuity("male", 55, 67)
+        + 21000 * annuity("male", 70, 70)
+    )
+    disability = 9000 * annuity("male", 55, 55, end=67)
+    funds = query(Path(), "FROM fund_liabilities WHERE portfolio = 'fund'").set_index("fund")
+    assert funds["liability"].to_dict() == pytest.approx(
+        {
+            "two-rows": old_age + disability,
+            "old-age": old_age,
+            "disability": disability,
+            "survivors": 11000 * annuity("female", 78, 78),
+        }
+    )
 
 
 def test_an_exact_age_is_split_as_the_page_says(reader, tmp_path):

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from outputs import command, words
+from outputs import command, folded, words
 from published_files import base_file, base_q, q_at, read_basis
 from python_calamine import CalamineWorkbook
 from support import make_workspace, query_store, update_store
@@ -254,6 +254,33 @@ def test_a_static_table_measures_experience_and_warns_of_early_pensioners(tmp_pa
     assert q[0] == pytest.approx(1 - (1 - base_q(80)) ** 0.8)
     failed = query_store(tmp_path, "SELECT message FROM checks WHERE NOT passed")["message"]
     assert failed.str.startswith("About 3 pensioners are under 62").any()
+
+
+def test_the_warning_on_one_young_pensioner_can_be_accepted_as_it_says(tmp_path):
+    settings = """
+        [bases.t]
+        model = "published"
+        path = "old.xml"
+        younger = { path = "young.xml", below = 62 }
+        hold_last_year = true
+        data_year = 2025
+
+        [funds.f]
+        basis = "t"
+        members = "members.csv"
+    """
+    files = {
+        "old.xml": base_file(),
+        "young.xml": base_file("Male Employee", 0.6, range(20, 81)),
+        "members.csv": "sex,age,pension,status\nM,61.8,9000,retired\nM,70,9000,retired\n",
+    }
+    output = folded(command(make_workspace(tmp_path, settings, files), "run", "--no-history"))
+    assert "About 1 pensioner is under 62." in output
+    [accept] = re.findall(r"accept = \[.*?\]", output)
+    make_workspace(tmp_path, settings + accept, files)
+    output = folded(command(tmp_path, "run", "--no-history", "--strict"))
+    assert "sound, given the accepted checks" in output
+    assert re.search(r"Accepted: [^.]*About 1 pensioner", output)
 
 
 ANALYSES = """

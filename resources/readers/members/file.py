@@ -28,6 +28,7 @@ from longevity.resources.readers.members.grouping import GroupSums
 from longevity.resources.readers.members.persons import Persons
 from longevity.resources.readers.members.rights import (
     by_pension_type,
+    count_partly_paid,
     whole_members,
     with_policies_added_up,
     with_survivors_paid,
@@ -103,7 +104,9 @@ class _Counts:
     """The numbers of rows of each kind that were met in a members file, for its notes.
 
     `late_deaths` are those in the year's last quarter. `cover_starts_later` counts the members not
-    yet retired whose named partner is covered only after retirement.
+    yet retired whose named partner is covered only after retirement. `partners_given_a_sex` counts
+    the covered partners whose sex comes from the setting `opposite_sex_partners`. `partly_paid`
+    counts the members who have both a pension in payment and one that has not started.
 
     `widows_moved` counts the living survivors whose pensions stood in the partner pension's column,
     and `pension_moved` is the sum of those pensions. `group_sizes` has the number of members in
@@ -121,6 +124,8 @@ class _Counts:
     sex_x: int = 0
     cover_starts_later: int = 0
     disabled_as_deferred: int = 0
+    partners_given_a_sex: int = 0
+    partly_paid: int = 0
 
 
 class MembersReading:
@@ -168,12 +173,13 @@ class MembersReading:
 
         Call this before `lives`.
         """
+        ages_suffice = self.form.opposite_sex_partners and any(map(self._has, _PARTNER_AGES))
         self.persons = Persons(
             year,
             has_ids=self._has("member_id"),
             has_death_dates=self._has("date_of_death"),
             has_survivors=self._has("survivors"),
-            names_partners=self._has("partner_sex"),
+            names_partners=self._has("partner_sex") or ages_suffice,
         )
 
     def _has(self, column: str) -> bool:
@@ -267,6 +273,12 @@ class MembersReading:
         capped: Floats = np.minimum(age, high)
         return capped
 
+    def _with_opposite_sex_partners(self, rows: MemberRows) -> MemberRows:
+        """Give each named partner without a sex the sex opposite to the member's."""
+        lacks_sex = rows.names_partner & np.isnan(rows.partner_sex)
+        self.counts.partners_given_a_sex += int((lacks_sex & (rows.cover > 0) & ~rows.gone).sum())
+        return rows.changed(lacks_sex, partner_sex=1 - rows.sex)
+
     def _with_partners(self, rows: MemberRows) -> MemberRows:
         """Check the named partners, and return the rows with their partner's sex and age settled.
 
@@ -283,7 +295,8 @@ class MembersReading:
             rows,
             has_sex | ~rows.names_partner | (not age_settings),
             ("partner_sex", *_PARTNER_AGES),
-            "this partner has an age or birth date but no sex. Give it in a column partner_sex. "
+            "this partner has an age or birth date but no sex. Give it in a column partner_sex, "
+            "or set opposite_sex_partners = true to take the sex opposite to the member's. "
             "Or assume every partner with [funds.NAME.partners], and leave their own ages out "
             f"with {age_settings} in `columns`.",
         )
@@ -332,6 +345,10 @@ class MembersReading:
             if self.form.several_rows:
                 rows = with_policies_added_up(rows)
             rows, moved = with_survivors_paid(rows, self.form.orphan_end_age)
+            if self.form.opposite_sex_partners:
+                rows = self._with_opposite_sex_partners(rows)
+            if self.joins_rows:
+                self.counts.partly_paid += count_partly_paid(rows)
             self.counts.orphans_cover += unvalued
             self._count_moved(rows, moved)
             self.row_doubts.note_with_the_dead(rows)
@@ -474,6 +491,17 @@ class MembersReading:
             yield f"rows of cover for orphans, which is not valued: {counts.orphans_cover}."
         if counts.widows_moved:
             yield self._note_on_moved_pensions()
+        if counts.partly_paid:
+            yield (
+                "members with both a pension in payment and one that has not started: "
+                f"{counts.partly_paid:,}. In the counts by status, each is divided equally over "
+                "their rows, so a member with two rows counts as a half under each status."
+            )
+        if counts.partners_given_a_sex:
+            yield (
+                "a partner without a sex is taken to be of the opposite sex to the member "
+                f"(opposite_sex_partners) in {counts.partners_given_a_sex:,} row(s)."
+            )
         if counts.sex_x:
             share = self.form.x_male_share
             yield (

@@ -75,7 +75,7 @@ class Persons:
         has_ids: Whether it has a column of ids.
         has_death_dates: Whether it has a column with dates of death, even an empty one.
         has_survivors: Whether it has a column with the number who survive the year.
-        names_partners: Whether it has a column for the partner's sex.
+        names_partners: Whether it has the columns that are needed to name a partner.
         deaths_last_year: The number of its rows with a death in the year before `year`.
         living: The rows of those alive on 1 January. Without ids, only the rows with a death
             during the year are kept.

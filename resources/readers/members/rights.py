@@ -165,6 +165,14 @@ def with_policies_added_up(rows: MemberRows) -> MemberRows:
     return replace(rows.take(np.unique(member, return_index=True)[1]), **sums)
 
 
+def count_partly_paid(rows: MemberRows) -> int:
+    """Count the living members who have both a row in payment and a row that is not."""
+    rows = rows.take((rows.heads < 1) & ~rows.gone)
+    person = hashed(rows.id, rows.sex, rows.age)
+    paid = rows.in_payment
+    return len(np.intersect1d(person[paid], person[~paid]))
+
+
 def with_survivors_paid(rows: MemberRows, orphan_end_age: float | None) -> tuple[MemberRows, Bools]:
     """Put widows' and orphans' pensions in payment, and mark the rows whose pension was moved.
 

@@ -16,6 +16,7 @@ from longevity.resources.readers.members.columns import PARTNER_SHARES
 from longevity.resources.readers.members.sheets import BY_YEAR
 from longevity.resources.readers.tabular.rows import Rows
 from longevity.resources.settings.funds import MembersFormat
+from longevity.resources.settings.mistakes import SEE_SEVERAL_COLUMNS
 from longevity.types import Bools, Floats, Ints
 
 Hashes = NDArray[np.uint64]
@@ -267,11 +268,16 @@ def _amounts(
         # A widow's pension may stand under the partner's column, and a saver may have none yet.
         cover = amounts["partner_pension"] + amounts["temporary_partner_pension"]
         saving = (amounts["capital"] > 0) & (status != Status.RETIRED)
+        valid = ~blank | np.where(status >= Status.WIDOW, cover > 0, saving)
+        who = "widow or orphan" if status[valid.argmin()] >= Status.WIDOW else "member"
+        # The row has a sex, so it is no total, and deleting it would drop someone's pension.
         rows.require(
-            ~blank | np.where(status >= Status.WIDOW, cover > 0, saving),
+            valid,
             "pension",
-            "there is no value. Give a number of 0 or more, or delete the row if it is a total "
-            "or a note.",
+            f"there is no value. If the pension of this {who} stands in another column, value "
+            "such rows as a second fund on the same file. Choose each fund's rows with `rows`, and "
+            "name that column as the second fund's pension in `columns`. Write 0 only if there is "
+            f"no pension at all. {SEE_SEVERAL_COLUMNS}",
         )
     count = given(rows, "count", 1.0)
     for name, factor in factors.items():
