@@ -16,7 +16,7 @@ from longevity.assets.framework.runner import NotMaterialisedError
 from longevity.assets.framework.step import Check, Outcome, step
 from longevity.assets.framework.unit import UnitInputs
 from longevity.assets.inputs.curves import RISK_FREE, CurveUnit, check_curve_reaches, unit_curve
-from longevity.assets.inputs.members import MembersUnit
+from longevity.assets.inputs.members import MembersUnit, file_name_warnings
 from longevity.assets.inputs.published import changes_due
 from longevity.assets.sharing import SharedUnit
 from longevity.basis.model_options import GUIDED_BLEND
@@ -27,6 +27,7 @@ from longevity.funds.payment_streams import PAID_TO_PARTNERS, WHOLE_FUND
 from longevity.funds.sensitivities import liability_sensitivities
 from longevity.interest import YieldCurve
 from longevity.members import Members
+from longevity.resources.readers.members.checks.dates import FILE_NAME_CHECK
 from longevity.resources.readers.members.checks.frequency import FREQUENCY_CHECK, frequency_warning
 from longevity.resources.settings.funds import SharingSettings
 from longevity.resources.settings.root import Settings
@@ -55,6 +56,11 @@ TABLES = (FUND_LIABILITIES, FUND_CASH_FLOWS, SOLVENCY_CAPITAL)
 FREQUENCY_FITS = Check(
     FREQUENCY_CHECK,
     "Monthly, weekly or quarterly amounts are not valued as if they were paid once a year.",
+    "warning",
+)
+FILE_NAME_FITS = Check(
+    FILE_NAME_CHECK,
+    "A full date in the name of a members file fits the year that the file is given for.",
     "warning",
 )
 
@@ -120,8 +126,13 @@ class FundUnit(SharedUnit):
             advice = FREQUENCY_FITS.result(True, "The fund's settings accept yearly payments.")
         else:
             advice = FREQUENCY_FITS.result(not warning, warning or FREQUENCY_FITS.description)
-        # As advice, the warning can come and go without a new revision of a stored year.
-        fund.advice = (advice,)
+        misdated = file_name_warnings(section.dated, year)
+        if misdated and FILE_NAME_CHECK in section.accept:
+            on_names = FILE_NAME_FITS.result(True, "The fund's settings accept the files' names.")
+        else:
+            on_names = FILE_NAME_FITS.unless(misdated, FILE_NAME_FITS.description)
+        # As advice, the warnings can come and go without a new revision of a stored year.
+        fund.advice = (advice, on_names)
         return fund
 
     def preflight(self) -> None:
@@ -177,15 +188,15 @@ class FundUnit(SharedUnit):
     activity="Valuing the fund",
     group="valuation",
     version="1",
-    checks=[FREQUENCY_FITS],
+    checks=[FREQUENCY_FITS, FILE_NAME_FITS],
 )
 def fund_liabilities(unit: FundUnit) -> Outcome:
     """Values the fund on 1 January after the data year, with its Solvency II capital."""
     year = unit.data_year + 1
     fund = unit.members(year), unit.basis.tables, unit.valuation, unit.options.cost_loading
     flows = expected_cash_flows(*fund)
-    # The unit's advice replaces this, so that the step gives the same from the store alone.
-    findings = [FREQUENCY_FITS.result(True, FREQUENCY_FITS.description)]
+    # The unit's advice replaces these, so that the step gives the same from the store alone.
+    findings = [check.result(True, check.description) for check in (FREQUENCY_FITS, FILE_NAME_FITS)]
     if not flows:
         return Outcome(dict.fromkeys(TABLES, pd.DataFrame()), findings)
     entire_fund = flows[WHOLE_FUND]

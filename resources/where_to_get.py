@@ -1,4 +1,4 @@
-"""Messages that say where to download the published tables that this package may not ship."""
+"""Messages that say where to get what this package may not ship: tables, and newer deaths."""
 
 import re
 
@@ -17,6 +17,10 @@ SOA_DOWNLOAD = (
 ONS_DOWNLOAD = (
     "The British table does not come with this package: download the past and projected mortality "
     "rates (qx) from https://www.ons.gov.uk."
+)
+NEWER_MEMBERS = (
+    "If your members are newer than the deaths, run 'longevity docs own-table', and read its "
+    "section 'Members that are newer than the deaths'."
 )
 
 

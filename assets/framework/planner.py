@@ -22,7 +22,9 @@ from longevity.assets.framework.unit import Graph, InputUnit, Unit
 from longevity.errors import InputError, located
 from longevity.resources.compute import Compute
 from longevity.resources.outside import Sources
+from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.section import check_reference
+from longevity.resources.where_to_get import NEWER_MEMBERS
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.records import Revision, StepRecord, fingerprint
 from longevity.warehouse.store.catalog import UNDATED_KINDS, Catalog
@@ -312,9 +314,11 @@ class Planner:
         """Raise InputError unless at least one chosen basis has data for the year."""
         if not any(self.last_year(basis) >= year for basis in self.bases):
             ends = ", ".join(f"{basis} ends in {self.last_year(basis)}" for basis in self.bases)
+            remedy = "Choose an earlier year, or get a newer release."
+            if any(isinstance(self.settings.bases[basis], BasisSettings) for basis in self.bases):
+                remedy += f" {NEWER_MEMBERS}"
             raise InputError(
-                f"{self.workspace.settings_path}: there are no data for {year}: {ends}. "
-                "Choose an earlier year, or get a newer release."
+                f"{self.workspace.settings_path}: there are no data for {year}: {ends}. {remedy}"
             )
 
     def units_of(self, step: Step, year: int) -> list[Unit]:

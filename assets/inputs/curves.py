@@ -89,7 +89,8 @@ class CurveUnit(InputUnit):
             dated = files_by_year("curve", cls.request(planner.settings, name).curve)
             raise InputError(
                 f"{planner.place(place)}: data year {year} needs the curve of 1 January "
-                f'{year + 1}, but {key} has {spans(dated)}. Add {year + 1} = "..." to it.'
+                f"{year + 1}, but {key} has {spans(dated)}. Get the curve of 31 December {year}, "
+                f"and add its file under {year + 1}. Do not list a curve of another date there."
             )
 
     @classmethod

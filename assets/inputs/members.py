@@ -1,6 +1,6 @@
 """The input unit that reads a fund's members, and the step that checks and sums them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -26,11 +26,12 @@ from longevity.assets.inputs.member_checks import (
 )
 from longevity.assets.inputs.populations import PopulationUnit
 from longevity.assets.inputs.published import PublishedTableUnit, changes_due, employee_rates_below
-from longevity.errors import located, require, spans
+from longevity.errors import InputError, located, require, spans
 from longevity.funds.liabilities import check_age_range
 from longevity.funds.totals import ControlTotals
 from longevity.members import Members, benchmark_fund
 from longevity.partners import AssumedPartners
+from longevity.resources.readers.members.checks.dates import file_name_warning, how_to_add_members
 from longevity.resources.readers.members.checks.two_years import two_year_doubts
 from longevity.resources.readers.members.doubts import Doubt
 from longevity.resources.readers.members.file import (
@@ -51,6 +52,7 @@ from longevity.resources.readers.tabular.spelling import folded
 from longevity.resources.settings.bases import BasisSettings
 from longevity.resources.settings.funds import MembersFormat
 from longevity.resources.settings.root import Settings
+from longevity.resources.where_to_get import NEWER_MEMBERS
 from longevity.types import SEXES
 from longevity.warehouse.frames.values import members_from_frame, members_to_frame, stack
 from longevity.warehouse.records import READING_SETTINGS, UNUSED_COLUMNS, Finding, Headline
@@ -98,6 +100,25 @@ def _table_ages(planner: Planner, basis: str) -> tuple[int, int]:
         return section.with_younger(planner.settings.bases)[-1].ages[0], section.max_age
     table = next(iter(planner.required(PublishedTableUnit, basis).tables.values()))
     return int(table.ages[0]), table.max_age
+
+
+def _file_year(dated: Collection[int], year: int, data_year: int) -> int | None:
+    """Return the year of the file that serves 1 January of `year`, or None if there is none.
+
+    `dated` has the years of the fund's files. A neighbouring year's file may stand in.
+    """
+    neighbours = (year - 1, year + 1) if year > data_year else (year + 1, year - 1)
+    return next((candidate for candidate in (year, *neighbours) if candidate in dated), None)
+
+
+def file_name_warnings(dated: Mapping[int, str], data_year: int) -> list[str]:
+    """Return a warning for each file of the data year whose name has a date that does not fit.
+
+    `dated` has the fund's members files by year.
+    """
+    used = {_file_year(dated, year, data_year) for year in (data_year, data_year + 1)}
+    warnings = (file_name_warning(file, year) for year, file in dated.items() if year in used)
+    return [warning for warning in warnings if warning]
 
 
 class MembersUnit(InputUnit):
@@ -228,13 +249,9 @@ class MembersFiles:
             )
             return self._read(self.section.members, None, year)
         dated = self.section.dated
-        neighbours = (year - 1, year + 1) if year > self.year else (year + 1, year - 1)
-        file_year = next((candidate for candidate in (year, *neighbours) if candidate in dated), 0)
-        require(
-            file_year,
-            f"{self.place}: data year {self.year} needs the members on 1 January {year}, but "
-            f'members has {spans(dated)}. Add {year} = "..." to it, or run another year.',
-        )
+        file_year = _file_year(dated, year, self.year)
+        if file_year is None:
+            raise InputError(self._no_file_message(year))
         if file_year != year:
             # reports/notes.py knows this note by its first words.
             self.parts.notes.append(
@@ -244,6 +261,26 @@ class MembersFiles:
         members = self._read(dated[file_year], file_year, year)
         # Deaths belong to the year that has passed; later ones would leak into the shocks.
         return members if file_year == year == self.year else without_deaths(members)
+
+    def _no_file_message(self, year: int) -> str:
+        """Say that no file serves 1 January of `year`, and how to value the newest file."""
+        dated = self.section.dated
+        # The closing members can stand in for the opening ones, and only they can be signed.
+        needed = year + 1 if year == self.year else year
+        newest = max(dated)
+        message = (
+            f"{self.place}: data year {self.year} needs the members on 1 January {needed}, but "
+            f"members has {spans(dated)}. {how_to_add_members(needed)} The members of 1 January "
+            f"{newest} are valued in data year {newest - 1}"
+        )
+        basis = self.section.basis_in(self.year)
+        is_fitted = isinstance(self.planner.settings.bases[basis], BasisSettings)
+        last_year = self.planner.last_year(basis)
+        if newest - 1 <= last_year or basis != self.section.basis_in(newest - 1):
+            return f"{message}, with 'longevity run --year {newest - 1}'."
+        if is_fitted:
+            return f"{message}, but the deaths end in {last_year}. {NEWER_MEMBERS}"
+        return f"{message}, but basis {basis} ends in {last_year}. Check its data_year."
 
     def read_file(
         self, file: str, year: int | None, retirement_age: int, partners: AssumedPartners | None

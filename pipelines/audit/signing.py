@@ -16,6 +16,7 @@ from longevity.reports.report import is_up_to_date, report_path, write_report
 from longevity.reports.results import Update
 from longevity.resources.inspection.unverified import file_assurances
 from longevity.resources.outside import Sources
+from longevity.resources.readers.members.checks.dates import how_to_add_members
 from longevity.resources.workspace import Workspace
 from longevity.warehouse.files import DamagedError
 from longevity.warehouse.publish import publish
@@ -125,8 +126,8 @@ def _unverified_members(workspace: Workspace, update: Update) -> Iterator[str]:
         if fund.dated and closing_year not in fund.dated:
             yield (
                 f"Fund {result.name} has no members file for 1 January {closing_year}, so another "
-                f'year\'s file stands in. Add {closing_year} = "FILE" to its `members`, and run '
-                "the year again."
+                f"year's file stands in. {how_to_add_members(closing_year)} Once the right file is "
+                "listed, run the year again."
             )
         for file in file_assurances(result.name, fund, update.year):
             if file.year != update.year and file.warning:

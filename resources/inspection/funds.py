@@ -15,7 +15,13 @@ from longevity.resources.inspection.columns import Row, SheetProfile, values_lef
 from longevity.resources.inspection.description import FileDescription, Listing
 from longevity.resources.inspection.drafts import likeliest_tables, reading_anew
 from longevity.resources.inspection.suggestions import suggested_codes, suggested_columns
-from longevity.resources.readers.members.checks.dates import header_dates, stated_dates
+from longevity.resources.readers.members.checks.dates import (
+    FILE_NAME_CHECK,
+    file_name_warning,
+    header_dates,
+    name_dates,
+    stated_dates,
+)
 from longevity.resources.readers.members.checks.frequency import (
     FREQUENCY_CHECK,
     frequency_warning,
@@ -106,8 +112,8 @@ def _unit_in_words(reading: MembersReading) -> str:
     return f"{multiplied}. The amounts are then {unit}"
 
 
-def _date_in_words(tables: Sequence[MembersTable], year: int | None) -> str:
-    """Say on which day the members are taken to hold, and which date the file itself has."""
+def _date_in_words(file: str, tables: Sequence[MembersTable], year: int | None) -> str:
+    """Say on which day the members are taken to hold, and which dates the file and name give."""
     if year is None:
         return "none is given, so it is a model fund with the same ages every year"
     days = {
@@ -117,6 +123,8 @@ def _date_in_words(tables: Sequence[MembersTable], year: int | None) -> str:
         for day in dates
     }
     stated = f"says {' or '.join(sorted(days))}" if days else "states no date"
+    if in_name := name_dates(file, year):
+        stated += f"; its name has {' or '.join(map(str, in_name))}"
     return f"taken as 1 January {year}; the file {stated}"
 
 
@@ -175,6 +183,9 @@ class _FundInspection:
         description = FileDescription(f"funds.{self.name}", file, year)
         form: MembersFormat = self.fund.for_year(year)
         description.facts["Confirmed"] = "yes" if form.is_confirmed else "no"
+        warning = file_name_warning(file, year) if year else None
+        if warning and FILE_NAME_CHECK not in self.fund.accept:
+            description.warnings.append(warning)
         path = self.workspace.path(file)
         grids: list[Grid] = []
         tables: Sequence[MembersTable] = ()
@@ -260,7 +271,7 @@ class _FundInspection:
         )
         if warning and FREQUENCY_CHECK not in self.fund.accept:
             description.warnings.append(warning)
-        facts["Date"] = _date_in_words(reading.tables, description.year)
+        facts["Date"] = _date_in_words(description.file, reading.tables, description.year)
         sums = _sums_by_status(reading)
         if spellings := {text: None for table in reading.tables for text in table.spellings}:
             facts["Spelling"] = ", ".join(spellings)

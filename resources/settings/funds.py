@@ -340,7 +340,7 @@ class FundSettings(SharingSettings, MembersFormat, Accepting):
             lacking.append("basis")
         remedy = "Run"
         if lacking:
-            remedy = f"Give the fund its {' and '.join(lacking)} for 1 January {data_year}, and run"
+            remedy = f"Add the {' and '.join(lacking)} that held on 1 January {data_year}, and run"
         return (
             f"There is no roll-forward, as data year {data_year - 1} is not stored. {remedy}: "
             f"longevity backfill --from {data_year - 1} --to {data_year}"

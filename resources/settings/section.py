@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
 from longevity.errors import InputError, require, suggestion
 from longevity.resources.settings.mistakes import advice_on_value
+from longevity.resources.where_to_get import NEWER_MEMBERS
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
 _T = TypeVar("_T")
 _NAME = re.compile(r"[^\W_][\w-]{0,39}")
 _DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_NO_DATA_YEAR = (
+    "data_year is only for a published table. The data year of a fitted basis is its last year of "
+    f"deaths, or an earlier one that you choose with --year. Remove the key. {NEWER_MEMBERS}"
+)
 
 
 class Section:
@@ -152,6 +157,8 @@ def _explain(cls: type, content: Any, errors: "list[ErrorDetails]") -> str:
     if error["type"] == "missing" and isinstance(error["loc"][-1], str):
         return in_section(path, f"'{error['loc'][-1]}' is missing. Add it.")
     *section, key = path or [""]
+    if error["loc"][-2:] == ("BasisSettings", "data_year"):
+        return in_section(section, _NO_DATA_YEAR)
     if rank.get(error["type"]) == 0:
         known = _known_keys(cls, error["loc"][:-1])
         return in_section(section, f"unknown key '{key}'. {suggestion(key, known)}")

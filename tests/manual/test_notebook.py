@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 from stand_ins import write_hmd
@@ -102,3 +103,22 @@ def test_five_lines_give_dutch_annuities(reader, shared):
     )
     published = lg.annuity_table(ag, ours.year[0], lg.Valuation(), ages=[67])
     assert ours.annuity[ours.age == 67].to_numpy() == pytest.approx(published.annuity, rel=0.03)
+
+
+def test_why_the_line_of_dutch_women_bends(reader, hmd):
+    model = lg.best_estimate(hmd("NLD"), "guided-blend", 2023).model
+
+    def yearly_fall(by_year):
+        """The mean fall in the logarithm from 2024 to 2035, in points."""
+        return 100 * np.log(by_year[0] / by_year[11]) / 11
+
+    total = yearly_fall(model.projected_rates("female", 12)[65])
+    blend = yearly_fall(model.blend.projected_rates("female", 12)[65])
+    births = blend - 100 * model.improvements["female"][65]
+    excess = yearly_fall(np.exp(model.excess["female"][-1] * 0.75 ** np.arange(1, 13)))
+    assert reader.says(f"falls by {total:.1f}% a year")
+    assert reader.says(
+        f"About {total - births - excess:.1f} points of that are the trend, {births:.1f} the years "
+        f"of birth, and {excess:.1f} the fading excess"
+    )
+    assert model.parameters("female")["part_2_gamma"].positions[-1] == 1970

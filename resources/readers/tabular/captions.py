@@ -52,6 +52,15 @@ def is_cut_off(day: date) -> bool:
     return (day + timedelta(1)).day == 1 or (day.month, day.day) in _YEARS_TURN
 
 
+def full_dates_in(text: str) -> list[list[date]]:
+    """Return the readings of each date that a text gives with its day, month and year.
+
+    A date has two readings if its day and month could be either way round.
+    """
+    dates = (sorted(dates_in(written)) for written in _DATE.findall(text.replace("_", " ")))
+    return [readings for readings in dates if readings]
+
+
 def dates_in(text: str) -> Iterator[date]:
     """Yield the dates that a text mentions, including phrases such as 'ultimo 2024'.
 

@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
+from pathlib import PureWindowsPath
 
 from longevity.resources.readers.members.table import MembersTable
 from longevity.resources.readers.tabular.amount_units import words
 from longevity.resources.readers.tabular.captions import (
     MAX_DAYS_OFF,
     dates_in,
+    full_dates_in,
     is_cut_off,
     repeated_dates,
     title,
 )
 
+FILE_NAME_CHECK = "members_file_name_fits"
 _LABEL = (
     r"(?:valuation|reference|reporting|calculation|census|as.at|as.of|peil|waarderings|balans"
     r"|reken|referentie|opgoe?relses|beregnings|balance|skaerings) ?da(?:te|tum|to|g)\b"
@@ -100,3 +103,58 @@ def date_doubts(table: MembersTable, year: int | None) -> Iterator[str]:
                 f"{subject} is {max(days)}, but it is given for 1 January {year}. In `members`, "
                 f"give the file of 31 December {year - 1} under {year}."
             )
+
+
+def how_to_add_members(year: int) -> str:
+    """Say how to give a fund its members of 1 January of `year`, and warn against other files."""
+    return (
+        f"If you have a file with the members of 31 December {year - 1} or 1 January {year}, add "
+        f"it to `members` under {year}. Do not list a file of another date there, as everyone "
+        "would be valued at the wrong age."
+    )
+
+
+def _name_of(file: str) -> str:
+    """Return a file's name without its folders, whichever slash divides them."""
+    return PureWindowsPath(file).name
+
+
+def name_dates(file: str, year: int) -> list[date]:
+    """Return the readings of the full date in a file's name that is likeliest to be the members'.
+
+    Of several dates, that is one at about 1 January of `year`, or else the earliest, since a file
+    is exported after its members' date. Digits that give a date over ten years off are ignored.
+    """
+    dates = [
+        readings
+        for readings in full_dates_in(_name_of(file))
+        if abs(readings[0].year - year) <= _MOST_YEARS_OFF
+    ]
+    for readings in dates:
+        if any(abs((day - date(year, 1, 1)).days) <= MAX_DAYS_OFF for day in readings):
+            return readings
+    return min(dates, default=[])
+
+
+def file_name_warning(file: str, year: int) -> str | None:
+    """Return a warning if the date in a file's name does not fit 1 January of `year`.
+
+    The name may hold the day of export, so any later day fits until the next turn of the year.
+    """
+    margin = timedelta(MAX_DAYS_OFF)
+    days = name_dates(file, year)
+    first, next_turn = date(year, 1, 1) - margin, date(year + 1, 1, 1) - margin
+    if not days or any(first <= day < next_turn for day in days):
+        return None
+    day = days[0]
+    nearest_year = day.year + 1 if day.month > 6 else day.year
+    if all(abs((day - date(nearest_year, 1, 1)).days) <= MAX_DAYS_OFF for day in days):
+        remedy = f"If that is the members' date, list the file under {nearest_year} in `members`."
+    else:
+        remedy = "In `members`, list a file only under the year on whose 1 January it holds."
+    return (
+        f"The name of {_name_of(file)} has the date {' or '.join(map(str, days))}, but its members "
+        f"are taken as those of 1 January {year}, so their ages and pensions may be wrong. "
+        f"{remedy} If they really are those of 1 January {year}, rename the file, or put accept = "
+        f'["{FILE_NAME_CHECK}"] in the fund\'s section.'
+    )
