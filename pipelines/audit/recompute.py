@@ -44,8 +44,10 @@ def differences(graph: Graph, store: Store, revision: Revision) -> list[str]:
     differing += differing_tables(store, revision, manifest, again)
     steps = (store.confirmation(revision) or manifest).method_version
     records = [record for step in steps if (record := again.read_step(revision, step))]
-    # An earlier release may have had fewer tables and checks, and other labels.
-    exact = not (store.confirmation(revision) or store.inventory(revision).inherited)
+    # An earlier release may have had fewer tables and checks, and other labels. A confirmation
+    # under the revision's own name only renews advice or unused columns, so it excuses nothing.
+    has_other_fingerprint = store.confirmed_as(revision) not in (None, revision.revision)
+    exact = not (has_other_fingerprint or store.inventory(revision).inherited)
     filled_tables = {name for record in records for name, rows in record.rows.items() if rows}
     stored_tables = {name for name in manifest.tables if f"{name}.parquet" in store.files(revision)}
     differing += sorted({*manifest.tables, *(filled_tables if exact else ())} - stored_tables)

@@ -450,7 +450,8 @@ class Store:
     def confirm(self, unit: Revision, again: Manifest) -> None:
         """Record that a later release computed the revision again and gave the same results.
 
-        `again` is the manifest of that computation, named by the later release's fingerprint.
+        `again` is the manifest of that computation, named by the later release's fingerprint. A run
+        that only renews a revision's advice or its unused columns keeps the name that it had.
         """
         with self.lock("publish"), self.lock("catalog"):
             # The warehouse takes in further checks and tables only when it is built anew.
