@@ -64,6 +64,7 @@ LAYOUT = "Read:"
 _READING_KEYS = (
     *("sex_codes", "status_codes", "pension_type_codes", "orphan_end_age", "x_male_share"),
     *("amount_factor", "capital_factor", "header_factors", "amounts_per", "several_rows"),
+    "opposite_sex_partners",
 )
 HAS_RIGHTS = Check("members_have_rights", "Someone has a pension on each date.", "warning")
 ON_RETIREE_RATES = Check(

@@ -112,7 +112,9 @@ class MembersFormat(FileFormat):
         x_male_share: A member of sex X is valued for this part on the men's table, and for the rest
             on the women's.
         opposite_sex_partners: If true, a partner who has an age or birth date but no sex is taken
-            to be of the opposite sex to the member. A sex that the file gives is kept.
+            to be of the opposite sex to the member. A sex that the file gives is kept. If the
+            member has sex X, the partner is valued for the part `x_male_share` on the women's
+            table, and for the rest on the men's.
         currency: The amounts are in this currency, such as `"EUR"` or `"DKK"`. The report names it,
             and it sets the bounds on a plausible pension. A check fails if an EIOPA curve is of
             another currency.

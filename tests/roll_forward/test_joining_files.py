@@ -5,6 +5,7 @@ import pytest
 from longevity.partners import AssumedPartners
 from longevity.resources.readers.members.file import read_members
 from longevity.resources.readers.members.movements import DatedFile, year_movements
+from longevity.resources.settings.funds import MembersFormat
 
 HEADER = "member_id,sex,age,status,pension,date_of_death,partner_pension,partner_sex,partner_age"
 # Someone who simply stays, so that no file is empty.
@@ -87,6 +88,31 @@ def test_a_partner_who_is_now_assumed_has_gone_and_the_new_cover_goes_with_that(
     later = "1,M,81,retired,900,,600,,"
     sums, *_ = joined(tmp_path, [MARRIED_MAN], [later], AssumedPartners.flat(0.8))
     assert sums == {"partner-gone": 600, "partner-now-assumed": 600}
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "movements"),
+    [
+        (",partner_age", ",78", set()),
+        (",partner_age", ",", {"partner-gone", "partner-now-assumed"}),
+        # A file that no longer has the column tells of no partner's death.
+        ("", "", set()),
+    ],
+)
+def test_partners_named_by_age_alone_come_and_go_like_others(tmp_path, column, cell, movements):
+    header = "member_id,sex,age,status,pension,date_of_death,partner_pension"
+    texts = {
+        2025: f"{header},partner_age\n1,M,80,retired,900,,600,77",
+        2026: f"{header}{column}\n1,M,81,retired,900,,600{cell}",
+    }
+    form, partners = MembersFormat(opposite_sex_partners=True), AssumedPartners.flat(0.8)
+    files = []
+    for year, text in texts.items():
+        path = tmp_path / f"{year}.csv"
+        path.write_text(text, encoding="utf-8")
+        read = read_members(path, form, year=year, partners=partners, keep_persons=True)
+        files.append(DatedFile(read, 67, partners))
+    assert {movement.value for movement in year_movements(*files)[0].groups} == movements
 
 
 def test_someone_who_is_dead_in_one_file_and_alive_in_the_next_is_noted(tmp_path):
