@@ -1,7 +1,8 @@
 """This module chooses the stored results that a report or an export covers."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache, partial
+from pathlib import Path
 
 from longevity.annuities import Valuation
 from longevity.assets import GRAPH, STEPS
@@ -10,7 +11,8 @@ from longevity.assets.framework.runner import Runner
 from longevity.errors import located, require, spans
 from longevity.reports.results import FundFacts, Result, Update, outdated_contracts
 from longevity.resources.inspection.unverified import file_assurances
-from longevity.resources.settings.funds import FundSettings, has_pension_total
+from longevity.resources.readers.members.columns import PARTNER_SHARES
+from longevity.resources.settings.funds import FundSettings, MembersFormat, has_pension_total
 from longevity.resources.settings.section import check_reference
 from longevity.resources.sources.archive import Archive
 from longevity.resources.sources.origins import population_origin
@@ -41,9 +43,7 @@ def stored_update(workspace: Workspace, year: int, only: Collection[str] = ()) -
     rank = {"population": 0, "basis": 1, "fund": 2}
     units.sort(key=lambda unit: rank.get(unit.kind, len(rank)))
     facts = {
-        unit.name: _fund_facts(settings.funds[unit.name], unit, units)
-        for unit in units
-        if unit.kind == "fund"
+        unit.name: _fund_facts(settings.funds, unit, units) for unit in units if unit.kind == "fund"
     }
     return Update(
         year,
@@ -65,11 +65,54 @@ def _origin_of(store: Store, population: Revision) -> str:
         return ""
 
 
-def _fund_facts(section: FundSettings, fund: Result, units: Sequence[Result]) -> FundFacts:
+def _pension_headers(section: FundSettings, year: int | None) -> list[str]:
+    """Return the headers that a fund's settings name as a pension, in the file of `year`."""
+    form: MembersFormat = section.for_year(year)
+    stated = (form.columns, *form.sheet_columns.values())
+    names = ("pension", *PARTNER_SHARES, *PARTNER_SHARES.values())
+    return [columns[name] for columns in stated for name in names if name in columns]
+
+
+def _files(section: FundSettings) -> set[tuple[int | None, Path]]:
+    """Return the year and path of each of a fund's members files. A model fund's has no year."""
+    if isinstance(section.members, str):
+        return {(None, Path(section.members))}
+    return {(year, Path(file)) for year, file in section.dated.items()}
+
+
+def _valued_elsewhere(
+    sections: Mapping[str, FundSettings], name: str, units: Sequence[Result]
+) -> Iterator[tuple[str, str, str]]:
+    """Yield the file and header of each unused column of a fund that another fund values.
+
+    The other fund's name comes third. Only pensions and partner pensions count, because a column
+    such as a date of death is needed by every fund that reads the file.
+    """
+    unused = {
+        unit.name: [(column.file, column.header) for column in unit.manifest.unused_columns]
+        for unit in units
+        if unit.kind == "members"
+    }
+    for file, header in unused.get(name, ()):
+        # The settings may be newer than the results, so the stored reading must agree with them.
+        for other in (other for other in unused if (file, header) not in unused[other]):
+            if any(
+                header.strip().casefold() == stated.strip().casefold()
+                for year, path in _files(sections[name]) & _files(sections[other])
+                if path.name == file
+                for stated in _pension_headers(sections[other], year)
+            ):
+                yield file, header, other
+
+
+def _fund_facts(
+    sections: Mapping[str, FundSettings], fund: Result, units: Sequence[Result]
+) -> FundFacts:
     """Return what the report needs to know from a fund's settings.
 
     Control totals count only once a run has checked the stored members against them.
     """
+    section = sections[fund.name]
     files = file_assurances(fund.name, section, fund.data_year)
     are_totals_checked = any(
         unit.manifest.settings.get("totals") == section.stated_totals(fund.data_year)
@@ -86,6 +129,7 @@ def _fund_facts(section: FundSettings, fund: Result, units: Sequence[Result]) ->
         tuple(dict.fromkeys(without_totals)),
         section.how_to_add_year_before(fund.data_year),
         section.title,
+        tuple(_valued_elsewhere(sections, fund.name, units)),
     )
 
 

@@ -20,6 +20,7 @@ _HOW_IT_IS_BUILT = "This is how basis "
 STAND_IN = re.compile(r"There is no members file for 1 January (\d+): that of (\d+) stands in")
 _SCALE_TITLES = re.compile(r"The scale is '(.*?)' for \w+(?:, and '(.*?)' for \w+)?\.")
 _FILES_READ = re.compile(r" is read from (.*?): ")
+_BOTH_SEXES_READ = re.compile(r" is read from .*?: [^.]* for (?:fe)?male and (?:fe)?male")
 _SEX_IN_TITLE = re.compile(r"\b(?:(?:fe)?males?|(?:wo)?men|mannen|vrouwen)\b", re.IGNORECASE)
 # This note says which partners are assumed for the members whose rows name none.
 ASSUMED_PARTNERS = re.compile(
@@ -67,11 +68,15 @@ def table_titles(basis: Result, role: str = "table") -> list[str]:
 
     Titles that differ only in the sex count as one, which is given without the sex. For a file
     without a title the note quotes a header such as "qx male", which tells a reader nothing. So a
-    title counts only if it has several words and a number, such as the table's year.
+    title counts only if it has several words and a number, such as the table's year. The
+    list is empty if only one of two sexes has a title, as that would misname the other's table.
     """
+    has_both_sexes = any(map(_BOTH_SEXES_READ.search, basis.manifest.notes))
     sentence = re.compile(rf"The {role} is '(.*?)' for \w+(?:, and '(.*?)' for \w+)?\.")
     for note in basis.manifest.notes:
         if note.startswith(_HOW_IT_IS_BUILT) and (match := sentence.search(note)):
+            if has_both_sexes and not match[2]:
+                return []
             titles = list(dict.fromkeys(filter(None, match.groups())))
             unisex = {" ".join(_SEX_IN_TITLE.sub("", t).split()).strip(" ,;:-–") for t in titles}
             if all(" " in title and re.search(r"\d", title) for title in unisex):

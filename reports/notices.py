@@ -1,17 +1,37 @@
 """The warnings on an update in full, as the appendix and the exports give them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from longevity.errors import listed
 from longevity.reports.pages import Notice
 from longevity.reports.results import Result, Update
 from longevity.reports.wording import SYNTHETIC
+from longevity.warehouse.records import UnusedColumn
 from longevity.warehouse.store.catalog import UNDATED_KINDS
 
 
 def _with_year(unit: Result) -> str:
     """Return a result's name as a sentence's subject, with its data year if it belongs to one."""
     return str(unit) if unit.kind in UNDATED_KINDS else f"{unit}, data year {unit.data_year},"
+
+
+def valued_elsewhere(column: UnusedColumn, funds: Sequence[str]) -> str:
+    """Return a sentence on a column that one fund leaves unused, and that these `funds` value."""
+    where = listed(f"fund {name}" for name in funds)
+    return (
+        f"The column “{column.header}” is left out here. It is valued only for the members of "
+        f"{where}."
+    )
+
+
+def _doubts_on_unused_columns(update: Update) -> Iterator[str]:
+    """Yield a line for each unused column that looks as if the valuation needs it."""
+    for unit in update.of_kind("members"):
+        for column in unit.manifest.unused_columns:
+            if column.doubt:
+                funds = update.facts_of(unit).funds_that_value(column)
+                text = valued_elsewhere(column, funds) if funds else column.doubt
+                yield f"{unit}, {column.file}: {text}"
 
 
 def notices(update: Update) -> Iterator[Notice]:
@@ -40,12 +60,7 @@ def notices(update: Update) -> Iterator[Notice]:
         for finding in unit.manifest.accepted
     ]:
         yield Notice("Accepted: these checks failed, and are named in `accept`.", accepted)
-    if doubts := [
-        f"{unit}, {column.file}: {column.doubt}"
-        for unit in update.units
-        for column in unit.manifest.unused_columns
-        if column.doubt
-    ]:
+    if doubts := list(_doubts_on_unused_columns(update)):
         yield Notice("Confirmed as unused: the valuation may need these columns.", doubts)
     yield from restatement_notices(update)
     yield from synthetic_notice(update)

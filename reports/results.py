@@ -184,7 +184,8 @@ class FundFacts:
     """What the report says of a fund that is in the settings, and not in its stored results.
 
     `how_to_add_year_before` is a sentence that ends in the command which gives a roll-forward.
-    `title` is the fund's real name, if the settings give one.
+    `title` is the fund's real name, if the settings give one. `valued_elsewhere` has the file and
+    header of each unused column that another fund reads as a pension, with that fund's name.
     """
 
     currency: str | None = None
@@ -192,6 +193,15 @@ class FundFacts:
     files_without_totals: tuple[str, ...] = ()
     how_to_add_year_before: str = ""
     title: str | None = None
+    valued_elsewhere: tuple[tuple[str, str, str], ...] = ()
+
+    def funds_that_value(self, column: UnusedColumn) -> list[str]:
+        """Return the names of the other funds that read this unused column as a pension."""
+        return [
+            fund
+            for file, header, fund in self.valued_elsewhere
+            if (file, header) == (column.file, column.header)
+        ]
 
 
 @dataclass(frozen=True)

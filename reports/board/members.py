@@ -77,8 +77,8 @@ def partners_assumption(fund: Result) -> str:
     if match["male"] != match["female"]:
         gap += f" ({_age_gap(int(match['female']))} if the member is a woman)"
     text = (
-        f"Of the members without a named partner, {share} assumed to have one{at_retirement}, "
-        f"with the man {gap}."
+        f"Of the members with partner cover but no named partner, {share} assumed to have "
+        f"one{at_retirement}, with the man {gap}."
     )
     if liability := fund_liability(fund):
         rows = fund.rows(FUND_LIABILITIES)

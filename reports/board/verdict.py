@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from longevity.errors import listed
 from longevity.reports.notes import at_most, plain_sentences
-from longevity.reports.notices import restatement_notices, synthetic_notice
+from longevity.reports.notices import restatement_notices, synthetic_notice, valued_elsewhere
 from longevity.reports.pages import Notice
 from longevity.reports.results import FundFacts, Result, Update
 from longevity.reports.wording import SYNTHETIC, capitalised, counted
@@ -105,9 +105,23 @@ def _unverified(name: str, facts: FundFacts) -> Iterator[Notice]:
         yield Notice("The member data are not verified.", [line])
 
 
-def _left_out(unused: Sequence[UnusedColumn]) -> Iterator[Notice]:
+def _in_other_funds(unused: Sequence[UnusedColumn], facts: FundFacts) -> Iterator[Notice]:
+    """Yield a notice if columns that look as if the valuation needs them are other funds' pensions.
+
+    The other fund may keep other rows of the file, so the signer is still told of the column.
+    """
+    lines = [
+        valued_elsewhere(column, funds)
+        for column in unused
+        if column.doubt and (funds := facts.funds_that_value(column))
+    ]
+    if lines:
+        yield Notice("Not every pension is valued in this fund.", at_most(lines, MAX_LINES))
+
+
+def _left_out(unused: Sequence[UnusedColumn], facts: FundFacts) -> Iterator[Notice]:
     """Yield a notice if columns that look as if the valuation needs them were set aside."""
-    doubtful = [column for column in unused if column.doubt]
+    doubtful = [column for column in unused if column.doubt and not facts.funds_that_value(column)]
     names = list(dict.fromkeys(f"“{column.header}”" for column in doubtful))
     if not names:
         return
@@ -173,8 +187,10 @@ def verdict(update: Update, fund: Result | None = None) -> tuple[Notice, list[No
     if not fund:
         notices += synthetic_notice(update)
         return outcome, notices
-    notices += _left_out(update.unused_columns_of(fund))
-    notices += _unverified(fund.name, update.facts_of(fund))
+    unused, facts = update.unused_columns_of(fund), update.facts_of(fund)
+    notices += _left_out(unused, facts)
+    notices += _in_other_funds(unused, facts)
+    notices += _unverified(fund.name, facts)
     if fund.manifest.synthetic:
         notices.append(Notice("Synthetic data.", [SYNTHETIC]))
     return outcome, notices

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 from board_cases import BASES, FILES, MOVES, board_of, stored
 from outputs import NO_STRESSES, board_words, command, folded, report_html, words
+from published_files import AGES, base_file, base_q
 from stand_ins import write_hmd
 from support import make_workspace, query_store, update_store
 
@@ -232,6 +233,21 @@ def test_a_table_is_named_by_its_title_and_never_by_a_header(tmp_path, built, sa
     notes = (*basis.manifest.notes, f"This is how basis new is built. {built}")
     basis.manifest = replace(basis.manifest, notes=notes)
     assert f"Mortality is based on {said}" in table_assumptions(basis)["Table"]
+
+
+@pytest.mark.parametrize(
+    ("path", "said"),
+    [
+        ('{ male = "men.xml" }', "“T 2012 Male Retiree”"),
+        ('{ male = "men.xml", female = "women.csv" }', "the table t, as read from men.xml and"),
+    ],
+)
+def test_one_sexs_title_does_not_name_the_table_of_both(tmp_path, path, said):
+    settings = f'[bases.t]\nmodel = "published"\npath = {path}\nhold_last_year = true\n'
+    rows = "".join(f"{age},{base_q(age, 0.8)},{base_q(age, 0.8)}\n" for age in AGES)
+    files = {"men.xml": base_file("T 2012 Male Retiree"), "women.csv": f"age,2024,2025\n{rows}"}
+    update_store(make_workspace(tmp_path, f"{settings}data_year = 2024\n", files), 2024)
+    assert f"is based on {said}" in table_assumptions(unit_of(tmp_path, "basis"))["Table"]
 
 
 @pytest.mark.parametrize(
