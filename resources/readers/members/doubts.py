@@ -18,7 +18,7 @@ from longevity.resources.readers.members.checks.outliers import (
 )
 from longevity.resources.readers.members.checks.partners import UncoveredPartners
 from longevity.resources.readers.members.checks.repeats import Repeats, person_key, rows_in_words
-from longevity.resources.readers.members.checks.statuses import UnpaidStatuses
+from longevity.resources.readers.members.checks.statuses import StatusCounts
 from longevity.resources.readers.members.rows import (
     CHILD_AGE,
     Hashes,
@@ -201,7 +201,7 @@ class RowDoubts:
         totals = form.totals_of(year)
         self._unit_is_verified = form.amount_factor is not None and has_pension_total(totals)
         self._repeats = Repeats(tables, form, joins_rows=joins_rows)
-        self._unpaid_statuses = UnpaidStatuses(tables)
+        self.statuses = StatusCounts(tables)
         self._uncovered_partners = UncoveredPartners(tables)
         self._has_statuses = False
         self._birth_dates = BirthDates(tables) if year else None
@@ -230,7 +230,7 @@ class RowDoubts:
         This stage serves to find repeated members, and statuses in which most have no pension.
         """
         self._repeats.add(rows, batch)
-        self._unpaid_statuses.add(rows, batch)
+        self.statuses.add(rows, batch)
         self._has_statuses |= "status" in batch and bool((rows.status >= Status.ACTIVE).any())
         if any("pension_type" in table for table in self._tables):
             retired = (rows.status == Status.RETIRED) & ~rows.names_partner
@@ -389,7 +389,7 @@ class RowDoubts:
             on_amounts = outliers
         on_amounts += self._repeats.capital_doubts()
         if self._sums[:, 1].any():
-            on_amounts += self._unpaid_statuses.doubts()
+            on_amounts += self.statuses.doubts()
         yield from (Doubt("pensions_plausible", text) for text in on_amounts)
         yield from (Doubt("members_distinct", text) for text in self._repeats.doubts())
         if self._birth_dates:

@@ -19,7 +19,6 @@ from longevity.partners import AssumedPartners
 from longevity.resources.readers.members.amounts import AmountFactors, sheet_doubts
 from longevity.resources.readers.members.checks.dates import date_doubts
 from longevity.resources.readers.members.checks.frequency import period_of_amounts
-from longevity.resources.readers.members.checks.statuses import count_disabled_as_deferred
 from longevity.resources.readers.members.checks.unused import confirmed_unused, unused_doubts
 from longevity.resources.readers.members.columns import PARTNER_SHARES
 from longevity.resources.readers.members.confirmed import CONFIRM_AGAIN, setting_name
@@ -123,7 +122,6 @@ class _Counts:
     group_sizes: dict[int, float] = field(default_factory=lambda: defaultdict(float))
     sex_x: int = 0
     cover_starts_later: int = 0
-    disabled_as_deferred: int = 0
     partners_given_a_sex: int = 0
     partly_paid: int = 0
 
@@ -226,7 +224,6 @@ class MembersReading:
                 self.counts.sex_x += sum(
                     int((batch[n] == "x").sum()) for n in ("sex", "partner_sex") if n in batch
                 )
-                self.counts.disabled_as_deferred += count_disabled_as_deferred(table, rows, batch)
                 if self.persons and "date_of_death" in batch:
                     self.persons.count_deaths(batch["date_of_death"])
                 self.row_doubts.note_as_read(rows, batch)
@@ -439,10 +436,10 @@ class MembersReading:
             )
             yield f"{remark} If it covers any death, add {lacking} to `columns`."
         is_stated = "disabled" in map(folded, self.form.status_codes)
-        if self.counts.disabled_as_deferred and not is_stated:
+        if (disabled := self.row_doubts.statuses.disabled_as_deferred) and not is_stated:
             yield (
                 "the status 'disabled' is read as active, so the pension starts only at the "
-                f"retirement age in {self.counts.disabled_as_deferred:,} row(s). If those members "
+                f"retirement age in {disabled:,} row(s). If those members "
                 'are paid already, add disabled = "retired" to `status_codes`. If they are not, '
                 'add disabled = "active".'
             )

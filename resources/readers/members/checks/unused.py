@@ -240,10 +240,13 @@ def _may_give_partners_share(table: FileTable, at: int) -> bool:
 
 
 def _doubt_about(
-    table: FileTable, at: int, form: MembersFormat, year: int | None, retirement_age: int
+    table: FileTable,
+    at: int,
+    columns: Mapping[str, FileColumn],
+    year: int | None,
+    retirement_age: int,
 ) -> str:
     """Return why the liability may depend on the unused column at `at`, or "" if nothing shows."""
-    columns = {column.name: column for column in member_columns(form)}
     header = table.headers[at]
     name = resembled_column(table, at, columns)
     if name == "pension" and columns["pension_type"].meaning(header) == "fixed-term":
@@ -294,8 +297,9 @@ def unused_doubts(
     table: FileTable, form: MembersFormat, year: int | None, retirement_age: int
 ) -> Iterator[str]:
     """Yield a message for each unused column that looks as if the liability depends on it."""
+    columns = {column.name: column for column in member_columns(form)}
     for at in table.unused_positions:
-        if doubt := _doubt_about(table, at, form, year, retirement_age):
+        if doubt := _doubt_about(table, at, columns, year, retirement_age):
             yield doubt
 
 
@@ -306,7 +310,8 @@ def confirmed_unused(
 
     The doubt is "" if there is none. It fails no check, but the report shows it to the signer.
     """
+    columns = {column.name: column for column in member_columns(form)}
     for at in unread_positions(table):
         if header := table.headers[at] if at < len(table.headers) else "":
-            doubt = _doubt_about(table, at, form, year, retirement_age)
+            doubt = _doubt_about(table, at, columns, year, retirement_age)
             yield header, doubt.removesuffix(f" {_IF_NOT}")
