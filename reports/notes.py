@@ -18,7 +18,6 @@ _SENTENCE_END = re.compile(r"(?<=\.)\s+(?=[A-Z])")
 _HOW_IT_IS_BUILT = "This is how basis "
 # This note says that one year's members file is used in place of another's.
 STAND_IN = re.compile(r"There is no members file for 1 January (\d+): that of (\d+) stands in")
-_SCALE_TITLES = re.compile(r"The scale is '(.*?)' for \w+(?:, and '(.*?)' for \w+)?\.")
 _FILES_READ = re.compile(r" is read from (.*?): ")
 _BOTH_SEXES_READ = re.compile(r" is read from .*?: [^.]* for (?:fe)?male and (?:fe)?male")
 _SEX_IN_TITLE = re.compile(r"\b(?:(?:fe)?males?|(?:wo)?men|mannen|vrouwen)\b", re.IGNORECASE)
@@ -51,16 +50,22 @@ def plain_sentences(text: str, unit: Result) -> list[str]:
     return sentences
 
 
+def _noted_titles(basis: Result, role: str) -> list[str]:
+    """Return each sex's title of a published basis's "table" or "scale", as its note quotes it."""
+    sentence = re.compile(rf"The {role} is '(.*?)' for \w+(?:, and '(.*?)' for \w+)?\.")
+    for note in basis.manifest.notes:
+        if note.startswith(_HOW_IT_IS_BUILT) and (match := sentence.search(note)):
+            return [title for title in match.groups() if title]
+    return []
+
+
 def scale_titles(basis: Result) -> list[str]:
     """Return the titles that a published basis's files give to its improvement scale.
 
     Titles that differ only in the sex at their end count as one, which is given without the sex.
     """
-    for note in basis.manifest.notes:
-        if note.startswith(_HOW_IT_IS_BUILT) and (match := _SCALE_TITLES.search(note)):
-            titles = (_SEX_AT_THE_END.sub("", title) for title in match.groups() if title)
-            return list(dict.fromkeys(titles))
-    return []
+    titles = (_SEX_AT_THE_END.sub("", title) for title in _noted_titles(basis, "scale"))
+    return list(dict.fromkeys(titles))
 
 
 def table_titles(basis: Result, role: str = "table") -> list[str]:
@@ -71,17 +76,14 @@ def table_titles(basis: Result, role: str = "table") -> list[str]:
     title counts only if it has several words and a number, such as the table's year. The
     list is empty if only one of two sexes has a title, as that would misname the other's table.
     """
-    has_both_sexes = any(map(_BOTH_SEXES_READ.search, basis.manifest.notes))
-    sentence = re.compile(rf"The {role} is '(.*?)' for \w+(?:, and '(.*?)' for \w+)?\.")
-    for note in basis.manifest.notes:
-        if note.startswith(_HOW_IT_IS_BUILT) and (match := sentence.search(note)):
-            if has_both_sexes and not match[2]:
-                return []
-            titles = list(dict.fromkeys(filter(None, match.groups())))
-            unisex = {" ".join(_SEX_IN_TITLE.sub("", t).split()).strip(" ,;:-–") for t in titles}
-            if all(" " in title and re.search(r"\d", title) for title in unisex):
-                return list(unisex) if len(unisex) < len(titles) else titles
-    return []
+    by_sex = _noted_titles(basis, role)
+    if len(by_sex) < 2 and any(map(_BOTH_SEXES_READ.search, basis.manifest.notes)):
+        return []
+    titles = list(dict.fromkeys(by_sex))
+    unisex = {" ".join(_SEX_IN_TITLE.sub("", title).split()).strip(" ,;:-–") for title in titles}
+    if not all(" " in title and re.search(r"\d", title) for title in unisex):
+        return []
+    return list(unisex) if len(unisex) < len(titles) else titles
 
 
 def files_read(basis: Result) -> str:

@@ -47,7 +47,8 @@ def _fund_page(fund: Result, update: Update) -> BoardPage:
         # A contract shares its results over capitals, which members can have without any pension.
         panels.append(who_pays_panel(fund, update, None))
     assumptions = table_assumptions(fund.basis, brief=True) | data_assumptions(fund.basis, update)
-    assumptions["Experience"] = experience_assumption(fund.basis)
+    if "Experience" not in assumptions:
+        assumptions["Experience"] = experience_assumption(fund.basis)
     cost_loading = fund.settings.get("fund.cost_loading", 0.0)
     assumptions["Valuation"] = valuation_assumptions(fund.basis, cost_loading)
     if members := members_assumption(fund, update):
