@@ -1,6 +1,6 @@
 """A fund's members on its basis: expected payments, liability, sensitivities and capital."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +36,7 @@ from longevity.resources.settings.valuation import ValuationTerms
 from longevity.updates.long_term_rate import tables_at_other_rates
 from longevity.updates.scenarios import Scenario
 from longevity.warehouse.frames.values import members_from_frame
-from longevity.warehouse.records import Headline
+from longevity.warehouse.records import Finding, Headline
 from longevity.warehouse.tables.estimates import (
     BEST_ESTIMATES,
 )
@@ -63,6 +63,16 @@ FILE_NAME_FITS = Check(
     "A full date in the name of a members file fits the year that the file is given for.",
     "warning",
 )
+
+
+def _advice(check: Check, warning: str | None, accept: Collection[str], subject: str) -> Finding:
+    """Return a check's finding, which fails with the `warning` unless `accept` names the check.
+
+    `subject` says what is then accepted, such as "yearly payments".
+    """
+    if warning and check.name in accept:
+        return check.result(True, f"The fund's settings accept {subject}.")
+    return check.result(not warning, warning or check.description)
 
 
 class FundUnit(SharedUnit):
@@ -122,17 +132,12 @@ class FundUnit(SharedUnit):
         fund = cls(planner.host, name, year, unit_inputs)
         terms = from_json(ValuationTerms, basis.settings["valuation"])
         warning = frequency_warning(members.period, terms.frequency, terms.timing)
-        if warning and FREQUENCY_CHECK in section.accept:
-            advice = FREQUENCY_FITS.result(True, "The fund's settings accept yearly payments.")
-        else:
-            advice = FREQUENCY_FITS.result(not warning, warning or FREQUENCY_FITS.description)
-        misdated = file_name_warnings(section.dated, year)
-        if misdated and FILE_NAME_CHECK in section.accept:
-            on_names = FILE_NAME_FITS.result(True, "The fund's settings accept the files' names.")
-        else:
-            on_names = FILE_NAME_FITS.unless(misdated, FILE_NAME_FITS.description)
+        misdated = " ".join(file_name_warnings(section.dated, year))
         # As advice, the warnings can come and go without a new revision of a stored year.
-        fund.advice = (advice, on_names)
+        fund.advice = (
+            _advice(FREQUENCY_FITS, warning, section.accept, "yearly payments"),
+            _advice(FILE_NAME_FITS, misdated, section.accept, "the files' names"),
+        )
         return fund
 
     def preflight(self) -> None:
