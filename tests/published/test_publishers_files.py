@@ -224,20 +224,23 @@ def test_a_preset_runs_and_its_report_names_the_tables(world, tmp_path, preset, 
     assert all(text in page for text in quoted)
 
 
-def test_a_static_table_measures_experience_and_warns_of_early_pensioners(tmp_path):
-    settings = """
+def with_employee_rates(more_keys):
+    return f"""
         [bases.t]
         model = "published"
         path = "old.xml"
-        younger = { path = "young.xml", below = 62 }
+        younger = {{ path = "young.xml", below = 62 }}
         hold_last_year = true
-        data_year = 2024
-        experience.deaths = "deaths.csv"
+        {more_keys}
 
         [funds.f]
         basis = "t"
         members = "members.csv"
     """
+
+
+def test_a_static_table_measures_experience_and_warns_of_early_pensioners(tmp_path):
+    settings = with_employee_rates('data_year = 2024\nexperience.deaths = "deaths.csv"')
     deaths = "".join(
         f"male,{age},{year},{-0.8 * 1e5 * np.log1p(-base_q(age))},100000\n"
         for age in range(62, 96)
@@ -257,18 +260,7 @@ def test_a_static_table_measures_experience_and_warns_of_early_pensioners(tmp_pa
 
 
 def test_the_warning_on_one_young_pensioner_can_be_accepted_as_it_says(tmp_path):
-    settings = """
-        [bases.t]
-        model = "published"
-        path = "old.xml"
-        younger = { path = "young.xml", below = 62 }
-        hold_last_year = true
-        data_year = 2025
-
-        [funds.f]
-        basis = "t"
-        members = "members.csv"
-    """
+    settings = with_employee_rates("data_year = 2025")
     files = {
         "old.xml": base_file(),
         "young.xml": base_file("Male Employee", 0.6, range(20, 81)),
